@@ -1,0 +1,9 @@
+//! A progressive register allocator and instruction selector for LLVM 22.
+//!
+//! The product is the plugin, `libmcnf.so`, and the `mcnf` command. The modules below are public only so that the
+//! command, the tests and the benchmarks can reach them: they are no stable interface.
+
+#[doc(hidden)]
+pub mod allocation;
+#[doc(hidden)]
+pub mod problem;
