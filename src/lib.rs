@@ -6,4 +6,8 @@
 #[doc(hidden)]
 pub mod allocation;
 #[doc(hidden)]
+pub mod check;
+#[doc(hidden)]
 pub mod problem;
+#[doc(hidden)]
+pub mod testing;

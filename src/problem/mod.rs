@@ -6,12 +6,15 @@
 mod cost;
 mod form;
 mod liveness;
+mod order;
 mod place;
+mod validate;
 
 pub use cost::{Charge, Cost, Frame, Objective, Transfer};
 pub use form::{Form, LaneMap, Tie};
 pub use liveness::Liveness;
 pub use place::{Lanes, MAX_LANES, Place, Places, lanes_of};
+pub use validate::InvalidProblem;
 
 use cranelift_entity::{PrimaryMap, entity_impl};
 use serde::{Deserialize, Serialize};

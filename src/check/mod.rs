@@ -1,0 +1,25 @@
+//! Proves an allocation right, symbolically. It knows no allocator.
+//!
+//! [`encoding`] checks what can be seen in one instruction or edit. [`values`] then follows every path and checks that
+//! each read finds the current value of its variable.
+
+mod encoding;
+mod error;
+mod slots;
+#[cfg(test)]
+mod tests;
+mod values;
+
+pub use error::{CheckError, Fault, Site};
+
+use crate::allocation::Allocation;
+use crate::problem::Problem;
+
+/// Accepts `allocation` only if the rewritten function computes what `problem` does.
+///
+/// The problem is trusted (see [`Problem::validate`]). The allocation is not: no allocation makes this panic.
+pub fn check(problem: &Problem, allocation: &Allocation) -> Result<(), CheckError> {
+    let slots = slots::Slots::new(problem, allocation)?;
+    encoding::check(problem, allocation)?;
+    values::check(problem, allocation, &slots)
+}
