@@ -1,1 +1,35 @@
-fn main() {}
+//! The `mcnf` command. Each subcommand is a module with an `Arguments` type and a `run` function.
+
+mod corpus;
+mod locate;
+mod measure;
+mod process;
+mod table;
+mod targets;
+
+use clap::{Parser, Subcommand};
+use std::process::ExitCode;
+
+/// A progressive register allocator and instruction selector for LLVM 22.
+#[derive(Parser)]
+#[command(name = "mcnf", version)]
+struct Cli {
+    #[command(subcommand)]
+    command: Command,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    /// Build real programs with stock LLVM and with the plugin, run them, and print sizes and compile times.
+    Corpus(corpus::Arguments),
+}
+
+fn main() -> ExitCode {
+    let outcome = match Cli::parse().command {
+        Command::Corpus(arguments) => corpus::run(&arguments),
+    };
+    outcome.unwrap_or_else(|error| {
+        eprintln!("mcnf: {error:#}");
+        ExitCode::FAILURE
+    })
+}

@@ -1,0 +1,138 @@
+//! One program for one target: its cached bitcode, profile and driver, and how it is linked and run.
+//!
+//! The driver is always stock's work and an object of its own, so it is in no measured size.
+
+use super::cache::Cache;
+use super::programs::Program;
+use super::{Arguments, Host, fetch};
+use crate::locate;
+use crate::measure::{self, Configuration, Launch, Measurement, Unit};
+use crate::process::{self, Finished};
+use crate::targets::{self, Target};
+use anyhow::{Context, Result, ensure};
+use std::ffi::OsString;
+use std::fs;
+use std::hash::Hash;
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+/// Ample under an emulator or a profiler on a busy machine; only wrong code meets it.
+const TIMEOUT: Duration = Duration::from_secs(300);
+
+pub struct Subject<'a> {
+    pub program: &'static Program,
+    pub target: &'static Target,
+    pub arguments: &'a Arguments,
+    pub cache: &'a Cache,
+    /// The compiler's version, which is part of every key.
+    pub compiler: &'a str,
+}
+
+impl Subject<'_> {
+    /// What the configurations compile: the linked bitcode for llc, or each source file for clang.
+    pub fn units(&self) -> Result<Vec<Unit>> {
+        let mut flags = self.flags(&self.arguments.level);
+        if self.arguments.profile {
+            flags.push(format!("-fprofile-use={}", self.profile()?.display()));
+        }
+        match self.arguments.host {
+            Host::Llc => Ok(vec![Unit::Ir { path: self.bitcode(&flags)?, flags: Vec::new() }]),
+            Host::Clang => self.source_units(&flags),
+        }
+    }
+
+    /// Stock's build of `unit`, from the cache if it is there.
+    pub fn cached_stock(&self, unit: &Unit, stock: &Configuration, object: &Path) -> Result<Measurement> {
+        let entry = self.entry("stock", (format!("{unit:?}"), stock.backend_flags()), |entry| {
+            let measurement = unit.compile(stock, &entry.join("stock.o"))?;
+            Ok(fs::write(entry.join("measurement.json"), serde_json::to_vec(&measurement)?)?)
+        })?;
+        fs::copy(entry.join("stock.o"), object)?;
+        Ok(serde_json::from_slice(&fs::read(entry.join("measurement.json"))?)?)
+    }
+
+    /// Links `inputs`, which are objects and flags, with the workload's driver.
+    pub fn link(&self, inputs: &[impl AsRef<std::ffi::OsStr>], executable: &Path) -> Result<()> {
+        let mut all: Vec<OsString> = inputs.iter().map(OsString::from).collect();
+        all.push(self.driver()?.into());
+        all.extend(self.program.link_flags.iter().map(OsString::from));
+        measure::link(&self.target.clang_flags(), &all, executable)
+    }
+
+    /// Runs the workload in a new, empty directory: under `wrapper` if there is one, else as the target needs.
+    pub fn run(&self, executable: &Path, mut wrapper: Vec<OsString>) -> Result<Finished> {
+        wrapper.extend(targets::emulator(self.target.triple).map(OsString::from));
+        let scratch = measure::scratch()?;
+        let directory = Some(scratch.path().to_owned());
+        let finished = Launch { wrapper, directory, timeout: TIMEOUT, ..Launch::default() }.run(executable)?;
+        ensure!(finished.status.success(), "the workload failed ({}){}", finished.status, finished.complaint());
+        Ok(finished)
+    }
+
+    fn flags(&self, level: &str) -> Vec<String> {
+        let mut flags = self.target.clang_flags();
+        flags.extend([format!("-O{level}"), "-fno-pic".into(), "-w".into()]);
+        flags.extend(self.program.sources.flags.iter().map(|&flag| flag.into()));
+        flags
+    }
+
+    fn source_units(&self, flags: &[String]) -> Result<Vec<Unit>> {
+        let directory = fetch::sources(self.cache, &self.program.sources)?;
+        let unit = |path| Unit::Source { directory: directory.clone(), path, flags: flags.to_vec() };
+        Ok(self.program.sources.list(&directory)?.into_iter().map(unit).collect())
+    }
+
+    /// Runs stock clang on each source file, and returns the outputs, which are in `directory`.
+    fn compile_sources(&self, flags: &[String], directory: &Path) -> Result<Vec<PathBuf>> {
+        let compile = |(index, unit): (usize, Unit)| {
+            let output = directory.join(format!("{index}.o"));
+            let mut clang = unit.command(&Configuration::stock(), measure::Output::Object, &[])?;
+            process::run(clang.arg("-o").arg(&output)).map(|_| output)
+        };
+        let outputs: Result<_> = self.source_units(flags)?.into_iter().enumerate().map(compile).collect();
+        let set = if self.target.is_hosted() { "test" } else { "bare-metal" };
+        outputs.with_context(|| format!("cannot compile the sources (`scripts/setup {set}` installs the headers)"))
+    }
+
+    fn bitcode(&self, flags: &[String]) -> Result<PathBuf> {
+        let entry = self.entry(&format!("bitcode-O{}", self.arguments.level), flags, |entry| {
+            let scratch = measure::scratch()?;
+            let modules = self.compile_sources(&[flags, &["-emit-llvm".into()]].concat(), scratch.path())?;
+            process::run(locate::llvm("llvm-link").args(modules).arg("-o").arg(entry.join("linked.bc"))).map(drop)
+        })?;
+        Ok(entry.join("linked.bc"))
+    }
+
+    /// The profile of an instrumented stock build on the workload.
+    fn profile(&self) -> Result<PathBuf> {
+        let flags = self.flags(&self.arguments.level);
+        let entry = self.entry("profile", (&flags, self.program.workload), |entry| {
+            let scratch = measure::scratch()?;
+            let (executable, raw) = (scratch.path().join("instrumented"), scratch.path().join("raw"));
+            let instrument = "-fprofile-generate";
+            let mut inputs = self.compile_sources(&[&flags[..], &[instrument.into()]].concat(), scratch.path())?;
+            inputs.push(instrument.into());
+            self.link(&inputs, &executable)?;
+            self.run(&executable, vec!["env".into(), measure::path_flag("LLVM_PROFILE_FILE=", &raw)])?;
+            let mut merge = locate::llvm("llvm-profdata");
+            process::run(merge.arg("merge").arg(raw).arg("-o").arg(entry.join("workload.profdata"))).map(drop)
+        });
+        Ok(entry.context("cannot make a profile")?.join("workload.profdata"))
+    }
+
+    fn driver(&self) -> Result<PathBuf> {
+        let flags = self.flags("2");
+        let entry = self.entry("driver", (&flags, self.program.workload), |entry| {
+            self.program.workload.iter().try_for_each(|(name, text)| fs::write(entry.join(name), text))?;
+            let mut clang = locate::llvm("clang");
+            clang.current_dir(entry).args(&flags).arg("-I").arg(fetch::sources(self.cache, &self.program.sources)?);
+            process::run(clang.arg("-c").arg(format!("{}.c", self.program.name)).args(["-o", "driver.o"])).map(drop)
+        })?;
+        Ok(entry.join("driver.o"))
+    }
+
+    fn entry(&self, kind: &str, key: impl Hash, make: impl FnOnce(&Path) -> Result<()>) -> Result<PathBuf> {
+        let label = format!("{kind}-{}-{}", self.target.name, self.program.name);
+        self.cache.entry(&label, (self.compiler, &self.program.sources, key), make)
+    }
+}
