@@ -10,6 +10,33 @@
 enum { SIZE = 480000, ROOM = 2 * SIZE, BLOCK = 12000 };
 static char packed[ROOM], unpacked[ROOM];
 
+#if __ARM_ARCH == 6
+#include <signal.h>
+#include <ucontext.h>
+
+// On ARMv6 LZ4 goes through unaligned pointers, which Thumb's ldm and stm trap on. Linux then does the access for the
+// program; qemu-user does not, so this handler does.
+static void finish_unaligned(int number, siginfo_t *information, void *context) {
+  unsigned long *registers = &((ucontext_t *)context)->uc_mcontext.arm_r0;
+  unsigned instruction = *(uint16_t *)registers[15], base = instruction >> 8 & 7, is_load = instruction >> 11 & 1;
+  CHECK(instruction >> 12 == 0xc);
+  char *address = (char *)registers[base];
+  for (int listed = 0; listed < 8; listed++) {
+    if (instruction >> listed & 1) {
+      is_load ? memcpy(&registers[listed], address, 4) : memcpy(address, &registers[listed], 4);
+      address += 4;
+    }
+  }
+  if (!is_load || !(instruction >> base & 1))
+    registers[base] = (unsigned long)address;
+  registers[15] += 2;
+}
+
+__attribute__((constructor)) static void catch_unaligned(void) {
+  sigaction(SIGBUS, &(struct sigaction){.sa_sigaction = finish_unaligned, .sa_flags = SA_SIGINFO}, NULL);
+}
+#endif
+
 static void check_block(const char *what, int setting, const char *data, int size, int packed_size) {
   CHECK(packed_size > 0);
   report(what, setting, packed, (size_t)packed_size);
