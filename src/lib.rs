@@ -8,6 +8,8 @@ pub mod allocation;
 #[doc(hidden)]
 pub mod check;
 #[doc(hidden)]
+pub mod classic;
+#[doc(hidden)]
 pub mod problem;
 #[doc(hidden)]
 pub mod testing;

@@ -152,3 +152,55 @@ impl Problem {
         lanes & !self.classes[class].lanes() == 0
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use crate::problem::*;
+    use crate::testing::Builder;
+
+    fn valid() -> Problem {
+        let mut b = Builder::new(2);
+        let [x, y] = b.vars();
+        let constant = b.constant(Cost::new(2, 1));
+        b.copy_from_fixed(x, 0);
+        b.copy(y, x);
+        b.branch(&[y, constant], &[]);
+        b.finish()
+    }
+
+    #[test]
+    fn each_broken_invariant_is_named() {
+        let (b0, c0, i1, v0) = (BlockId(0), ClassId(0), InstId(1), Var(0));
+        let refuses = |expected: &str, corrupt: &dyn Fn(&mut Problem)| {
+            let mut problem = valid();
+            corrupt(&mut problem);
+            let message = problem.validate().expect_err(expected).0;
+            assert!(message.contains(expected), "{message:?} does not say {expected:?}");
+        };
+        refuses("has 0 registers", &|p| p.classes[c0].registers.clear());
+        refuses("has no unit", &|p| p.classes[c0].registers[1].units = 0);
+        refuses("copies a register", &|p| p.classes[c0].copy.lanes = 0b100);
+        refuses("one mask for each class", &|p| p.reg_sets[RegSet(0)].clear());
+        refuses("register that does not exist", &|p| p.reg_sets[RegSet(0)][0] = 0b100);
+        refuses("no set-up costs", &|p| p.frame.setup.clear());
+        refuses("unknown class", &|p| p.variables[v0].class = ClassId(1));
+        refuses("outside its class", &|p| p.variables[v0].load_keeping_flags.lanes = 0b100);
+        refuses("no entry block", &|p| p.blocks.clear());
+        refuses("cover 9 of 4 instructions", &|p| p.blocks[b0].insts.end = 9);
+        refuses("operands of i1 are out of order", &|p| p.insts[i1].operands.start = 0);
+        refuses("cover 6 of 5 operands", &|p| _ = p.operands.pop());
+        refuses("unknown successor", &|p| p.blocks[b0].successors.push(BlockId(1)));
+        refuses("weight under the size objective", &|p| p.blocks[b0].weight = 1);
+        refuses("i1 names the unknown register set", &|p| p.insts[i1].destroyed = RegSet(9));
+        refuses("unknown variable", &|p| p.operands[1].var = Var(9));
+        refuses("place that does not exist", &|p| p.operands[1].allowed = Places::ANY);
+        refuses("one variable twice", &|p| p.operands[5].var = p.operands[4].var);
+        refuses("i1 has no form", &|p| p.insts[i1].forms = FormsId(9));
+        refuses("2 places for 1 operands", &|p| p.insts[i1].forms = FormsId(2));
+        refuses("wrong operand", &|p| p.forms[FormsId(2)][1].ties[0].b = 2);
+        refuses("unknown map", &|p| p.forms[FormsId(2)][1].ties[0].map = MapId(9));
+        refuses("do not fit its kind", &|p| p.insts[i1].kind = InstKind::CopyFromFixed { lane: 2 });
+        refuses("v2 has two definitions", &|p| p.operands[1].var = Var(2));
+        refuses("v0 is live into the entry", &|p| p.operands[1].var = Var(1));
+    }
+}
