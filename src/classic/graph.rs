@@ -99,7 +99,7 @@ impl<'a> Graph<'a> {
         self.nodes.len() - 1
     }
 
-    /// Two ranges that only continue into a block met before it, so edges are added just where an interval `begins` one.
+    /// Edges are added only where an interval `begins` a range. Two that continue into a block have met already.
     fn add_edges(&mut self, mut intervals: Vec<(Span, NodeId, bool)>) {
         intervals.sort_by_key(|(span, _, begins)| (span.start, *begins));
         let reach = |node| (self.class(node).file, units_of(self.class(node), self.nodes[node].lanes));

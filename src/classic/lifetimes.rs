@@ -193,8 +193,10 @@ impl<'a> Lifetimes<'a> {
         let position = |point: Point| self.problem.blocks[block].insts.start + (point - self.top[block]) / STEP;
         let lanes = |set| self.problem.lanes_in(set, self.class_id(seg));
         let held = |point| lanes(self.problem.gap(block, position(point)).held);
+        let is_early = span.start.is_multiple_of(STEP);
         let at_start = match (self.segments[seg].defined, span.start == self.segments[seg].span.start) {
-            (true, true) => held(span.start) * Lanes::from(span.start % STEP == 0) | held(span.start + STEP),
+            (true, true) if is_early => held(span.start) | held(span.start + STEP),
+            (true, true) => held(span.start + STEP),
             (false, true) => held(span.start) | lanes(self.problem.blocks[block].destroyed_on_entry),
             (_, false) => held(span.start + STEP - 1),
         };

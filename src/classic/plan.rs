@@ -4,7 +4,7 @@
 //! loads, until the register is wanted or the block ends.
 
 use super::costs::{Charges, Prices, UNIT};
-use super::lifetimes::{Lifetimes, Point, Seg};
+use super::lifetimes::{Lifetimes, Point, STEP, Seg};
 use super::ranges::{RangeId, Ranges};
 use super::rewrite::{self, Policy};
 use crate::allocation::{Allocation, Unallocatable};
@@ -48,21 +48,19 @@ impl Policy for Plan<'_> {
     }
 
     fn regret(&self, seg: Seg, now: Point) -> Prices {
-        let (lives, mut regret) = (self.lives, Prices::ZERO);
+        let (lives, segment, mut regret) = (self.lives, &self.lives.segments[seg], Prices::ZERO);
         let lanes = lives.class(seg).lanes();
-        let lost = lives.clobbers(seg, now..lives.segments[seg].span.end).fold(0, |all, (_, lanes)| all | lanes);
+        let lost = lives.clobbers(seg, now..segment.span.end).fold(0, |all, (_, lanes)| all | lanes);
         match self.planned(seg, now) {
             Place::HOME => {
-                let later = lives.segments[seg].mentions.iter().filter(|mention| mention.point >= now);
+                let later = segment.mentions.iter().filter(|mention| mention.point >= now);
                 later.take(2).for_each(|&mention| lives.price_mention(mention, &mut regret));
                 // A guest may be turned out before its next use, so its wishes only break ties.
                 Places::ANY.iter().for_each(|place| regret[place] = regret[place].min(4 * UNIT) / 8);
                 regret.add_lanes(lanes & lost, 1);
-                if lives.segments[seg].live_out || lost != 0 {
-                    regret.add_lanes(
-                        lanes,
-                        if lives.segments[seg].span.start + 3 >= now { lives.store_price(seg) } else { 0 },
-                    );
+                let just_defined = segment.defined && segment.span.start + STEP >= now;
+                if just_defined && (segment.live_out || lost != 0) {
+                    regret.add_lanes(lanes, lives.store_price(seg));
                 }
             }
             Place::OPEN => {

@@ -113,10 +113,11 @@ impl Walk<'_> {
     fn regret(&self, seg: Seg, now: Point) -> Prices {
         let mut regret = self.policy.regret(seg, now);
         self.charges.add_to(self.lives.class_id(seg), &mut regret);
-        if self.lives.segments[seg].live_out && self.policy.planned(seg, now) == Place::OPEN {
-            if let Some(lane) = self.junctions.on_exit(seg).lane() {
-                regret.add(Places::ANY.without(1 << lane), self.lives.move_price(seg));
-            }
+        if self.lives.segments[seg].live_out
+            && self.policy.planned(seg, now) == Place::OPEN
+            && let Some(lane) = self.junctions.on_exit(seg).lane()
+        {
+            regret.add(Places::ANY.without(1 << lane), self.lives.move_price(seg));
         }
         regret
     }
@@ -244,7 +245,8 @@ impl Walk<'_> {
         let problem = self.lives.problem;
         let destroys = |(_, inst)| {
             let inst = &problem.insts[inst];
-            let vanishes = matches!(inst.kind, InstKind::CopyToFixed { lane } if self.places[inst.operands.start as usize] == Place(lane));
+            let first = self.places.get(inst.operands.start as usize);
+            let vanishes = matches!(inst.kind, InstKind::CopyToFixed { lane } if first == Some(&Place(lane)));
             !vanishes && problem.lanes_in(inst.destroyed, self.lives.class_id(holding.seg)) >> holding.lane & 1 != 0
         };
         claimed.iter().all(|other| other == holding || !other.overlaps(holding))

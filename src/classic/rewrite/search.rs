@@ -34,7 +34,7 @@ fn search(
         Some(Level { index, least: options.first()?.0, options })
     };
     let mut levels: Vec<Level> = demands.iter().enumerate().map(level).collect::<Option<_>>()?;
-    // Those with the fewest registers choose first. In a long list, those that can stay at home cannot fail and go last.
+    // Those with the fewest registers choose first. In a long list, those that can stay at home go last.
     let crowded = run.operands(lives.problem).len() > 3;
     levels.sort_by_key(|level| {
         let demand = &demands[level.index];
@@ -83,10 +83,10 @@ impl Search<'_> {
             }
             self.tries -= 1;
             self.places[level.index] = place;
-            if let Some(encodings) = self.encodings().filter(|encodings| price + encodings < self.bound) {
-                if deeper.iter().all(|next| next.options.iter().any(|&(_, place)| self.fits(next.index, place))) {
-                    self.descend(deeper, price, encodings);
-                }
+            if let Some(encodings) = self.encodings().filter(|encodings| price + encodings < self.bound)
+                && deeper.iter().all(|next| next.options.iter().any(|&(_, place)| self.fits(next.index, place)))
+            {
+                self.descend(deeper, price, encodings);
             }
             self.places[level.index] = Place::OPEN;
         }

@@ -1,8 +1,8 @@
 //! Places the stores, once every load is known.
 //!
 //! The walk stores a value whenever it leaves its register, unless its own block has stored it. Here the stores that
-//! every path has made already, or that no load follows, are dropped. Then, if storing right after each definition is no
-//! dearer than the stores that are left, that is done instead (the spill store elimination of Wimmer and Mössenböck).
+//! every path has made already, or that no load follows, are dropped. Then, if storing right after each definition is
+//! no dearer than the stores that are left, that is done instead (Wimmer and Mössenböck's spill store elimination).
 
 use super::junctions::Junctions;
 use crate::allocation::{Action, Edit};

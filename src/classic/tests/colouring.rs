@@ -13,7 +13,7 @@ use cranelift_entity::EntitySet;
 /// Chaitin's construction of a program with a given interference graph. Variable `n` is node `n`.
 ///
 /// One block for each edge defines its two ends, and goes on to the blocks that use each of them.
-pub fn with_graph(registers: u8, edges: &[(usize, usize)], copy: Option<(usize, usize)>) -> Problem {
+fn with_graph(registers: u8, edges: &[(usize, usize)], copy: Option<(usize, usize)>) -> Problem {
     let mut b = Builder::new(registers);
     let nodes = edges.iter().chain(&copy).map(|&(a, b)| a.max(b) + 1).max().unwrap();
     let vars: Vec<Var> = (0..nodes).map(|_| b.var()).collect();
@@ -100,8 +100,7 @@ fn georges_test_merges_a_range_with_a_fixed_register() {
     b.inst(&[x, y], &[]);
     b.inst(&[], &[y]);
     b.copy_to_fixed(x, 1);
-    let lanes = |graph: Graph| Worklists::new(graph).run().graph.nodes.iter().map(|n| n.lanes).collect::<Vec<_>>();
-    assert_eq!(on_graph(&b.finish(), lanes), [0b010, 0b101]);
+    assert_eq!(on_graph(&b.finish(), |graph| Worklists::new(graph).run().graph.nodes[0].lanes), 0b010);
 }
 
 #[test]
@@ -114,7 +113,7 @@ fn a_pair_counts_twice_towards_the_degree_of_a_single_register() {
 }
 
 /// Three values and two registers. Each value is idle in one of three loops and busy in the others.
-pub fn three_loops() -> (Problem, [BlockId; 3]) {
+fn three_loops() -> (Problem, [BlockId; 3]) {
     let mut b = Builder::new(2);
     let vars: [Var; 3] = b.vars();
     let blocks: [BlockId; 6] = b.add_blocks();

@@ -1,6 +1,5 @@
 //! The allocators that do not simplify a graph: linear scan, priority-based colouring and SSA.
 
-use super::colouring::three_loops;
 use super::{checked, memory_edits, places};
 use crate::allocation::Action;
 use crate::classic::lifetimes::Lifetimes;
@@ -124,9 +123,23 @@ fn priority_weighs_saving_around_calls_against_a_callee_saved_register() {
 
 #[test]
 fn priority_places_loads_and_stores_outside_loops() {
-    let (problem, loops) = three_loops();
-    let allocation = checked(priority::allocate, &problem);
-    assert_eq!(loops.map(|block| memory_edits(&allocation, block)), [0; 3]);
+    let mut b = Builder::new(1);
+    let x = b.var();
+    let [before, body, after] = b.add_blocks();
+    b.inst(&[x], &[]);
+    b.fall_through(&[before]);
+    b.start(before);
+    b.call(1);
+    b.fall_through(&[body]);
+    b.start(body);
+    b.in_loop(1);
+    b.two_address(x, &[]);
+    b.branch(&[], &[body, after]);
+    b.start(after);
+    b.call(1);
+    b.branch(&[x], &[]);
+    let allocation = checked(priority::allocate, &b.finish());
+    assert_eq!([before, body, after].map(|block| memory_edits(&allocation, block)), [2, 0, 2]);
 }
 
 /// A loop in which each of three variables overlaps both others, though only two are ever live.

@@ -84,7 +84,11 @@ fn only_a_value_that_crosses_a_call_takes_a_callee_saved_register() {
     b.inst(&[], &[kept]);
     let problem = b.finish();
     with_each(&problem, |name, allocation| {
-        assert_eq!((places(&problem, &allocation, both), allocation.edits.len()), (&[Place(2), Place(0)][..], 0), "{name}");
+        assert_eq!(
+            (places(&problem, &allocation, both), allocation.edits.len()),
+            (&[Place(2), Place(0)][..], 0),
+            "{name}"
+        );
     });
 }
 
