@@ -28,15 +28,18 @@ struct Scan<'a> {
     /// The registers that are lost in any later segment of the lifetime.
     blocked_later: SecondaryMap<Seg, Lanes>,
     bins: SecondaryMap<RangeId, Option<u8>>,
-    /// The lifetimes that have a bin and may yet come out of a hole.
-    binned: Vec<RangeId>,
+    /// The points at which lifetimes come out of holes, in order.
+    resumptions: Vec<(Point, RangeId)>,
 }
 
 impl<'a> Scan<'a> {
     fn new(lives: &'a Lifetimes<'a>) -> Scan<'a> {
         let ranges = Ranges::whole(lives);
         let (mut mentions, mut blocked_later) = (SecondaryMap::<RangeId, Vec<Mention>>::new(), SecondaryMap::new());
+        let mut resumptions = Vec::new();
         for (id, range) in &ranges.ranges {
+            let spans = range.segments.windows(2).map(|pair| [0, 1].map(|index| &lives.segments[pair[index]].span));
+            resumptions.extend(spans.filter(|[a, b]| a.end + 1 < b.start).map(|[_, after]| (after.start, id)));
             mentions[id].extend(range.segments.iter().flat_map(|&seg| &lives.segments[seg].mentions));
             let mut blocked = 0;
             for &seg in range.segments.iter().rev() {
@@ -44,7 +47,8 @@ impl<'a> Scan<'a> {
                 blocked |= lives.segments[seg].blocked;
             }
         }
-        Scan { lives, ranges, mentions, blocked_later, bins: SecondaryMap::new(), binned: Vec::new() }
+        resumptions.sort_unstable();
+        Scan { lives, ranges, mentions, blocked_later, bins: SecondaryMap::new(), resumptions }
     }
 
     fn segments_from(&self, range: RangeId, now: Point) -> &[Seg] {
@@ -57,26 +61,19 @@ impl<'a> Scan<'a> {
         &mentions[mentions.partition_point(|mention| mention.point < now)..]
     }
 
-    /// The first point from `now` on at which the lifetime is live.
-    fn resumes(&self, range: RangeId, now: Point) -> Option<Point> {
-        self.segments_from(range, now).first().map(|&seg| self.lives.segments[seg].span.start.max(now))
-    }
-
     /// Where the holes of registers end while the lifetime still needs them: at a fixed use, or as the owner resumes.
     fn hole_ends(&self, seg: Seg, now: Point) -> Vec<(Point, Lanes)> {
         let (lives, range, class) = (self.lives, self.ranges.of[seg], self.lives.class(seg));
         let mut ends: Vec<(Point, Lanes)> = lives.clobbers(seg, now..lives.segments[seg].span.end).collect();
-        let later = self.segments_from(range, now).iter().filter(|&&later| later > seg).take(LOOKAHEAD);
-        ends.extend(later.map(|&later| (lives.segments[later].span.start, lives.segments[later].blocked)));
         ends.push((lives.length, self.blocked_later[seg]));
-        for &owner in self.binned.iter().filter(|&&owner| owner != range) {
-            let owners_class = &lives.problem.classes[self.ranges.ranges[owner].class];
-            if let (Some(bin), Some(point)) = (self.bins[owner], self.resumes(owner, now))
-                && owners_class.file == class.file
-                && point > now
-                && self.resumes(range, point) == Some(point)
-            {
-                ends.push((point, lanes_touching(class, owners_class.units(bin))));
+        for &part in self.segments_from(range, now).iter().take(LOOKAHEAD) {
+            let span = &lives.segments[part].span;
+            ends.extend((part > seg).then_some((span.start, lives.segments[part].blocked)));
+            let first = self.resumptions.partition_point(|&(point, _)| point < span.start.max(now));
+            for &(point, owner) in self.resumptions[first..].iter().take_while(|&&(point, _)| point < span.end) {
+                let theirs = &lives.problem.classes[self.ranges.ranges[owner].class];
+                let bin = self.bins[owner].filter(|_| owner != range && theirs.file == class.file);
+                ends.extend(bin.map(|bin| (point, lanes_touching(class, theirs.units(bin)))));
             }
         }
         ends.sort_unstable();
@@ -123,14 +120,7 @@ impl Policy for Scan<'_> {
         lives.store_price(seg) + reload + next.map_or(0, |next| fading(2 * reload, now, next.point))
     }
 
-    fn placed(&mut self, seg: Seg, place: Place, now: Point) {
-        let range = self.ranges.of[seg];
-        let had_a_bin = std::mem::replace(&mut self.bins[range], place.lane()).is_some();
-        if !had_a_bin && place != Place::HOME && self.segments_from(range, now).len() > 1 {
-            let mut binned = std::mem::take(&mut self.binned);
-            binned.retain(|&other| other != range && self.bins[other].is_some() && self.resumes(other, now).is_some());
-            binned.push(range);
-            self.binned = binned;
-        }
+    fn placed(&mut self, seg: Seg, place: Place) {
+        self.bins[self.ranges.of[seg]] = place.lane();
     }
 }

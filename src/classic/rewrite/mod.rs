@@ -35,7 +35,7 @@ pub trait Policy {
     fn eviction(&self, seg: Seg, lane: u8, now: Point) -> i64;
 
     /// Learns where a value has been put.
-    fn placed(&mut self, _seg: Seg, _place: Place, _now: Point) {}
+    fn placed(&mut self, _seg: Seg, _place: Place) {}
 }
 
 pub fn rewrite(lives: &Lifetimes, charges: Charges, policy: &mut dyn Policy) -> Result<Allocation, Unallocatable> {
@@ -72,7 +72,7 @@ impl Walk<'_> {
             self.junctions.settle(self.junctions.above(seg), [], None)?;
             let place = self.junctions.on_entry(seg);
             self.machine.define(seg, place);
-            self.policy.placed(seg, place, lives.segments[seg].span.start);
+            self.policy.placed(seg, place);
         }
         for run in Run::all_in(lives, block) {
             if run.last {
@@ -166,7 +166,7 @@ impl Walk<'_> {
 
         for &seg in &shelter.homes {
             if shelter.registers.iter().all(|holding| holding.seg != seg) {
-                self.policy.placed(seg, Place::HOME, run.span.end);
+                self.policy.placed(seg, Place::HOME);
             }
         }
         self.machine.holdings = shelter.registers;
@@ -177,7 +177,7 @@ impl Walk<'_> {
             self.charges.pay(lives.class_id(holding.seg), Place(holding.lane));
         }
         for holding in &self.machine.holdings {
-            self.policy.placed(holding.seg, Place(holding.lane), run.span.end);
+            self.policy.placed(holding.seg, Place(holding.lane));
         }
         Some(())
     }
