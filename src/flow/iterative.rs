@@ -1,0 +1,121 @@
+//! The iterative allocator (Koes 2009, section 5.1): one variable at a time, each along its shortest feasible path.
+//!
+//! The thesis keeps a register free for every operand that is not allocated yet. Here a variable that finds no path
+//! takes a register from another, which is then routed again around that point.
+
+use super::charges::Charges;
+use super::network::{Network, indices};
+use super::router::{Router, Terms, Tolls, Window};
+use super::routing::Routing;
+use crate::allocation::Unallocatable;
+use crate::problem::{Lanes, Var, lanes_of};
+use std::cmp::Reverse;
+
+/// Evictions allowed for each operand of the problem, before it is taken to have no solution.
+const EVICTIONS_PER_OPERAND: usize = 50;
+/// How many pieces on each side of a conflict an evicted variable may change.
+const MARGIN: u32 = 8;
+
+pub fn allocate<'n>(
+    network: &'n Network<'n>,
+    router: &mut Router,
+    tolls: Option<&dyn Tolls>,
+) -> Result<Routing<'n>, Unallocatable> {
+    let mut routing = Routing::new(network);
+    let windows = priority_order(network).into_iter().map(|var| Window::whole(network, var));
+    complete(&mut routing, router, tolls, windows)?;
+    Ok(routing)
+}
+
+/// Busy, short ranges first.
+fn priority_order(network: &Network) -> Vec<Var> {
+    let priority = |&var: &Var| {
+        let (mut uses, mut length) = (0, 0);
+        for piece in &network.pieces[indices(&network.commodities[var].pieces)] {
+            for node in &network.nodes[indices(&piece.nodes)] {
+                length += node.ticks.len() as u64;
+                uses += node.link.operands().map_or(0, |(inst, ..)| 1 + u64::from(network.weights[inst]));
+            }
+        }
+        Reverse((uses << 20) / (length + super::tune(0, 50) as u64))
+    };
+    let mut order: Vec<Var> = network.commodities.keys().collect();
+    order.sort_by_cached_key(priority);
+    order
+}
+
+/// Routes and places lifted windows in the order given, evicting where there is no other way.
+pub fn complete(
+    routing: &mut Routing,
+    router: &mut Router,
+    tolls: Option<&dyn Tolls>,
+    windows: impl IntoIterator<Item = Window>,
+) -> Result<(), Unallocatable> {
+    let network = routing.network;
+    let mut charges = Charges::default();
+    let mut random = fastrand::Rng::with_seed(0);
+    let mut allowance = EVICTIONS_PER_OPERAND * (network.problem.operands.len() + 100);
+    let mut contests = cranelift_entity::SecondaryMap::new();
+    let mut pending = Vec::new();
+    for window in windows {
+        pending.push(window);
+        while let Some(mut window) = pending.pop() {
+            let mut terms = Terms { tolls, ..charges.terms(routing, window.var) };
+            terms.entry.iter_mut().for_each(|e| *e = *e * super::tune(1, 2) / 4);
+            terms.store = terms.store * super::tune(2, 2) / 4;
+            if !router.route(routing, &window, &terms) {
+                contests[window.var] += 1;
+                contest(network, &mut terms, &window, contests[window.var], &mut random);
+                while !router.route(routing, &window, &terms) {
+                    allowance = allowance.checked_sub(10).ok_or_else(|| no_route(window.var))?;
+                    window = lift_more(routing, Window::whole(network, window.var), &mut pending);
+                    terms.seed = random.u32(..);
+                }
+                allowance = allowance.checked_sub(1).ok_or_else(|| no_route(window.var))?;
+                evict(routing, &window, &mut pending);
+            }
+            window.pieces.for_each(|piece| routing.place(piece));
+        }
+    }
+    Ok(())
+}
+
+/// Opens every register, at a price that keeps the taking short and that varies more each time, so that two
+/// variables do not go on evicting each other.
+fn contest(network: &Network, terms: &mut Terms, window: &Window, times: i32, random: &mut fastrand::Rng) {
+    let pieces = &network.pieces[indices(&window.pieces)];
+    let weight = pieces.iter().map(|piece| network.problem.blocks[piece.block].weight).max().unwrap_or_default();
+    let reload = network.problem.variables[window.var].load.cost.at(weight) as i32 + 2;
+    terms.contested = Lanes::MAX;
+    terms.contest_cost = (4 * reload).saturating_mul(network.scale).min(super::kernel::INFINITE >> 8);
+    for lane in lanes_of(network.tables_of(window.var).lanes) {
+        terms.entry[usize::from(lane)] += random.i32(0..=terms.contest_cost / 2 * times.min(16));
+    }
+}
+
+/// Lifts whatever is in the way of a window's new states.
+fn evict(routing: &mut Routing, window: &Window, pending: &mut Vec<Window>) {
+    let mut victims = Vec::new();
+    window.pieces.clone().for_each(|piece| routing.conflicts(piece, |victim| victims.push(victim)));
+    for victim in victims {
+        if routing.placed[victim as usize] {
+            let window = lift_more(routing, Window::around(routing.network, victim, MARGIN), pending);
+            pending.push(window);
+        }
+    }
+}
+
+/// Lifts a window, joined with any pending one of the same variable, and returns the two as one.
+pub fn lift_more(routing: &mut Routing, window: Window, pending: &mut Vec<Window>) -> Window {
+    let window = window.absorb(pending);
+    window.pieces.clone().for_each(|piece| {
+        if routing.placed[piece as usize] {
+            routing.lift(piece);
+        }
+    });
+    window
+}
+
+fn no_route(var: Var) -> Unallocatable {
+    Unallocatable(format!("no way was found to give {var} a register wherever it needs one"))
+}

@@ -1,0 +1,175 @@
+//! Local search on a complete flow: lift a few competing variables, route them again at exact cost, and keep the
+//! result unless it costs more.
+//!
+//! Effort goes where the cost is. A sweep visits each stretch of a variable that pays for inserted code or a long
+//! encoding, and tries one change there. The choices come from a seeded generator, so they are the same on every run.
+
+mod exchange;
+mod reroute;
+mod trial;
+
+use super::charges::Charges;
+use super::network::{Network, indices};
+use super::router::{Router, Terms, Window};
+use super::routing::Routing;
+use super::tune;
+use crate::problem::{Lanes, Var, lanes_of};
+use trial::Trial;
+
+/// A variable with more pieces than this is mostly reworked a window at a time.
+const WINDOW: u32 = 24;
+
+pub struct Search<'n> {
+    network: &'n Network<'n>,
+    pub routing: Routing<'n>,
+    pub router: Router,
+    trial: Trial,
+    charges: Charges,
+    random: fastrand::Rng,
+    /// Windows that are lifted and waiting for a route.
+    pending: Vec<Window>,
+    /// A change that leaves the cost above this is undone.
+    limit: i64,
+}
+
+pub static STATS: std::sync::Mutex<[[u64; 4]; 12]> = std::sync::Mutex::new([[0; 4]; 12]);
+
+impl<'n> Search<'n> {
+    pub fn new(routing: Routing<'n>, router: Router) -> Search<'n> {
+        let (network, trial, random) = (routing.network, Trial::new(&routing), fastrand::Rng::with_seed(1));
+        Search { network, routing, router, trial, charges: Charges::default(), random, pending: Vec::new(), limit: 0 }
+    }
+
+    /// Tries a change wherever a variable pays more than it might.
+    pub fn sweep(&mut self) {
+        for var in self.network.commodities.keys() {
+            let all = self.network.commodities[var].pieces.clone();
+            let mut next = all.start;
+            self.routing.body_cost();
+            while let Some(piece) = (next..all.end).find(|&piece| self.regret(piece) > 0) {
+                let window = self.window_around(piece);
+                next = window.pieces.end;
+                self.improve(window, piece);
+                self.routing.body_cost();
+            }
+        }
+        let (paid, _) = self.routing.frame_use();
+        if let Some(charge) = self.pick(paid) {
+            self.attempt(5, |search| search.vacate(charge));
+        }
+    }
+
+    /// Routes each variable once more on its own. Ties go to the first register, so that equal code tends to get equal
+    /// registers, which later passes can merge. With `level`, only changes that keep the cost the same are kept.
+    pub fn tidy(&mut self, level: bool) {
+        for var in self.network.commodities.keys() {
+            let before = self.routing.cost();
+            let window = Window::whole(self.network, var);
+            self.trial.lift(&mut self.routing, &window);
+            let terms = self.charges.terms(&self.routing, var);
+            let after = self.route_and_place(&window, &terms).then(|| self.routing.cost());
+            self.conclude(after.is_some_and(|after| after == before || after < before && !level));
+        }
+    }
+
+    fn improve(&mut self, window: Window, piece: u32) {
+        let lanes = self.network.tables_of(window.var).lanes;
+        let mut roll = self.random.i32(0..tune(3, 10) + tune(4, 30) + tune(5, 30) + tune(6, 15) + tune(7, 15));
+        let mut is = |weight: i32| {
+            roll -= weight;
+            roll < 0
+        };
+        if is(tune(3, 10)) {
+            self.attempt(0, |search| search.displace(window, 0));
+        } else if is(tune(4, 30)) {
+            self.attempt(1, |search| search.displace(window, lanes));
+        } else if is(tune(5, 30)) {
+            let some = self.random.u32(..) & self.random.u32(..) | 1 << self.pick(lanes).unwrap_or_default();
+            self.attempt(2, |search| search.displace(window, some));
+        } else if is(tune(6, 15)) {
+            self.attempt(3, |search| search.regroup(window, piece));
+        } else {
+            self.attempt(4, |search| search.exchange(window, piece));
+        }
+    }
+
+    /// Runs a change, which says whether it placed everything again, and keeps it unless it costs more.
+    fn attempt(&mut self, kind: usize, change: impl FnOnce(&mut Self) -> bool) {
+        self.limit = self.routing.cost();
+        let t = (tune(31, 0) != 0).then(std::time::Instant::now);
+        let good = change(self) && self.routing.cost() <= self.limit;
+        let gain = if good { self.limit - self.routing.cost() } else { 0 };
+        self.conclude(good);
+        if let Some(t) = t {
+            let s = &mut STATS.lock().unwrap()[kind];
+            s[0] += 1;
+            s[1] += u64::from(good);
+            s[2] += gain as u64;
+            s[3] += t.elapsed().as_nanos() as u64;
+        }
+    }
+
+    fn conclude(&mut self, keep: bool) {
+        self.pending.clear();
+        if keep { self.trial.keep() } else { self.trial.undo(&mut self.routing) }
+    }
+
+    /// What a piece pays for inserted code, and its instructions beyond their floors.
+    fn regret(&self, piece: u32) -> i32 {
+        let nodes = &self.network.nodes[indices(&self.network.pieces[piece as usize].nodes)];
+        let excess = nodes.iter().filter_map(|node| node.link.operands()).map(|(inst, ..)| self.routing.excess(inst));
+        excess.sum::<i32>() + self.routing.transfers[piece as usize]
+    }
+
+    /// A long variable is taken whole just often enough to cost as much, on average, as a window does.
+    fn window_around(&mut self, piece: u32) -> Window {
+        let whole = Window::whole(self.network, self.network.pieces[piece as usize].var);
+        let size = tune(8, WINDOW as i32) as u32;
+        let length = whole.pieces.len() as u32;
+        if length <= size || self.random.u32(0..length.saturating_mul(2)) < size {
+            return whole;
+        }
+        Window::around(self.network, piece, self.random.u32(1..=size / 2))
+    }
+
+    /// A random member of a bit set.
+    fn pick(&mut self, set: impl Into<u64>) -> Option<u8> {
+        let set: u64 = set.into();
+        (set != 0).then(|| self.random.u32(0..set.count_ones())).and_then(|nth| lanes_of(set).nth(nth as usize))
+    }
+
+    /// The frame's marginal charges, now and then waived, with noise to break ties.
+    fn terms(&mut self, var: Var, contested: Lanes) -> Terms<'static> {
+        let mut terms = self.charges.terms(&self.routing, var);
+        if self.random.i32(0..100) < tune(9, 15) {
+            terms = Terms::default();
+        }
+        let noise = self.network.scale * tune(10, 4) / 64;
+        let mut bits = self.random.u128(..);
+        for cost in &mut terms.entry {
+            *cost += (bits & 15) as i32 * noise / 4;
+            bits >>= 4;
+        }
+        let contest_cost = 1 + self.random.i32(0..=self.network.scale * tune(11, 16) / 64);
+        Terms {
+            contested,
+            contest_cost,
+            refine: self.random.i32(0..100) < tune(12, 30),
+            seed: self.random.u32(..),
+            ..terms
+        }
+    }
+
+    fn route_and_place(&mut self, window: &Window, terms: &Terms) -> bool {
+        let found = self.router.route(&mut self.routing, window, terms);
+        window.pieces.clone().filter(|_| found).for_each(|piece| self.routing.place(piece));
+        found
+    }
+
+    /// Lifts a window and leaves it waiting for a route.
+    fn evict(&mut self, window: Window) {
+        let window = window.absorb(&mut self.pending);
+        self.trial.lift(&mut self.routing, &window);
+        self.pending.push(window);
+    }
+}
