@@ -21,7 +21,7 @@ fn main() {
 
     bindgen::builder()
         .header("cpp-shim/mcnf.h")
-        .allowlist_item("(?i)mcnf.*")
+        .allowlist_item("(mcnf|Mcnf|MCNF).*")
         .blocklist_function("mcnf_rs_.*")
         .default_enum_style(bindgen::EnumVariation::NewType { is_bitfield: false, is_global: false })
         .derive_default(true)
@@ -38,10 +38,11 @@ fn build_shim(out: &Path, include: &str, flags: &str) {
     let mut sources: Vec<PathBuf> = entries.filter(|path| path.extension().is_some_and(|e| e == "cpp")).collect();
     sources.sort();
     let mut build = cc::Build::new();
-    build.cpp(true).cargo_metadata(false).debug(false).opt_level(2).files(sources).flag("-isystem").flag(include);
+    build.cpp(true).cargo_metadata(false).debug(false).opt_level(1).files(sources).flag("-isystem").flag(include);
     for flag in flags.split_whitespace().filter(|flag| !flag.starts_with("-I")) {
         build.flag(flag);
     }
+    build.define("MCNF_VERSION", concat!('"', env!("CARGO_PKG_VERSION"), '"'));
     build.flag("-fno-rtti").compile("mcnf_shim");
     let archive = out.join("libmcnf_shim.a");
     for argument in ["-Wl,--whole-archive", &archive.to_string_lossy(), "-Wl,--no-whole-archive", "-lstdc++"] {

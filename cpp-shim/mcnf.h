@@ -1,1 +1,291 @@
+/* The whole interface between the C++ shim and the Rust library. The Rust declarations are generated from it.
+ *
+ * Handles are valid while the pass runs on one function. Text points into LLVM's tables or into that function.
+ * Register, class, opcode and sub-register numbers are LLVM's. */
+#ifndef MCNF_H
+#define MCNF_H
+
+#include <stdbool.h>
+#include <stddef.h>
 #include <stdint.h>
+
+#ifdef __cplusplus
+extern "C" {
+#endif
+
+typedef struct McnfFunction McnfFunction;
+typedef struct McnfInst McnfInst;
+
+typedef struct McnfText {
+  const char *data;
+  size_t size;
+} McnfText;
+
+/* ---- Describing the target and the function (describe.cpp) ---- */
+
+typedef struct McnfFunctionInfo {
+  McnfText name;
+  McnfText triple;
+  McnfText architecture;
+  uint32_t block_count;
+  uint32_t virtual_register_count;
+  uint32_t opcode_count;
+  uint32_t register_count;
+  uint32_t class_count;
+  /* The register that frame objects are addressed from. */
+  uint32_t frame_register;
+  bool optimize_size;
+  bool minimize_size;
+  bool calls_setjmp;
+  bool has_calls;
+  bool has_frame_pointer;
+  bool reserves_call_frame;
+  bool small_code_model;
+  uint32_t stack_alignment;
+  /* Frame objects are numbered from first_object, which is negative if some are at fixed offsets. */
+  int32_t first_object;
+  int32_t end_object;
+  /* Ends with a zero. */
+  const uint16_t *callee_saved;
+} McnfFunctionInfo;
+
+typedef struct McnfObjectInfo {
+  /* Negative if the object is dead or its size varies. */
+  int64_t size;
+  /* From the incoming stack pointer. Known for fixed objects only. */
+  int64_t offset;
+  uint32_t alignment;
+} McnfObjectInfo;
+
+#define MCNF_MOST_UNITS 64
+
+typedef struct McnfRegisterInfo {
+  McnfText name;
+  uint16_t encoding;
+  bool reserved;
+  /* May exceed MCNF_MOST_UNITS; the rest are then missing. */
+  uint32_t unit_count;
+  uint32_t units[MCNF_MOST_UNITS];
+} McnfRegisterInfo;
+
+typedef struct McnfClassInfo {
+  McnfText name;
+  const uint16_t *members;
+  size_t member_count;
+  /* The allocatable members, most preferred first. */
+  const uint16_t *order;
+  size_t order_count;
+  uint32_t spill_bytes;
+  /* The largest class that can hold the same values. */
+  uint32_t widest;
+} McnfClassInfo;
+
+void mcnf_function_info(McnfFunction *function, McnfFunctionInfo *info);
+void mcnf_object_info(McnfFunction *function, int32_t object, McnfObjectInfo *info);
+void mcnf_register_info(McnfFunction *function, uint32_t reg, McnfRegisterInfo *info);
+void mcnf_class_info(McnfFunction *function, uint32_t class_id, McnfClassInfo *info);
+/* Takes a name such as "thumb2". */
+bool mcnf_has_feature(McnfFunction *function, McnfText feature);
+/* Zero if there is none. */
+uint32_t mcnf_sub_register(McnfFunction *function, uint32_t reg, uint32_t index);
+uint32_t mcnf_sub_register_bits(McnfFunction *function, uint32_t index);
+/* The function's own instructions write it. */
+bool mcnf_is_modified(McnfFunction *function, uint32_t reg);
+uint32_t mcnf_class_of(McnfFunction *function, uint32_t virtual_register);
+/* An earlier pass has given it a register. */
+bool mcnf_is_assigned(McnfFunction *function, uint32_t virtual_register);
+McnfText mcnf_opcode_name(McnfFunction *function, uint32_t opcode);
+/* The class that an operand of this opcode must be in, or -1. */
+int32_t mcnf_opcode_class(McnfFunction *function, uint32_t opcode, uint32_t operand);
+
+/* ---- Reading code (read.cpp) ---- */
+
+typedef struct McnfBlockInfo {
+  /* Null if the block is empty. */
+  McnfInst *first;
+  double frequency;
+  uint32_t loop_depth;
+  uint32_t successor_count;
+  uint32_t live_in_count;
+  bool is_landing_pad;
+  bool is_asm_goto_target;
+  /* Registers preserved on the way in and on the way out, or null for all. */
+  const uint32_t *entry_mask;
+  const uint32_t *unwinder_mask;
+  const uint32_t *exit_mask;
+} McnfBlockInfo;
+
+typedef enum McnfOperandKind {
+  McnfRegister,
+  McnfImmediate,
+  McnfFrameObject,
+  /* A global, an external name, a constant-pool entry, a jump table or a label. */
+  McnfSymbol,
+  McnfBlock,
+  McnfRegisterMask,
+  McnfOther,
+} McnfOperandKind;
+
+typedef struct McnfOperand {
+  McnfOperandKind kind;
+  uint32_t reg;
+  /* The immediate, the frame object, the block's number or the symbol's offset. */
+  int64_t value;
+  const uint32_t *mask;
+  /* The class that the instruction demands of it, or -1. */
+  int32_t constraint;
+  /* The operand that must have the same register, or -1. */
+  int32_t tied;
+  uint16_t sub_register;
+  uint16_t target_flags;
+  bool is_def;
+  bool is_implicit;
+  bool is_undef;
+  bool is_dead;
+  bool is_early_clobber;
+} McnfOperand;
+
+typedef struct McnfInstInfo {
+  /* Null at the end of the block. Debug instructions are skipped. */
+  McnfInst *next;
+  uint32_t opcode;
+  uint32_t operand_count;
+  bool is_call;
+  bool is_return;
+  bool is_branch;
+  bool is_terminator;
+  bool is_label;
+  bool is_meta;
+  bool is_bundled;
+  bool is_commutable;
+  bool may_load;
+  bool may_store;
+  bool can_fold_as_load;
+} McnfInstInfo;
+
+/* Blocks are numbered by their place in the layout. */
+void mcnf_block_info(McnfFunction *function, uint32_t block, McnfBlockInfo *info);
+uint32_t mcnf_block_successor(McnfFunction *function, uint32_t block, uint32_t index);
+/* Writes live_in_count registers. */
+void mcnf_block_live_ins(McnfFunction *function, uint32_t block, uint32_t *registers);
+void mcnf_inst_info(McnfInst *inst, McnfInstInfo *info);
+/* Writes operand_count operands. */
+void mcnf_inst_operands(McnfFunction *function, McnfInst *inst, McnfOperand *operands);
+/* The target's own estimate in bytes; zero if it has none. */
+uint32_t mcnf_inst_size(McnfFunction *function, McnfInst *inst);
+bool mcnf_is_rematerializable(McnfFunction *function, McnfInst *inst);
+/* The operand that can change places with this one, or -1. */
+int32_t mcnf_commutes_with(McnfFunction *function, McnfInst *inst, uint32_t operand);
+/* For a stack map, patch point or statepoint: the operands from *first up to *end must be in registers. */
+void mcnf_unfoldable_operands(McnfFunction *function, McnfInst *inst, uint32_t *first, uint32_t *end);
+
+#define MCNF_MOST_BYTES 32
+
+/* Encodes a real instruction whose operands are registers and immediates. Returns its length. */
+uint32_t mcnf_encode(McnfFunction *function, uint32_t opcode, const McnfOperand *operands, size_t count,
+                     uint8_t bytes[MCNF_MOST_BYTES]);
+
+/* ---- Drafting instructions (draft.cpp) ----
+ * A draft sits in the block but no analysis knows it. It is either discarded, which leaves the function as it was, or
+ * takes the place of an instruction. */
+
+/* An operand of a new instruction: a copy of from's operand number index or, if from is null, the literal. */
+typedef struct McnfPiece {
+  McnfInst *from;
+  uint32_t index;
+  McnfOperand literal;
+} McnfPiece;
+
+McnfInst *mcnf_draft_copy_of(McnfFunction *function, McnfInst *inst);
+/* Goes before model, with its debug location, flags and memory references, and with the opcode's implicit operands. */
+McnfInst *mcnf_draft_new(McnfFunction *function, McnfInst *model, uint32_t opcode, const McnfPiece *pieces,
+                         size_t count);
+bool mcnf_draft_commute(McnfFunction *function, McnfInst *draft, uint32_t first, uint32_t second);
+/* A second draft in which these operands are in a stack slot or, given load, wherever that reads. Null if there is no
+ * such instruction. The first draft is then good only for discarding. It may narrow the classes of registers. */
+McnfInst *mcnf_draft_fold(McnfFunction *function, McnfInst *draft, const uint32_t *operands, size_t count, int32_t slot,
+                          McnfInst *load);
+void mcnf_draft_discard(McnfInst *draft);
+void mcnf_draft_replace(McnfFunction *function, McnfInst *inst, McnfInst *draft);
+/* A slot for trial folds that does not change the frame's alignment. */
+int32_t mcnf_trial_slot(McnfFunction *function, uint32_t class_id);
+void mcnf_remove_slot(McnfFunction *function, int32_t slot);
+void mcnf_set_class(McnfFunction *function, uint32_t virtual_register, uint32_t class_id);
+void mcnf_set_register(McnfInst *inst, uint32_t operand, uint32_t reg, uint32_t sub_register);
+
+/* ---- Writing an allocation back (allocate.cpp) ---- */
+
+/* Before an instruction or, if that is null, at the end of the block. */
+typedef struct McnfPoint {
+  uint32_t block;
+  McnfInst *before;
+} McnfPoint;
+
+uint32_t mcnf_new_register(McnfFunction *function, uint32_t class_id);
+/* Makes slot, or a new slot if that is negative, the home of a register that is still intact. Returns the slot. */
+int32_t mcnf_give_slot(McnfFunction *function, uint32_t virtual_register, int32_t slot);
+/* A destination sub-register leaves the rest of its register undefined. */
+void mcnf_insert_copy(McnfFunction *function, McnfPoint at, uint32_t to, uint32_t to_sub, uint32_t from,
+                      uint32_t from_sub);
+void mcnf_insert_load(McnfFunction *function, McnfPoint at, uint32_t to, int32_t slot, uint32_t class_id);
+void mcnf_insert_store(McnfFunction *function, McnfPoint at, uint32_t from, int32_t slot, uint32_t class_id);
+/* Repeats a definition: verbatim, or in the way that the target prefers at that point. */
+void mcnf_insert_rematerialization(McnfFunction *function, McnfPoint at, uint32_t to, McnfInst *definition,
+                                   bool verbatim);
+/* Gives a register an undefined value on entry to the function. */
+void mcnf_define_on_entry(McnfFunction *function, uint32_t virtual_register);
+void mcnf_erase(McnfFunction *function, McnfInst *inst);
+/* After all edits: computes the live ranges of the parts of original (or zero), and assigns them. Returns false if
+ * LLVM sees a conflict; that part is then left unassigned. */
+bool mcnf_assign_parts(McnfFunction *function, uint32_t original, const uint32_t *parts, const uint32_t *registers,
+                       size_t count);
+/* The same for a register whose live range is unchanged. */
+bool mcnf_assign(McnfFunction *function, uint32_t virtual_register, uint32_t reg);
+/* Virtual registers that are in use and have no register. */
+uint32_t mcnf_count_unassigned(McnfFunction *function);
+
+/* ---- Talking to the user (report.cpp) ---- */
+
+typedef struct McnfField {
+  /* Empty for plain text. */
+  McnfText key;
+  McnfText value;
+} McnfField;
+
+void mcnf_warning(McnfFunction *function, McnfText message);
+void mcnf_error(McnfFunction *function, McnfText message);
+bool mcnf_wants_remarks(McnfFunction *function);
+void mcnf_remark(McnfFunction *function, const McnfField *fields, size_t count);
+
+/* ---- Implemented in Rust ---- */
+
+/* Both strings are static and end with a zero. */
+typedef struct McnfName {
+  const char *name;
+  const char *help;
+  /* For an option: what its value is, or null for a switch. */
+  const char *value;
+} McnfName;
+
+/* What to add to one code-generation pipeline. */
+typedef struct McnfPlan {
+  bool allocate;
+} McnfPlan;
+
+/* These two list the entries by index, and return false past the last. */
+bool mcnf_rs_allocator(uint32_t index, McnfName *name);
+bool mcnf_rs_option(uint32_t index, McnfName *name);
+/* Returns a complaint, or empty text. It is valid until this thread's next call. */
+McnfText mcnf_rs_set_option(McnfText name, McnfText value);
+/* Reads the environment. Returns a complaint in the same way. */
+McnfText mcnf_rs_start(McnfText host_version);
+McnfPlan mcnf_rs_plan(McnfText triple, bool optimizing);
+void mcnf_rs_allocate(McnfFunction *function);
+
+/* Fills in LLVM's PassPluginLibraryInfo. Rust exports the symbol that hosts look for. */
+void mcnf_plugin_info(void *info);
+
+#ifdef __cplusplus
+}
+#endif
+#endif

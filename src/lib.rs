@@ -6,10 +6,24 @@
 #[doc(hidden)]
 pub mod allocation;
 #[doc(hidden)]
+pub mod allocators;
+#[doc(hidden)]
 pub mod check;
 #[doc(hidden)]
 pub mod classic;
 #[doc(hidden)]
+pub mod flow;
+#[doc(hidden)]
 pub mod problem;
 #[doc(hidden)]
+pub mod stats;
+#[doc(hidden)]
 pub mod testing;
+
+mod driver;
+mod llvm;
+mod lower;
+mod mir;
+mod options;
+mod target;
+mod write_back;

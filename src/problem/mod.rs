@@ -223,6 +223,10 @@ impl Problem {
         &self.classes[self.variables[var].class]
     }
 
+    pub fn block_of(&self, inst: InstId) -> BlockId {
+        BlockId(self.blocks.values().as_slice().partition_point(|block| block.insts.end <= inst.0) as u32)
+    }
+
     pub fn operands_of(&self, inst: InstId) -> &[Operand] {
         &self.operands[self.insts[inst].operand_range()]
     }

@@ -1,0 +1,70 @@
+// The machine-function pass that stands where LLVM's register allocator would, and hands each function to Rust.
+
+#include "function.h"
+
+#include "llvm/Analysis/AliasAnalysis.h"
+#include "llvm/CodeGen/LiveDebugVariables.h"
+#include "llvm/CodeGen/LiveIntervals.h"
+#include "llvm/CodeGen/LiveRegMatrix.h"
+#include "llvm/CodeGen/LiveStacks.h"
+#include "llvm/CodeGen/MachineBlockFrequencyInfo.h"
+#include "llvm/CodeGen/MachineFunctionPass.h"
+#include "llvm/CodeGen/MachineLoopInfo.h"
+#include "llvm/CodeGen/RegisterClassInfo.h"
+#include "llvm/CodeGen/VirtRegMap.h"
+#include "llvm/Pass.h"
+
+using namespace llvm;
+
+namespace {
+
+class AllocatorPass : public MachineFunctionPass {
+public:
+  static char ID;
+  AllocatorPass() : MachineFunctionPass(ID) {}
+
+  void getAnalysisUsage(AnalysisUsage &Usage) const override {
+    Usage.setPreservesCFG();
+    keep<MachineBlockFrequencyInfoWrapperPass, MachineLoopInfoWrapperPass, SlotIndexesWrapperPass,
+         LiveIntervalsWrapperPass, LiveDebugVariablesWrapperLegacy, LiveStacksWrapperLegacy, VirtRegMapWrapperLegacy,
+         LiveRegMatrixWrapperLegacy>(Usage);
+    MachineFunctionPass::getAnalysisUsage(Usage);
+  }
+
+  MachineFunctionProperties getRequiredProperties() const override { return MachineFunctionProperties().setNoPHIs(); }
+  MachineFunctionProperties getClearedProperties() const override { return MachineFunctionProperties().setIsSSA(); }
+
+  bool runOnMachineFunction(MachineFunction &MF) override {
+    MF.getRegInfo().freezeReservedRegs();
+    Classes.runOnMachineFunction(MF);
+    McnfFunction F(MF);
+    F.Frequencies = &getAnalysis<MachineBlockFrequencyInfoWrapperPass>().getMBFI();
+    F.Loops = &getAnalysis<MachineLoopInfoWrapperPass>().getLI();
+    F.Classes = &Classes;
+    F.LIS = &getAnalysis<LiveIntervalsWrapperPass>().getLIS();
+    F.Stacks = &getAnalysis<LiveStacksWrapperLegacy>().getLS();
+    F.DebugVariables = &getAnalysis<LiveDebugVariablesWrapperLegacy>().getLDV();
+    F.VRM = &getAnalysis<VirtRegMapWrapperLegacy>().getVRM();
+    F.Matrix = &getAnalysis<LiveRegMatrixWrapperLegacy>().getLRM();
+    F.VRM->grow();
+    mcnf_rs_allocate(&F);
+    return true;
+  }
+
+private:
+  template <typename... Analyses> static void keep(AnalysisUsage &Usage) {
+    (Usage.addRequired<Analyses>(), ...);
+    (Usage.addPreserved<Analyses>(), ...);
+  }
+
+  RegisterClassInfo Classes;
+};
+
+char AllocatorPass::ID = 0;
+const RegisterPass<AllocatorPass> Registration("mcnf-allocate", "mcnf register allocator");
+
+} // namespace
+
+char &mcnf::AllocatorPassID = AllocatorPass::ID;
+
+FunctionPass *mcnf::createAllocatorPass() { return new AllocatorPass(); }

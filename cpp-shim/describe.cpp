@@ -1,0 +1,106 @@
+// Answers questions about the target, the frame and the registers.
+
+#include "function.h"
+
+#include "llvm/CodeGen/MachineFrameInfo.h"
+#include "llvm/CodeGen/RegisterClassInfo.h"
+#include "llvm/CodeGen/TargetFrameLowering.h"
+#include "llvm/CodeGen/VirtRegMap.h"
+#include "llvm/IR/Function.h"
+#include "llvm/Target/TargetMachine.h"
+
+using namespace llvm;
+using namespace mcnf;
+
+McnfFunction::McnfFunction(MachineFunction &MF)
+    : MF(MF), MRI(MF.getRegInfo()), TII(*MF.getSubtarget().getInstrInfo()), TRI(*MF.getSubtarget().getRegisterInfo()),
+      Places(MF.getNumBlockIDs()) {
+  for (MachineBasicBlock &Block : MF) {
+    Places[Block.getNumber()] = Blocks.size();
+    Blocks.push_back(&Block);
+  }
+}
+
+void mcnf_function_info(McnfFunction *F, McnfFunctionInfo *Info) {
+  const MachineFunction &MF = F->MF;
+  const MachineFrameInfo &Frame = MF.getFrameInfo();
+  const TargetFrameLowering &Lowering = *MF.getSubtarget().getFrameLowering();
+  const Triple &Target = MF.getTarget().getTargetTriple();
+  Info->name = text(MF.getName());
+  Info->triple = text(Target.str());
+  Info->architecture = text(Triple::getArchTypeName(Target.getArch()));
+  Info->block_count = F->Blocks.size();
+  Info->virtual_register_count = F->MRI.getNumVirtRegs();
+  Info->opcode_count = F->TII.getNumOpcodes();
+  Info->register_count = F->TRI.getNumRegs();
+  Info->class_count = F->TRI.getNumRegClasses();
+  Info->frame_register = F->TRI.getFrameRegister(MF);
+  Info->optimize_size = MF.getFunction().hasOptSize();
+  Info->minimize_size = MF.getFunction().hasMinSize();
+  Info->calls_setjmp = MF.exposesReturnsTwice();
+  Info->has_calls = Frame.hasCalls();
+  Info->has_frame_pointer = Lowering.hasFP(MF);
+  Info->reserves_call_frame = Lowering.hasReservedCallFrame(MF);
+  Info->small_code_model = MF.getTarget().getCodeModel() == CodeModel::Small;
+  Info->stack_alignment = Lowering.getStackAlign().value();
+  Info->first_object = Frame.getObjectIndexBegin();
+  Info->end_object = Frame.getObjectIndexEnd();
+  Info->callee_saved = F->MRI.getCalleeSavedRegs();
+}
+
+void mcnf_object_info(McnfFunction *F, int32_t Object, McnfObjectInfo *Info) {
+  const MachineFrameInfo &Frame = F->MF.getFrameInfo();
+  const bool Sized = !Frame.isDeadObjectIndex(Object) && !Frame.isVariableSizedObjectIndex(Object);
+  Info->size = Sized ? Frame.getObjectSize(Object) : -1;
+  Info->offset = Sized ? Frame.getObjectOffset(Object) : 0;
+  Info->alignment = Frame.getObjectAlign(Object).value();
+}
+
+void mcnf_register_info(McnfFunction *F, uint32_t Reg, McnfRegisterInfo *Info) {
+  Info->name = text(F->TRI.getName(Reg));
+  Info->encoding = F->TRI.getEncodingValue(Reg);
+  Info->reserved = F->MRI.isReserved(Reg);
+  Info->unit_count = 0;
+  for (const MCRegUnit Unit : F->TRI.regunits(Reg)) {
+    if (Info->unit_count < MCNF_MOST_UNITS)
+      Info->units[Info->unit_count] = static_cast<uint32_t>(Unit);
+    ++Info->unit_count;
+  }
+}
+
+void mcnf_class_info(McnfFunction *F, uint32_t Id, McnfClassInfo *Info) {
+  const TargetRegisterClass *Class = F->TRI.getRegClass(Id);
+  const ArrayRef<MCPhysReg> Order = F->Classes ? F->Classes->getOrder(Class) : ArrayRef<MCPhysReg>();
+  Info->name = text(F->TRI.getRegClassName(Class));
+  Info->members = Class->begin();
+  Info->member_count = Class->getNumRegs();
+  Info->order = Order.data();
+  Info->order_count = Order.size();
+  Info->spill_bytes = F->TRI.getSpillSize(*Class);
+  Info->widest = Class->isAllocatable() ? F->TRI.getLargestLegalSuperClass(Class, F->MF)->getID() : Id;
+}
+
+bool mcnf_has_feature(McnfFunction *F, McnfText Feature) {
+  // checkFeatures() aborts on a name that the target does not have.
+  const MCSubtargetInfo &Subtarget = F->MF.getSubtarget();
+  const ArrayRef<SubtargetFeatureKV> Known = Subtarget.getAllProcessorFeatures();
+  const auto *Found = lower_bound(Known, text(Feature));
+  return Found != Known.end() && Found->Key == text(Feature) && Subtarget.hasFeature(Found->Value);
+}
+
+uint32_t mcnf_sub_register(McnfFunction *F, uint32_t Reg, uint32_t Index) { return F->TRI.getSubReg(Reg, Index); }
+
+uint32_t mcnf_sub_register_bits(McnfFunction *F, uint32_t Index) { return F->TRI.getSubRegIdxSize(Index); }
+
+bool mcnf_is_modified(McnfFunction *F, uint32_t Reg) { return F->MRI.isPhysRegModified(Reg); }
+
+uint32_t mcnf_class_of(McnfFunction *F, uint32_t Reg) { return F->MRI.getRegClass(Reg)->getID(); }
+
+bool mcnf_is_assigned(McnfFunction *F, uint32_t Reg) { return F->VRM->hasPhys(Reg); }
+
+McnfText mcnf_opcode_name(McnfFunction *F, uint32_t Opcode) { return text(F->TII.getName(Opcode)); }
+
+int32_t mcnf_opcode_class(McnfFunction *F, uint32_t Opcode, uint32_t Operand) {
+  const TargetRegisterClass *Class = F->TII.getRegClass(F->TII.get(Opcode), Operand);
+  return Class ? static_cast<int32_t>(Class->getID()) : -1;
+}

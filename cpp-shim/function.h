@@ -1,0 +1,66 @@
+// What a McnfFunction handle stands for, and conversions shared by the shim's files.
+#ifndef MCNF_FUNCTION_H
+#define MCNF_FUNCTION_H
+
+#include "mcnf.h"
+
+#include "llvm/CodeGen/MachineFunction.h"
+#include "llvm/CodeGen/MachineRegisterInfo.h"
+#include "llvm/CodeGen/TargetInstrInfo.h"
+#include "llvm/CodeGen/TargetRegisterInfo.h"
+#include "llvm/CodeGen/TargetSubtargetInfo.h"
+#include "llvm/MC/MCCodeEmitter.h"
+
+#include <memory>
+#include <vector>
+
+namespace llvm {
+class LiveDebugVariables;
+class LiveIntervals;
+class LiveRegMatrix;
+class LiveStacks;
+class MachineBlockFrequencyInfo;
+class MachineLoopInfo;
+class RegisterClassInfo;
+class VirtRegMap;
+} // namespace llvm
+
+struct McnfFunction {
+  explicit McnfFunction(llvm::MachineFunction &MF);
+
+  llvm::MachineFunction &MF;
+  llvm::MachineRegisterInfo &MRI;
+  const llvm::TargetInstrInfo &TII;
+  const llvm::TargetRegisterInfo &TRI;
+  // The blocks in layout order, and each one's place in it by LLVM's number.
+  std::vector<llvm::MachineBasicBlock *> Blocks;
+  std::vector<uint32_t> Places;
+  std::unique_ptr<llvm::MCCodeEmitter> Encoder;
+
+  // Each is null in a pass that does not have it.
+  const llvm::MachineBlockFrequencyInfo *Frequencies = nullptr;
+  const llvm::MachineLoopInfo *Loops = nullptr;
+  const llvm::RegisterClassInfo *Classes = nullptr;
+  llvm::LiveIntervals *LIS = nullptr;
+  llvm::LiveStacks *Stacks = nullptr;
+  llvm::LiveDebugVariables *DebugVariables = nullptr;
+  llvm::VirtRegMap *VRM = nullptr;
+  llvm::LiveRegMatrix *Matrix = nullptr;
+};
+
+namespace mcnf {
+
+inline llvm::MachineInstr *unwrap(McnfInst *Inst) { return reinterpret_cast<llvm::MachineInstr *>(Inst); }
+inline McnfInst *wrap(llvm::MachineInstr *MI) { return reinterpret_cast<McnfInst *>(MI); }
+inline McnfText text(llvm::StringRef Text) { return {Text.data(), Text.size()}; }
+inline llvm::StringRef text(McnfText Text) { return {Text.data, Text.size}; }
+
+// Keep the cached live ranges of physical registers in step with an instruction's dead results.
+void addDeadResults(McnfFunction &F, const llvm::MachineInstr &MI);
+void removeDeadResults(McnfFunction &F, const llvm::MachineInstr &MI);
+
+llvm::FunctionPass *createAllocatorPass();
+extern char &AllocatorPassID;
+
+} // namespace mcnf
+#endif

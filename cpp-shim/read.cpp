@@ -1,0 +1,152 @@
+// Copies blocks and instructions out as plain data.
+
+#include "function.h"
+
+#include "llvm/CodeGen/MachineBlockFrequencyInfo.h"
+#include "llvm/CodeGen/MachineLoopInfo.h"
+#include "llvm/MC/MCFixup.h"
+#include "llvm/MC/MCInst.h"
+#include "llvm/MC/TargetRegistry.h"
+#include "llvm/Target/TargetMachine.h"
+
+using namespace llvm;
+using namespace mcnf;
+
+namespace {
+
+McnfInst *skipDebug(MachineInstr *MI) {
+  while (MI && MI->isDebugOrPseudoInstr())
+    MI = MI->getNextNode();
+  return wrap(MI);
+}
+
+void readRegister(McnfFunction &F, const MachineInstr &MI, unsigned Index, McnfOperand &Out) {
+  const MachineOperand &Operand = MI.getOperand(Index);
+  Out.kind = McnfRegister;
+  Out.reg = Operand.getReg();
+  Out.sub_register = Operand.getSubReg();
+  Out.is_def = Operand.isDef();
+  Out.is_implicit = Operand.isImplicit();
+  Out.is_undef = Operand.isUndef();
+  Out.is_dead = Operand.isDead();
+  Out.is_early_clobber = Operand.isEarlyClobber();
+  if (Operand.isTied())
+    Out.tied = static_cast<int32_t>(MI.findTiedOperandIdx(Index));
+  if (Operand.getReg().isVirtual())
+    if (const TargetRegisterClass *Class = MI.getRegClassConstraint(Index, &F.TII, &F.TRI))
+      Out.constraint = static_cast<int32_t>(Class->getID());
+}
+
+void readOther(McnfFunction &F, const MachineOperand &Operand, McnfOperand &Out) {
+  Out.target_flags = Operand.getTargetFlags();
+  if (Operand.isImm()) {
+    Out.kind = McnfImmediate;
+    Out.value = Operand.getImm();
+  } else if (Operand.isFI()) {
+    Out.kind = McnfFrameObject;
+    Out.value = Operand.getIndex();
+  } else if (Operand.isMBB()) {
+    Out.kind = McnfBlock;
+    Out.value = F.Places[Operand.getMBB()->getNumber()];
+  } else if (Operand.isRegMask()) {
+    Out.kind = McnfRegisterMask;
+    Out.mask = Operand.getRegMask();
+  } else if (Operand.isGlobal() || Operand.isSymbol() || Operand.isCPI() || Operand.isBlockAddress() ||
+             Operand.isMCSymbol()) {
+    Out.kind = McnfSymbol;
+    Out.value = Operand.getOffset();
+  } else {
+    Out.kind = Operand.isJTI() ? McnfSymbol : McnfOther;
+  }
+}
+
+} // namespace
+
+void mcnf_block_info(McnfFunction *F, uint32_t Index, McnfBlockInfo *Info) {
+  MachineBasicBlock &Block = *F->Blocks[Index];
+  Info->first = skipDebug(Block.empty() ? nullptr : &Block.instr_front());
+  Info->frequency = F->Frequencies ? F->Frequencies->getBlockFreqRelativeToEntryBlock(&Block) : 1;
+  Info->loop_depth = F->Loops ? F->Loops->getLoopDepth(&Block) : 0;
+  Info->successor_count = Block.succ_size();
+  Info->live_in_count = llvm::size(Block.liveins_dbg());
+  Info->is_landing_pad = Block.isEHPad();
+  Info->is_asm_goto_target = Block.isInlineAsmBrIndirectTarget();
+  Info->entry_mask = Block.getBeginClobberMask(&F->TRI);
+  Info->unwinder_mask = Block.isEHPad() ? F->TRI.getCustomEHPadPreservedMask(F->MF) : nullptr;
+  Info->exit_mask = Block.getEndClobberMask(&F->TRI);
+}
+
+uint32_t mcnf_block_successor(McnfFunction *F, uint32_t Block, uint32_t Index) {
+  return F->Places[F->Blocks[Block]->succ_begin()[Index]->getNumber()];
+}
+
+void mcnf_block_live_ins(McnfFunction *F, uint32_t Block, uint32_t *Registers) {
+  for (const auto &LiveIn : F->Blocks[Block]->liveins_dbg())
+    *Registers++ = LiveIn.PhysReg;
+}
+
+void mcnf_inst_info(McnfInst *Inst, McnfInstInfo *Info) {
+  MachineInstr &MI = *unwrap(Inst);
+  Info->next = skipDebug(MI.getNextNode());
+  Info->opcode = MI.getOpcode();
+  Info->operand_count = MI.getNumOperands();
+  Info->is_call = MI.isCall();
+  Info->is_return = MI.isReturn();
+  Info->is_branch = MI.isBranch();
+  Info->is_terminator = MI.isTerminator();
+  Info->is_label = MI.isPosition();
+  Info->is_meta = MI.isMetaInstruction();
+  Info->is_bundled = MI.isBundledWithPred();
+  Info->is_commutable = MI.isCommutable();
+  Info->may_load = MI.mayLoad();
+  Info->may_store = MI.mayStore();
+  Info->can_fold_as_load = MI.canFoldAsLoad();
+}
+
+void mcnf_inst_operands(McnfFunction *F, McnfInst *Inst, McnfOperand *Operands) {
+  const MachineInstr &MI = *unwrap(Inst);
+  for (unsigned Index = 0; Index < MI.getNumOperands(); ++Index) {
+    McnfOperand &Out = Operands[Index] = {};
+    Out.constraint = Out.tied = -1;
+    if (MI.getOperand(Index).isReg())
+      readRegister(*F, MI, Index, Out);
+    else
+      readOther(*F, MI.getOperand(Index), Out);
+  }
+}
+
+uint32_t mcnf_inst_size(McnfFunction *F, McnfInst *Inst) {
+  const unsigned Size = F->TII.getInstSizeInBytes(*unwrap(Inst));
+  return Size == ~0U ? 0 : Size;
+}
+
+bool mcnf_is_rematerializable(McnfFunction *F, McnfInst *Inst) {
+  return F->TII.isTriviallyReMaterializable(*unwrap(Inst));
+}
+
+int32_t mcnf_commutes_with(McnfFunction *F, McnfInst *Inst, uint32_t Operand) {
+  unsigned First = Operand;
+  unsigned Second = TargetInstrInfo::CommuteAnyOperandIndex;
+  return F->TII.findCommutedOpIndices(*unwrap(Inst), First, Second) ? static_cast<int32_t>(Second) : -1;
+}
+
+void mcnf_unfoldable_operands(McnfFunction *F, McnfInst *Inst, uint32_t *First, uint32_t *End) {
+  std::tie(*First, *End) = F->TII.getPatchpointUnfoldableRange(*unwrap(Inst));
+}
+
+uint32_t mcnf_encode(McnfFunction *F, uint32_t Opcode, const McnfOperand *Operands, size_t Count,
+                     uint8_t Bytes[MCNF_MOST_BYTES]) {
+  if (!F->Encoder)
+    F->Encoder.reset(F->MF.getTarget().getTarget().createMCCodeEmitter(F->TII, F->MF.getContext()));
+  MCInst Inst;
+  Inst.setOpcode(Opcode);
+  for (const McnfOperand &Operand : ArrayRef(Operands, Count))
+    Inst.addOperand(Operand.kind == McnfRegister ? MCOperand::createReg(Operand.reg)
+                                                 : MCOperand::createImm(Operand.value));
+  SmallVector<char, MCNF_MOST_BYTES> Encoded;
+  SmallVector<MCFixup, 2> Fixups;
+  F->Encoder->encodeInstruction(Inst, Encoded, Fixups, F->MF.getSubtarget());
+  const size_t Length = std::min<size_t>(Encoded.size(), MCNF_MOST_BYTES);
+  std::copy_n(Encoded.begin(), Length, Bytes);
+  return Length;
+}

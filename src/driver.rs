@@ -1,0 +1,125 @@
+//! What happens to one function: MIR → problem → allocator → checker → MIR.
+//!
+//! The code is not changed until the checker has accepted an allocation, so any failure before that leaves the
+//! function to LLVM's greedy allocator.
+
+use crate::allocators::{Allocator, Answer};
+use crate::llvm::Function;
+use crate::lower::{self, Lowered, Request};
+use crate::options::{self, Options};
+use crate::problem::Objective;
+use crate::stats::{self, Record};
+use crate::{check, target, write_back};
+use std::panic::{self, AssertUnwindSafe};
+use std::time::Instant;
+
+/// Runs once, when the plugin is loaded.
+pub fn start(host_version: &str) -> Result<(), String> {
+    // A panic becomes a diagnostic of the host's, so it is not printed as well.
+    if std::env::var_os("MCNF_BACKTRACE").is_none() {
+        panic::set_hook(Box::new(|_| {}));
+    }
+    let built_for = env!("MCNF_LLVM_VERSION");
+    if !host_version.split('.').take(2).eq(built_for.split('.').take(2)) {
+        return Err(format!("the plugin was built for LLVM {built_for} and was loaded by LLVM {host_version}"));
+    }
+    let Some(line) = std::env::var_os(options::ENVIRONMENT) else { return Ok(()) };
+    let outcome = options::update(|options| options.set_all(line.to_str().ok_or("it is not UTF-8")?));
+    outcome.map_err(|complaint| format!("{}: {complaint}", options::ENVIRONMENT))
+}
+
+pub fn catch_panic<T>(work: impl FnOnce() -> T) -> Result<T, String> {
+    panic::catch_unwind(AssertUnwindSafe(work)).map_err(|payload| {
+        let text = payload.downcast_ref::<String>().map(String::as_str).or(payload.downcast_ref::<&str>().copied());
+        format!("internal error: {}", text.unwrap_or("no message"))
+    })
+}
+
+pub fn allocate(function: &Function, options: &Options) {
+    let started = Instant::now();
+    let allocator = options.allocator.unwrap_or(Allocator::Flow);
+    let by_attributes = if function.info.optimize_size { Objective::Size } else { Objective::Speed };
+    let objective = options.objective.unwrap_or(by_attributes);
+    let mut record = Record {
+        version: stats::VERSION,
+        function: function.info.name.clone(),
+        target: function.info.triple.clone(),
+        allocator: allocator.name().into(),
+        objective: Some(objective),
+        ..Record::default()
+    };
+    let solved = catch_panic(|| solve(function, options, allocator, objective, &mut record)).flatten();
+    let outcome = solved.and_then(|(lowered, answer)| {
+        write_back::apply(function, &lowered, &answer.allocation)?;
+        describe(&mut record, &lowered, &answer);
+        Ok(())
+    });
+    record.fallback = outcome.err();
+    record.micros = started.elapsed().as_micros() as u64;
+    report(function, options, &record);
+}
+
+fn solve(
+    function: &Function,
+    options: &Options,
+    allocator: Allocator,
+    objective: Objective,
+    record: &mut Record,
+) -> Result<(Lowered, Answer), String> {
+    let target = target::of(function);
+    let mut request = Request { objective, ..Request::default() };
+    let mut lowered = lower::lower(function, &*target, &request)?;
+    record.instructions = lowered.problem.insts.len();
+    let mut answer = allocator.run(&lowered.problem, &options.settings);
+    if answer.is_err() && lowered.has_fragile_constants() {
+        request.spill_fragile_constants = true;
+        lowered = lower::lower(function, &*target, &request)?;
+        answer = allocator.run(&lowered.problem, &options.settings);
+    }
+    let answer = answer.map_err(|error| error.to_string())?;
+    let verdict = check::check(&lowered.problem, &answer.allocation);
+    verdict.map_err(|error| format!("the checker refused the allocation: {error}"))?;
+    Ok((lowered, answer))
+}
+
+fn describe(record: &mut Record, lowered: &Lowered, answer: &Answer) {
+    let counts = answer.allocation.counts(&lowered.problem);
+    record.cost = answer.allocation.cost(&lowered.problem);
+    record.lower_bound = answer.lower_bound;
+    record.gap_percent = record.cost.zip(answer.lower_bound).map(|(cost, bound)| stats::gap_percent(cost, bound));
+    record.iterations = answer.iterations;
+    record.moves = Some(counts.moves);
+    record.spills = Some(counts.spills);
+    record.reloads = Some(counts.reloads);
+    record.rematerialisations = Some(counts.rematerialisations);
+}
+
+fn report(function: &Function, options: &Options, record: &Record) {
+    if let Some(path) = &options.stats
+        && let Err(error) = stats::append(path, record)
+    {
+        function.fail(&format!("cannot write the stats to {}: {error}", path.display()));
+    }
+    match &record.fallback {
+        Some(reason) if options.strict => {
+            function
+                .fail(&format!("{} needs the greedy allocator, which -mcnf-strict forbids: {reason}", record.function));
+        }
+        Some(reason) => function.warn(&format!("{} is left to the greedy allocator: {reason}", record.function)),
+        None if function.wants_remarks() => remark(function, record),
+        None => {}
+    }
+}
+
+fn remark(function: &Function, record: &Record) {
+    let unit = if record.objective == Some(Objective::Size) { " bytes" } else { "" };
+    let cost = record.cost.unwrap_or_default().to_string();
+    let bound = record.lower_bound.map(|bound| bound.to_string());
+    let gap = format!("{:.1}", record.gap_percent.unwrap_or_default());
+    let mut fields = vec![("Function", &*record.function), ("", ": cost "), ("Cost", &cost), ("", unit)];
+    if let Some(bound) = &bound {
+        fields.extend([("", ", lower bound "), ("LowerBound", bound), ("", ", gap "), ("GapPercent", &gap), ("", "%")]);
+    }
+    fields.push(("", " (the model's cost, before later passes)"));
+    function.remark(&fields);
+}

@@ -1,0 +1,79 @@
+//! The functions that the shim and the host call. No panic leaves them.
+
+use super::{Function, copy_text, lend, sys};
+use crate::options::{self, FLAGS};
+use crate::{allocators, driver, target};
+use std::cell::RefCell;
+use std::ffi::{CString, c_void};
+use std::mem::MaybeUninit;
+
+/// Room for LLVM's `PassPluginLibraryInfo`: a version and four pointers.
+#[repr(C)]
+pub struct PassPluginInfo([MaybeUninit<*const c_void>; 5]);
+
+/// What `clang -fpass-plugin` and `llc -load-pass-plugin` look for.
+#[unsafe(no_mangle)]
+pub extern "C" fn llvmGetPassPluginInfo() -> PassPluginInfo {
+    let mut info = PassPluginInfo([MaybeUninit::uninit(); 5]);
+    // SAFETY: the shim asserts that LLVM's structure has this size, and writes nothing else.
+    unsafe { sys::mcnf_plugin_info((&raw mut info).cast()) };
+    info
+}
+
+/// Keeps a complaint alive until this thread's next one.
+fn complaint(outcome: impl FnOnce() -> Result<(), String>) -> sys::McnfText {
+    thread_local!(static LAST: RefCell<String> = const { RefCell::new(String::new()) });
+    let text = driver::catch_panic(outcome).flatten().err().unwrap_or_default();
+    LAST.with_borrow_mut(|last| {
+        *last = text;
+        lend(last)
+    })
+}
+
+/// The strings are leaked: LLVM keeps them until the process ends.
+fn describe(out: &mut sys::McnfName, entry: Option<(&str, &str, Option<&str>)>) -> bool {
+    let leak = |text: &str| CString::new(text).unwrap_or_default().into_raw().cast_const();
+    let Some((name, help, value)) = entry else { return false };
+    *out = sys::McnfName { name: leak(name), help: leak(help), value: value.map_or(std::ptr::null(), leak) };
+    true
+}
+
+#[unsafe(no_mangle)]
+extern "C" fn mcnf_rs_allocator(index: u32, out: &mut sys::McnfName) -> bool {
+    describe(out, allocators::all().nth(index as usize).map(|(name, help)| (name, help, None)))
+}
+
+#[unsafe(no_mangle)]
+extern "C" fn mcnf_rs_option(index: u32, out: &mut sys::McnfName) -> bool {
+    describe(out, FLAGS.get(index as usize).map(|flag| (flag.name, flag.help, flag.value)))
+}
+
+#[unsafe(no_mangle)]
+unsafe extern "C" fn mcnf_rs_set_option(name: sys::McnfText, value: sys::McnfText) -> sys::McnfText {
+    // SAFETY: the shim's texts are valid during the call.
+    let (name, value) = unsafe { (copy_text(name), copy_text(value)) };
+    complaint(|| options::update(|options| options.set(&name, &value)))
+}
+
+#[unsafe(no_mangle)]
+unsafe extern "C" fn mcnf_rs_start(host_version: sys::McnfText) -> sys::McnfText {
+    // SAFETY: the shim's text is valid during the call.
+    let host_version = unsafe { copy_text(host_version) };
+    complaint(|| driver::start(&host_version))
+}
+
+#[unsafe(no_mangle)]
+unsafe extern "C" fn mcnf_rs_plan(triple: sys::McnfText, optimizing: bool) -> sys::McnfPlan {
+    // SAFETY: the shim's text is valid during the call.
+    let triple = unsafe { copy_text(triple) };
+    sys::McnfPlan { allocate: optimizing && options::current().allocator.is_some() && target::is_cpu(&triple) }
+}
+
+#[unsafe(no_mangle)]
+unsafe extern "C" fn mcnf_rs_allocate(raw: *mut sys::McnfFunction) {
+    // SAFETY: the shim keeps the function valid until this call returns.
+    let function = unsafe { Function::new(raw) };
+    if let Err(panic) = driver::catch_panic(|| driver::allocate(&function, &options::current())) {
+        function.fail(&format!("{}: {panic}", function.info.name));
+    }
+}

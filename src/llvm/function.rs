@@ -1,0 +1,351 @@
+//! Reads the function being compiled, and the target's tables.
+
+use super::{InstHandle, MaskHandle, borrow, copy_text, lend, sys, table_text};
+use crate::mir::{Block, Class, FrameObject, Inst, Kind, Operand, Reg, Register, Traits};
+use rustc_hash::FxHashMap;
+use smallvec::SmallVec;
+use std::cell::OnceCell;
+use std::collections::BTreeMap;
+use std::ops::Range;
+use std::sync::{Arc, Mutex, PoisonError};
+
+type Opcodes = Arc<FxHashMap<&'static str, u32>>;
+
+pub struct Function {
+    pub(super) raw: *mut sys::McnfFunction,
+    pub info: Info,
+    registers: Vec<OnceCell<Box<Register>>>,
+    classes: Vec<OnceCell<Box<Class>>>,
+    opcodes: OnceCell<Opcodes>,
+}
+
+pub struct Info {
+    pub name: String,
+    pub triple: String,
+    pub architecture: &'static str,
+    pub block_count: u32,
+    pub virtual_register_count: usize,
+    pub optimize_size: bool,
+    pub minimize_size: bool,
+    pub calls_setjmp: bool,
+    pub has_calls: bool,
+    pub has_frame_pointer: bool,
+    /// Outgoing arguments go in an area of the frame, as opposed to being pushed.
+    pub reserves_call_frame: bool,
+    pub small_code_model: bool,
+    pub stack_alignment: u32,
+    pub frame_register: Reg,
+    /// The negative ones are at fixed offsets.
+    pub frame_objects: Range<i32>,
+    pub callee_saved: Vec<Reg>,
+    opcode_count: u32,
+}
+
+impl Function {
+    /// # Safety
+    ///
+    /// `raw` must stay valid for as long as the result lives.
+    pub(super) unsafe fn new(raw: *mut sys::McnfFunction) -> Function {
+        let mut info = sys::McnfFunctionInfo::default();
+        // SAFETY: `raw` is valid, and so are the texts and the zero-terminated list that the shim fills in.
+        let (name, triple, architecture, callee_saved) = unsafe {
+            sys::mcnf_function_info(raw, &mut info);
+            let saved = (0..).take_while(|_| !info.callee_saved.is_null()).map(|at| *info.callee_saved.add(at));
+            let saved = saved.take_while(|&reg| reg != 0).map(|reg| Reg(reg.into())).collect();
+            (copy_text(info.name), copy_text(info.triple), table_text(info.architecture), saved)
+        };
+        Function {
+            raw,
+            registers: vec![OnceCell::new(); info.register_count as usize],
+            classes: vec![OnceCell::new(); info.class_count as usize],
+            opcodes: OnceCell::new(),
+            info: Info {
+                name,
+                triple,
+                architecture,
+                block_count: info.block_count,
+                virtual_register_count: info.virtual_register_count as usize,
+                optimize_size: info.optimize_size,
+                minimize_size: info.minimize_size,
+                calls_setjmp: info.calls_setjmp,
+                has_calls: info.has_calls,
+                has_frame_pointer: info.has_frame_pointer,
+                reserves_call_frame: info.reserves_call_frame,
+                small_code_model: info.small_code_model,
+                stack_alignment: info.stack_alignment,
+                frame_register: Reg(info.frame_register),
+                frame_objects: info.first_object..info.end_object,
+                callee_saved,
+                opcode_count: info.opcode_count,
+            },
+        }
+    }
+
+    /// Takes a name such as `thumb2`. False if the target has no such feature.
+    pub fn has_feature(&self, name: &str) -> bool {
+        // SAFETY: the function is live and the text outlives the call.
+        unsafe { sys::mcnf_has_feature(self.raw, lend(name)) }
+    }
+
+    /// Describes a physical register.
+    pub fn register(&self, reg: Reg) -> &Register {
+        self.registers[reg.0 as usize].get_or_init(|| {
+            let mut info = sys::McnfRegisterInfo::default();
+            // SAFETY: the indexing above shows that the register exists. Its name is in a static table.
+            let name = unsafe {
+                sys::mcnf_register_info(self.raw, reg.0, &mut info);
+                table_text(info.name)
+            };
+            let units = info.units[..info.unit_count as usize].into();
+            Box::new(Register { name, encoding: info.encoding, reserved: info.reserved, units })
+        })
+    }
+
+    pub fn class(&self, id: u32) -> &Class {
+        self.classes[id as usize].get_or_init(|| {
+            let mut info = sys::McnfClassInfo::default();
+            // SAFETY: the indexing above shows that the class exists. The name and the members are in static tables,
+            // and the order is copied before LLVM can change it.
+            let (name, members, order) = unsafe {
+                sys::mcnf_class_info(self.raw, id, &mut info);
+                (table_text(info.name), borrow(info.members, info.member_count), borrow(info.order, info.order_count))
+            };
+            let order = order.iter().map(|&reg| Reg(reg.into())).collect();
+            Box::new(Class { name, members, order, spill_bytes: info.spill_bytes, widest: info.widest })
+        })
+    }
+
+    pub fn class_named(&self, name: &str) -> Option<u32> {
+        (0..self.classes.len() as u32).find(|&id| self.class(id).name == name)
+    }
+
+    /// The class of a virtual register.
+    pub fn class_of(&self, reg: Reg) -> u32 {
+        assert!(reg.is_virtual());
+        // SAFETY: virtual registers come only from this function.
+        unsafe { sys::mcnf_class_of(self.raw, reg.0) }
+    }
+
+    /// Whether an earlier pass has allocated a virtual register.
+    pub fn is_assigned(&self, reg: Reg) -> bool {
+        assert!(reg.is_virtual());
+        // SAFETY: virtual registers come only from this function.
+        unsafe { sys::mcnf_is_assigned(self.raw, reg.0) }
+    }
+
+    /// Whether the function's own instructions write a physical register.
+    pub fn is_modified(&self, reg: Reg) -> bool {
+        assert!(reg.index() < self.registers.len());
+        // SAFETY: the register exists.
+        unsafe { sys::mcnf_is_modified(self.raw, reg.0) }
+    }
+
+    /// A part of a physical register: the whole for index zero, [`Reg::NONE`] if it has no such part.
+    pub fn sub_register(&self, reg: Reg, index: u16) -> Reg {
+        assert!(reg.index() < self.registers.len());
+        // SAFETY: the register exists, and an index is only compared with the register's own.
+        if index == 0 { reg } else { Reg(unsafe { sys::mcnf_sub_register(self.raw, reg.0, index.into()) }) }
+    }
+
+    /// The width of a virtual register operand.
+    pub fn operand_bytes(&self, operand: &Operand) -> u32 {
+        match operand.sub_register {
+            0 => self.class(self.class_of(operand.reg)).spill_bytes,
+            // SAFETY: the index was read from an instruction.
+            index => (unsafe { sys::mcnf_sub_register_bits(self.raw, index.into()) }) / 8,
+        }
+    }
+
+    pub fn preserves(&self, mask: MaskHandle, reg: Reg) -> bool {
+        assert!(reg.index() < self.registers.len());
+        // SAFETY: a mask has a bit for every register, and lives as long as the function.
+        unsafe { *mask.0.add(reg.index() / 32) >> (reg.index() % 32) & 1 != 0 }
+    }
+
+    /// `None` if the object is dead or its size varies.
+    pub fn frame_object(&self, object: i32) -> Option<FrameObject> {
+        assert!(self.info.frame_objects.contains(&object));
+        let mut info = sys::McnfObjectInfo::default();
+        // SAFETY: the object exists.
+        unsafe { sys::mcnf_object_info(self.raw, object, &mut info) };
+        Some(FrameObject { bytes: info.size.try_into().ok()?, offset: info.offset, alignment: info.alignment })
+    }
+
+    pub fn opcode_name(&self, opcode: u32) -> &'static str {
+        assert!(opcode < self.info.opcode_count);
+        // SAFETY: the opcode exists, and its name is in a static table.
+        unsafe { table_text(sys::mcnf_opcode_name(self.raw, opcode)) }
+    }
+
+    pub fn opcode_named(&self, name: &str) -> Option<u32> {
+        static BY_ARCHITECTURE: Mutex<BTreeMap<&'static str, Opcodes>> = Mutex::new(BTreeMap::new());
+        let opcodes = self.opcodes.get_or_init(|| {
+            let list = || (0..self.info.opcode_count).map(|opcode| (self.opcode_name(opcode), opcode)).collect();
+            let mut known = BY_ARCHITECTURE.lock().unwrap_or_else(PoisonError::into_inner);
+            known.entry(self.info.architecture).or_insert_with(|| Arc::new(list())).clone()
+        });
+        opcodes.get(name).copied()
+    }
+
+    /// The class that an operand of this opcode must be in.
+    pub fn opcode_class(&self, opcode: u32, operand: usize) -> Option<u32> {
+        assert!(opcode < self.info.opcode_count);
+        // SAFETY: the opcode exists, and LLVM checks the operand's number.
+        unsafe { sys::mcnf_opcode_class(self.raw, opcode, operand as u32) }.try_into().ok()
+    }
+
+    /// Every block, in layout order, without debug instructions.
+    pub fn blocks(&self) -> Vec<Block> {
+        (0..self.info.block_count).map(|index| self.block(index)).collect()
+    }
+
+    fn block(&self, index: u32) -> Block {
+        let mut info = sys::McnfBlockInfo::default();
+        // SAFETY: the block exists, the buffer has the length that the shim asked for, and so do the successors.
+        let (live_ins, successors) = unsafe {
+            sys::mcnf_block_info(self.raw, index, &mut info);
+            let mut live_ins = vec![0; info.live_in_count as usize];
+            sys::mcnf_block_live_ins(self.raw, index, live_ins.as_mut_ptr());
+            (live_ins, (0..info.successor_count).map(|at| sys::mcnf_block_successor(self.raw, index, at)).collect())
+        };
+        let mut insts = Vec::new();
+        let mut next = info.first;
+        while !next.is_null() {
+            let (inst, following) = self.read(InstHandle(next));
+            insts.push(inst);
+            next = following;
+        }
+        let mask = |mask: *const u32| (!mask.is_null()).then_some(MaskHandle(mask));
+        Block {
+            insts,
+            successors,
+            live_ins: live_ins.into_iter().map(Reg).collect(),
+            frequency: info.frequency,
+            loop_depth: info.loop_depth,
+            is_landing_pad: info.is_landing_pad,
+            entry_masks: [info.entry_mask, info.unwinder_mask].into_iter().filter_map(mask).collect(),
+            exit_mask: mask(info.exit_mask),
+        }
+    }
+
+    pub fn inst(&self, handle: InstHandle) -> Inst {
+        self.read(handle).0
+    }
+
+    pub(super) fn next(&self, handle: InstHandle) -> Option<InstHandle> {
+        Some(self.read(handle).1).filter(|next| !next.is_null()).map(InstHandle)
+    }
+
+    fn read(&self, handle: InstHandle) -> (Inst, *mut sys::McnfInst) {
+        let mut info = sys::McnfInstInfo::default();
+        // SAFETY: the handle is live, and the buffer has the length that the shim asked for.
+        let operands = unsafe {
+            sys::mcnf_inst_info(handle.0, &mut info);
+            let mut operands: SmallVec<[sys::McnfOperand; 8]> =
+                SmallVec::from_elem(sys::McnfOperand::default(), info.operand_count as usize);
+            sys::mcnf_inst_operands(self.raw, handle.0, operands.as_mut_ptr());
+            operands
+        };
+        let traits = Traits {
+            is_call: info.is_call,
+            is_return: info.is_return,
+            is_branch: info.is_branch,
+            is_terminator: info.is_terminator,
+            is_label: info.is_label,
+            is_meta: info.is_meta,
+            is_bundled: info.is_bundled,
+            is_commutable: info.is_commutable,
+            may_load: info.may_load,
+            may_store: info.may_store,
+            can_fold_as_load: info.can_fold_as_load,
+        };
+        let operands = operands.iter().map(Operand::from).collect();
+        (Inst { handle, opcode: info.opcode, name: self.opcode_name(info.opcode), traits, operands }, info.next)
+    }
+
+    /// The target's own estimate in bytes; zero if it has none.
+    pub fn estimated_size(&self, inst: InstHandle) -> u32 {
+        // SAFETY: the handle is live.
+        unsafe { sys::mcnf_inst_size(self.raw, inst.0) }
+    }
+
+    /// Whether LLVM holds that the instruction can be repeated anywhere.
+    pub fn is_rematerializable(&self, inst: InstHandle) -> bool {
+        // SAFETY: the handle is live.
+        unsafe { sys::mcnf_is_rematerializable(self.raw, inst.0) }
+    }
+
+    /// The operand that can change places with this one.
+    pub fn commutes_with(&self, inst: &Inst, operand: usize) -> Option<usize> {
+        assert!(operand < inst.operands.len());
+        // SAFETY: the handle is live and has this operand.
+        unsafe { sys::mcnf_commutes_with(self.raw, inst.handle.0, operand as u32) }.try_into().ok()
+    }
+
+    /// The operands of a stack map that must be in registers.
+    pub fn unfoldable_operands(&self, inst: &Inst) -> Range<usize> {
+        assert!(inst.is_stack_map());
+        let (mut first, mut end) = (0, 0);
+        // SAFETY: the handle is live and of a kind that LLVM answers this for.
+        unsafe { sys::mcnf_unfoldable_operands(self.raw, inst.handle.0, &mut first, &mut end) };
+        first as usize..end as usize
+    }
+
+    /// The machine code of an opcode with all its explicit operands, given as physical registers and immediates.
+    pub fn encode(&self, opcode: u32, operands: &[Operand]) -> SmallVec<[u8; 32]> {
+        assert!(opcode < self.info.opcode_count && operands.iter().all(|operand| !operand.reg.is_virtual()));
+        let operands: SmallVec<[sys::McnfOperand; 8]> = operands.iter().map(Into::into).collect();
+        let mut bytes = [0; sys::MCNF_MOST_BYTES as usize];
+        // SAFETY: both buffers have the stated lengths.
+        let length =
+            unsafe { sys::mcnf_encode(self.raw, opcode, operands.as_ptr(), operands.len(), bytes.as_mut_ptr()) };
+        bytes[..length as usize].into()
+    }
+}
+
+impl From<&sys::McnfOperand> for Operand {
+    fn from(raw: &sys::McnfOperand) -> Operand {
+        use sys::McnfOperandKind as Raw;
+        Operand {
+            kind: match raw.kind {
+                Raw::McnfRegister => Kind::Register,
+                Raw::McnfImmediate => Kind::Immediate,
+                Raw::McnfFrameObject => Kind::FrameObject,
+                Raw::McnfSymbol => Kind::Symbol,
+                Raw::McnfBlock => Kind::Block,
+                Raw::McnfRegisterMask => Kind::Mask(MaskHandle(raw.mask)),
+                _ => Kind::Other,
+            },
+            reg: Reg(raw.reg),
+            sub_register: raw.sub_register,
+            value: raw.value,
+            target_flags: raw.target_flags,
+            constraint: raw.constraint.try_into().ok(),
+            tied: raw.tied.try_into().ok(),
+            is_def: raw.is_def,
+            is_implicit: raw.is_implicit,
+            is_undef: raw.is_undef,
+            is_dead: raw.is_dead,
+            is_early_clobber: raw.is_early_clobber,
+        }
+    }
+}
+
+/// A register stays a register, and anything else becomes its value as an immediate.
+impl From<&Operand> for sys::McnfOperand {
+    fn from(operand: &Operand) -> sys::McnfOperand {
+        use sys::McnfOperandKind as Raw;
+        sys::McnfOperand {
+            kind: if operand.kind == Kind::Register { Raw::McnfRegister } else { Raw::McnfImmediate },
+            reg: operand.reg.0,
+            value: operand.value,
+            sub_register: operand.sub_register,
+            is_def: operand.is_def,
+            is_implicit: operand.is_implicit,
+            is_undef: operand.is_undef,
+            is_dead: operand.is_dead,
+            is_early_clobber: operand.is_early_clobber,
+            ..sys::McnfOperand::default()
+        }
+    }
+}

@@ -1,0 +1,55 @@
+//! The boundary with the C++ shim. All `unsafe` code outside the vector kernel is here.
+//!
+//! A [`Function`] exists only during a call from the shim, which keeps LLVM's objects alive for that long. Handles come
+//! only from that function, and the methods that delete an instruction are the last to be given its handle.
+
+mod draft;
+mod entry;
+mod function;
+mod report;
+mod spill_code;
+
+pub use draft::{Draft, Source};
+pub use function::Function;
+pub use spill_code::Point;
+
+#[allow(non_upper_case_globals, non_camel_case_types, dead_code)]
+mod sys {
+    include!(concat!(env!("OUT_DIR"), "/shim.rs"));
+}
+
+/// Names one of the current function's instructions.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct InstHandle(*mut sys::McnfInst);
+
+/// Names a set of preserved registers.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct MaskHandle(*const u32);
+
+fn lend(text: &str) -> sys::McnfText {
+    sys::McnfText { data: text.as_ptr().cast(), size: text.len() }
+}
+
+/// # Safety
+///
+/// Unless `count` is zero, `data` must point to that many values, which stay as they are for `'a`.
+unsafe fn borrow<'a, T>(data: *const T, count: usize) -> &'a [T] {
+    // SAFETY: the caller's promise; an empty array's pointer, which may be null, is not used.
+    if count == 0 { &[] } else { unsafe { std::slice::from_raw_parts(data, count) } }
+}
+
+/// # Safety
+///
+/// The text must be valid during the call.
+unsafe fn copy_text(text: sys::McnfText) -> String {
+    // SAFETY: the caller's promise.
+    String::from_utf8_lossy(unsafe { borrow(text.data.cast::<u8>(), text.size) }).into_owned()
+}
+
+/// # Safety
+///
+/// The text must be in one of LLVM's static tables.
+unsafe fn table_text(text: sys::McnfText) -> &'static str {
+    // SAFETY: the caller's promise; LLVM is not unloaded while its plugin runs.
+    std::str::from_utf8(unsafe { borrow(text.data.cast::<u8>(), text.size) }).unwrap_or_default()
+}

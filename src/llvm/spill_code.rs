@@ -1,0 +1,80 @@
+//! Inserts spill code and assigns registers. Only the allocator's pass has the analyses that these need.
+
+use super::{Function, InstHandle, sys};
+use crate::mir::Reg;
+
+/// Before an instruction or, without one, at the end of the block.
+#[derive(Clone, Copy)]
+pub struct Point {
+    pub block: u32,
+    pub before: Option<InstHandle>,
+}
+
+impl Function {
+    fn point(&self, at: Point) -> sys::McnfPoint {
+        assert!(at.block < self.info.block_count);
+        sys::McnfPoint { block: at.block, before: at.before.map_or(std::ptr::null_mut(), |inst| inst.0) }
+    }
+
+    /// The point just after the instruction that `at` is before.
+    pub fn after(&self, at: Point) -> Point {
+        Point { before: at.before.and_then(|inst| self.next(inst)), ..at }
+    }
+
+    pub fn new_register(&self, class: u32) -> Reg {
+        // SAFETY: classes come only from this function.
+        Reg(unsafe { sys::mcnf_new_register(self.raw, class) })
+    }
+
+    /// Makes `slot`, or a new slot, the home of a register that has not been split yet.
+    pub fn give_slot(&self, reg: Reg, slot: Option<i32>) -> i32 {
+        // SAFETY: virtual registers and slots come only from this function.
+        unsafe { sys::mcnf_give_slot(self.raw, reg.0, slot.unwrap_or(-1)) }
+    }
+
+    /// Each end is a register and a sub-register index.
+    pub fn insert_copy(&self, at: Point, to: (Reg, u16), from: (Reg, u16)) {
+        // SAFETY: the point and the registers belong to this function.
+        unsafe { sys::mcnf_insert_copy(self.raw, self.point(at), to.0.0, to.1.into(), from.0.0, from.1.into()) }
+    }
+
+    pub fn insert_load(&self, at: Point, to: Reg, slot: i32, class: u32) {
+        // SAFETY: the point, the register, the slot and the class belong to this function.
+        unsafe { sys::mcnf_insert_load(self.raw, self.point(at), to.0, slot, class) }
+    }
+
+    pub fn insert_store(&self, at: Point, from: Reg, slot: i32, class: u32) {
+        // SAFETY: the point, the register, the slot and the class belong to this function.
+        unsafe { sys::mcnf_insert_store(self.raw, self.point(at), from.0, slot, class) }
+    }
+
+    /// Repeats a definition: verbatim, or in the way that the target prefers at that point.
+    pub fn insert_rematerialization(&self, at: Point, to: Reg, definition: InstHandle, verbatim: bool) {
+        // SAFETY: the point, the register and the definition belong to this function.
+        unsafe { sys::mcnf_insert_rematerialization(self.raw, self.point(at), to.0, definition.0, verbatim) }
+    }
+
+    /// Gives a register an undefined value on entry. Its live range stays as it was until it is split.
+    pub fn define_on_entry(&self, reg: Reg) {
+        // SAFETY: virtual registers come only from this function.
+        unsafe { sys::mcnf_define_on_entry(self.raw, reg.0) }
+    }
+
+    /// Assigns a register whose live range is unchanged. False if LLVM sees a conflict, and leaves it unassigned.
+    pub fn assign(&self, reg: Reg, physical: Reg) -> bool {
+        // SAFETY: the registers belong to this function.
+        unsafe { sys::mcnf_assign(self.raw, reg.0, physical.0) }
+    }
+
+    /// Assigns the new registers that `original` was split into, once all code is in place.
+    pub fn assign_parts(&self, original: Reg, parts: &[(Reg, Reg)]) -> bool {
+        let (parts, physical): (Vec<u32>, Vec<u32>) = parts.iter().map(|(part, reg)| (part.0, reg.0)).unzip();
+        // SAFETY: the registers belong to this function, and both arrays have the stated length.
+        unsafe { sys::mcnf_assign_parts(self.raw, original.0, parts.as_ptr(), physical.as_ptr(), parts.len()) }
+    }
+
+    pub fn count_unassigned(&self) -> u32 {
+        // SAFETY: the function is live.
+        unsafe { sys::mcnf_count_unassigned(self.raw) }
+    }
+}

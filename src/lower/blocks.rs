@@ -1,0 +1,141 @@
+//! Lays out the problem's blocks and instructions.
+//!
+//! A block of the function is cut after a call that can throw and after an asm goto, since control can leave there.
+//! Long blocks are cut as well, so that a solver can rework one stretch at a time.
+
+use super::fixed::{Effects, Fixed, Live};
+use super::forms::Forms;
+use super::{Host, Rewrite, frame};
+use crate::mir;
+use crate::problem::{Block, BlockId, Gap, Inst, Objective, Problem, RegSet};
+use cranelift_entity::PrimaryMap;
+use std::ops::Range;
+
+/// A longer block is cut at the next point where no fixed register is live.
+const LONG_BLOCK: usize = 48;
+/// The weight of the entry block under the speed objective, unless that would make costs too large.
+const ENTRY_WEIGHT: f64 = 32.0;
+/// The most that the weights of all instructions may add up to.
+const TOTAL_WEIGHT: f64 = (1 << 21) as f64;
+
+struct Part {
+    insts: Range<usize>,
+    /// Control can leave for another block from its last instruction.
+    side_exit: bool,
+}
+
+pub fn build(host: Host, code: &[mir::Block]) -> Result<(Problem, PrimaryMap<BlockId, u32>, Vec<Rewrite>), String> {
+    let variables = host.problem_variables();
+    let mut fixed = Fixed::new(host);
+    let mut forms = Forms::new(host, &variables);
+    let scale = weight_scale(host.request.objective, code);
+    let (mut blocks, mut insts, mut operands) = (PrimaryMap::new(), PrimaryMap::new(), Vec::new());
+    let mut origins: PrimaryMap<BlockId, u32> = PrimaryMap::new();
+    for (index, block) in code.iter().enumerate() {
+        let (effects, end) = fixed.scan(code, block);
+        let first = insts.len();
+        let open = open_gaps(block);
+        let gap = |at: usize| {
+            let Live { held, flags } = effects.get(at).map_or(end, |effects| effects.before);
+            Gap { open: open.contains(&at), flags_live: flags, held }
+        };
+        for (at, inst) in block.insts.iter().enumerate() {
+            let start = operands.len() as u32;
+            let (forms, kind) = forms.lower(inst, &effects[at], &fixed, &mut operands)?;
+            let operands = start..operands.len() as u32;
+            insts.push(Inst { before: gap(at), operands, forms, destroyed: effects[at].destroyed, kind });
+        }
+        for part in cut(code, block, &effects, fixed.empty) {
+            let is_last = part.insts.end == block.insts.len() && !part.side_exit;
+            let masks = if part.insts.start == 0 { &block.entry_masks[..] } else { &[] };
+            let end = gap(part.insts.end);
+            // The function's numbers stand in for the successors until every block has its own.
+            let exits = if is_last || part.side_exit { exits(code, block, &part) } else { Vec::new() };
+            origins.push(index as u32);
+            blocks.push(Block {
+                insts: (first + part.insts.start) as u32..(first + part.insts.end) as u32,
+                successors: exits.into_iter().map(BlockId::from_u32).collect(),
+                weight: (block.frequency * scale).round() as u32,
+                loop_depth: block.loop_depth,
+                destroyed_on_entry: fixed.set(&[], masks),
+                end: Gap { open: end.open && !part.side_exit, ..end },
+            });
+        }
+    }
+    link(&mut blocks, &origins);
+    let frame = frame::charges(host, &mut fixed, scale.round() as u32);
+    let (forms, maps, rewrites) = forms.finish();
+    let problem = Problem {
+        name: host.function.info.name.clone(),
+        target: host.function.info.triple.clone(),
+        objective: host.request.objective,
+        classes: host.registers.problem_classes(host.function, host.target),
+        variables,
+        blocks,
+        insts,
+        operands,
+        forms,
+        maps,
+        reg_sets: fixed.finish(),
+        frame,
+    };
+    Ok((problem, origins, rewrites))
+}
+
+fn weight_scale(objective: Objective, code: &[mir::Block]) -> f64 {
+    let executed: f64 = code.iter().map(|block| block.frequency * (block.insts.len() + 1) as f64).sum();
+    if objective == Objective::Size { 0.0 } else { ENTRY_WEIGHT.min(TOTAL_WEIGHT / executed) }
+}
+
+/// Code can go after the leading labels and up to the first terminator.
+fn open_gaps(block: &mir::Block) -> Range<usize> {
+    let labels = block.insts.iter().take_while(|inst| inst.traits.is_label).count();
+    labels..block.insts.iter().take_while(|inst| !inst.traits.is_terminator).count() + 1
+}
+
+fn cut(code: &[mir::Block], block: &mir::Block, effects: &[Effects], nothing: RegSet) -> Vec<Part> {
+    let can_throw = block.successors.iter().any(|&successor| code[successor as usize].is_landing_pad);
+    let last = |wanted: &dyn Fn(&mir::Inst) -> bool| block.insts.iter().rposition(wanted);
+    let throws = || last(&|inst| inst.traits.is_call).or_else(|| last(&|inst| inst.name == "INLINEASM"));
+    let side_exit = last(&|inst| inst.name == "INLINEASM_BR").or_else(|| can_throw.then(throws).flatten());
+    let open = open_gaps(block);
+    let mut parts = Vec::new();
+    let mut start = 0;
+    for at in 1..open.end {
+        let leaves = side_exit == Some(at - 1);
+        let quiet = |effects: &Effects| effects.before.held == nothing;
+        if leaves || at - start >= LONG_BLOCK && at + LONG_BLOCK / 4 < open.end && effects.get(at).is_some_and(quiet) {
+            parts.push(Part { insts: start..at, side_exit: leaves });
+            start = at;
+        }
+    }
+    parts.push(Part { insts: start..block.insts.len(), side_exit: false });
+    parts
+}
+
+/// LLVM counts a value that is live into a landing pad as live to the very end of the block, so the last part has
+/// every successor.
+fn exits(code: &[mir::Block], block: &mir::Block, part: &Part) -> Vec<u32> {
+    let named = |successor: u32| {
+        let is_it = |operand: &mir::Operand| operand.kind == mir::Kind::Block && operand.value == i64::from(successor);
+        code[successor as usize].is_landing_pad || block.insts[part.insts.end - 1].operands.iter().any(is_it)
+    };
+    let mut exits: Vec<u32> = block.successors.iter().copied().filter(|&s| !part.side_exit || named(s)).collect();
+    exits.sort_unstable();
+    exits.dedup();
+    exits
+}
+
+/// Points each edge at the first part of its target, and joins the parts of one block.
+fn link(blocks: &mut PrimaryMap<BlockId, Block>, origins: &PrimaryMap<BlockId, u32>) {
+    let origins = origins.values().as_slice();
+    for (id, block) in blocks {
+        for successor in &mut block.successors {
+            *successor = BlockId::from_u32(origins.partition_point(|&origin| origin < successor.as_u32()) as u32);
+        }
+        let next = id.as_u32() + 1;
+        if origins.get(next as usize) == Some(&origins[next as usize - 1]) {
+            block.successors.push(BlockId::from_u32(next));
+        }
+    }
+}

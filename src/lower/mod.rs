@@ -1,0 +1,127 @@
+//! Turns a machine function into a [`Problem`], and keeps what is needed to write the answer back.
+//!
+//! The problem's instructions are the function's, one for one and in order. Its blocks may be parts of the function's.
+
+mod blocks;
+mod copies;
+mod fixed;
+mod forms;
+mod frame;
+mod registers;
+mod rewrite;
+mod variables;
+
+pub use registers::{Class, Registers};
+pub use rewrite::{Rewrite, folded_operands};
+pub use variables::Variables;
+
+use crate::llvm::Function;
+use crate::mir;
+use crate::problem::{BlockId, Liveness, Objective, Problem};
+use crate::target::Target;
+use cranelift_entity::PrimaryMap;
+use rustc_hash::FxHashSet;
+use std::hash::Hash;
+
+/// Functions beyond either limit are left to the greedy allocator.
+const MOST_INSTRUCTIONS: usize = 1_000_000;
+/// Counts each variable once for each block that it is live into.
+const MOST_LIVE_INS: usize = 5_000_000;
+
+#[derive(Clone)]
+pub struct Request {
+    pub objective: Objective,
+    /// Give stack slots to constants that cannot be rebuilt where the flags are live.
+    pub spill_fragile_constants: bool,
+    /// Virtual registers whose slots are expected beyond the reach of a short offset.
+    pub far_slots: FxHashSet<mir::Reg>,
+}
+
+impl Default for Request {
+    fn default() -> Request {
+        Request { objective: Objective::Size, spill_fragile_constants: false, far_slots: FxHashSet::default() }
+    }
+}
+
+pub struct Lowered {
+    pub problem: Problem,
+    /// The function's instructions, numbered as the problem's.
+    pub insts: Vec<mir::Inst>,
+    /// The function's block that each block is, or is a part of.
+    pub origins: PrimaryMap<BlockId, u32>,
+    pub registers: Registers,
+    pub variables: Variables,
+    /// Indexed by [`crate::problem::Form::rewrite`].
+    pub rewrites: Vec<Rewrite>,
+}
+
+impl Lowered {
+    pub fn has_fragile_constants(&self) -> bool {
+        self.problem.variables.values().any(|variable| variable.load_keeping_flags.lanes == 0)
+    }
+}
+
+/// The error is the reason why the function cannot be expressed as a problem.
+pub fn lower(function: &Function, target: &dyn Target, request: &Request) -> Result<Lowered, String> {
+    let (lowered, liveness) = lower_as_is(function, target, request)?;
+    let undefined = &liveness.live_in[BlockId::from_u32(0)];
+    if undefined.is_empty() {
+        return Ok(lowered);
+    }
+    // LLVM lets a value be undefined on an exceptional edge, or in part. Saying so changes no behaviour.
+    undefined.iter().for_each(|&var| function.define_on_entry(lowered.variables.sources[var].reg));
+    let (mut again, _) = lower_as_is(function, target, request)?;
+    for &var in undefined {
+        let var = again.variables.of(lowered.variables.sources[var].reg).expect("it still has operands");
+        again.variables.sources[var].range_is_stale = true;
+    }
+    Ok(again)
+}
+
+fn lower_as_is(function: &Function, target: &dyn Target, request: &Request) -> Result<(Lowered, Liveness), String> {
+    let code = function.blocks();
+    let length: usize = code.iter().map(|block| block.insts.len()).sum();
+    if length > MOST_INSTRUCTIONS {
+        return Err(format!("it has {length} instructions, and the limit is {MOST_INSTRUCTIONS}"));
+    }
+    let (variables, registers) = variables::find(function, target, &code, request)?;
+    let facts = frame::facts(function, &code);
+    let host = Host { function, target, request, facts: &facts, registers: &registers, variables: &variables };
+    let (problem, origins, rewrites) = blocks::build(host, &code)?;
+    let liveness = Liveness::within(&problem, MOST_LIVE_INS)
+        .ok_or_else(|| format!("its variables are live into blocks more than {MOST_LIVE_INS} times"))?;
+    let insts = code.into_iter().flat_map(|block| block.insts).collect();
+    Ok((Lowered { problem, insts, origins, registers, variables, rewrites }, liveness))
+}
+
+/// Everything that the stages of lowering read.
+#[derive(Clone, Copy)]
+struct Host<'a> {
+    function: &'a Function,
+    target: &'a dyn Target,
+    request: &'a Request,
+    facts: &'a crate::target::FrameFacts,
+    registers: &'a Registers,
+    variables: &'a Variables,
+}
+
+/// Numbers values in order of first appearance.
+struct Interner<T>(indexmap::IndexSet<T, rustc_hash::FxBuildHasher>);
+
+impl<T: Hash + Eq> Interner<T> {
+    fn new() -> Interner<T> {
+        Interner(indexmap::IndexSet::default())
+    }
+
+    fn id(&mut self, value: T) -> u32 {
+        self.0.insert_full(value).0 as u32
+    }
+
+    fn get(&self, id: u32) -> &T {
+        &self.0[id as usize]
+    }
+
+    fn finish<C: FromIterator<T>>(self) -> C {
+        self.0.into_iter().collect()
+    }
+}

@@ -1,0 +1,189 @@
+//! LLVM's machine instructions, registers and classes as plain data. Numbers are LLVM's own.
+
+use crate::llvm::{InstHandle, MaskHandle};
+use smallvec::SmallVec;
+
+/// A physical or virtual register.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct Reg(pub u32);
+
+impl Reg {
+    pub const NONE: Reg = Reg(0);
+    const VIRTUAL: u32 = 1 << 31;
+
+    pub fn is_virtual(self) -> bool {
+        self.0 & Reg::VIRTUAL != 0
+    }
+
+    pub fn is_physical(self) -> bool {
+        self != Reg::NONE && !self.is_virtual()
+    }
+
+    /// Its number among the physical, or among the virtual, registers.
+    pub fn index(self) -> usize {
+        (self.0 & !Reg::VIRTUAL) as usize
+    }
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Kind {
+    Register,
+    Immediate,
+    FrameObject,
+    /// A global, an external name, a constant-pool entry, a jump table or a label.
+    Symbol,
+    Block,
+    /// The registers that a call preserves.
+    Mask(MaskHandle),
+    #[default]
+    Other,
+}
+
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Operand {
+    pub kind: Kind,
+    /// [`Reg::NONE`] unless it is a register.
+    pub reg: Reg,
+    pub sub_register: u16,
+    /// The immediate, the frame object, the block's number or the symbol's offset.
+    pub value: i64,
+    pub target_flags: u16,
+    /// The class that the instruction demands of a virtual register.
+    pub constraint: Option<u32>,
+    pub tied: Option<u32>,
+    pub is_def: bool,
+    pub is_implicit: bool,
+    pub is_undef: bool,
+    pub is_dead: bool,
+    pub is_early_clobber: bool,
+}
+
+impl Operand {
+    pub fn register(reg: Reg) -> Operand {
+        Operand { kind: Kind::Register, reg, ..Operand::default() }
+    }
+
+    pub fn immediate(value: i64) -> Operand {
+        Operand { kind: Kind::Immediate, value, ..Operand::default() }
+    }
+
+    pub fn as_immediate(&self) -> Option<i64> {
+        (self.kind == Kind::Immediate).then_some(self.value)
+    }
+
+    /// It is a use of a defined value.
+    pub fn reads(&self) -> bool {
+        self.reg != Reg::NONE && !self.is_def && !self.is_undef
+    }
+}
+
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Traits {
+    pub is_call: bool,
+    pub is_return: bool,
+    pub is_branch: bool,
+    pub is_terminator: bool,
+    pub is_label: bool,
+    /// It emits no code.
+    pub is_meta: bool,
+    /// It is bundled with the instruction before it.
+    pub is_bundled: bool,
+    pub is_commutable: bool,
+    pub may_load: bool,
+    pub may_store: bool,
+    pub can_fold_as_load: bool,
+}
+
+#[derive(Clone, Debug)]
+pub struct Inst {
+    /// The instruction that this was read from, or made from.
+    pub handle: InstHandle,
+    pub opcode: u32,
+    pub name: &'static str,
+    pub traits: Traits,
+    pub operands: Vec<Operand>,
+}
+
+impl Inst {
+    /// The operands that the encoder sees.
+    pub fn explicit(&self) -> &[Operand] {
+        let count = self.operands.iter().take_while(|o| !o.is_implicit && !matches!(o.kind, Kind::Mask(_))).count();
+        &self.operands[..count]
+    }
+
+    pub fn immediate(&self, index: usize) -> Option<i64> {
+        self.operands.get(index)?.as_immediate()
+    }
+
+    /// Its operands record values for a run-time system, and may be in stack slots.
+    pub fn is_stack_map(&self) -> bool {
+        matches!(self.name, "STATEPOINT" | "STACKMAP" | "PATCHPOINT")
+    }
+}
+
+#[derive(Clone, Debug)]
+pub struct Block {
+    pub insts: Vec<Inst>,
+    pub successors: Vec<u32>,
+    pub live_ins: Vec<Reg>,
+    /// Relative to the entry.
+    pub frequency: f64,
+    pub loop_depth: u32,
+    pub is_landing_pad: bool,
+    /// Each lists the registers that survive the way in.
+    pub entry_masks: SmallVec<[MaskHandle; 2]>,
+    pub exit_mask: Option<MaskHandle>,
+}
+
+#[derive(Clone, Debug)]
+pub struct Register {
+    pub name: &'static str,
+    pub encoding: u16,
+    pub reserved: bool,
+    pub units: SmallVec<[u32; 6]>,
+}
+
+#[derive(Clone, Debug)]
+pub struct Class {
+    pub name: &'static str,
+    pub members: &'static [u16],
+    /// The allocatable members, most preferred first.
+    pub order: Vec<Reg>,
+    pub spill_bytes: u32,
+    /// The largest class that can hold the same values.
+    pub widest: u32,
+}
+
+impl Class {
+    pub fn contains(&self, reg: Reg) -> bool {
+        self.members.iter().any(|&member| u32::from(member) == reg.0)
+    }
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct FrameObject {
+    pub bytes: u64,
+    /// From the incoming stack pointer. Known for fixed objects only.
+    pub offset: i64,
+    pub alignment: u32,
+}
+
+/// How to make an instruction that can stand in for another.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub struct Recipe {
+    pub opcode: u32,
+    pub pieces: SmallVec<[Piece; 6]>,
+}
+
+/// One operand of a [`Recipe`].
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Piece {
+    /// This operand of the replaced instruction.
+    Keep(u8),
+    /// The 64-bit register of which this operand is the low half.
+    Widen(u8),
+    /// This operand of the instruction that defines the constant being folded in.
+    Constant(u8),
+    Immediate(i64),
+    NoRegister,
+}

@@ -1,0 +1,47 @@
+//! The line of JSON that `-mcnf-stats` appends for each function.
+
+use crate::problem::Objective;
+use serde::{Deserialize, Serialize};
+use std::fs::OpenOptions;
+use std::io::{self, Write};
+use std::path::Path;
+
+/// Raised when a key changes its meaning. New keys do not raise it.
+pub const VERSION: u32 = 1;
+
+/// The costs and counts are `None` for a function that fell back.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Record {
+    pub version: u32,
+    pub function: String,
+    pub target: String,
+    pub allocator: String,
+    pub objective: Option<Objective>,
+    pub instructions: usize,
+    pub cost: Option<i64>,
+    pub lower_bound: Option<i64>,
+    pub gap_percent: Option<f64>,
+    pub iterations: u32,
+    pub micros: u64,
+    pub fallback: Option<String>,
+    pub moves: Option<usize>,
+    pub spills: Option<usize>,
+    pub reloads: Option<usize>,
+    pub rematerialisations: Option<usize>,
+}
+
+/// How much of `cost` an optimal allocation could at most save.
+pub fn gap_percent(cost: i64, lower_bound: i64) -> f64 {
+    if cost > 0 { (cost - lower_bound) as f64 * 100.0 / cost as f64 } else { 0.0 }
+}
+
+/// Appends a whole line under a file lock, so that parallel compilers can share the file.
+pub fn append(path: &Path, record: &impl Serialize) -> io::Result<()> {
+    let mut line = serde_json::to_vec(record)?;
+    line.push(b'\n');
+    let mut file = OpenOptions::new().append(true).create(true).open(path)?;
+    // Where locks are not supported, a single appending write still keeps the line whole.
+    let _ = file.lock();
+    file.write_all(&line)
+}

@@ -1,0 +1,40 @@
+//! Costs for a machine that has no model of its own: every register is alike, and inserted code takes four bytes.
+
+use super::{Context, Encoding, Encodings, FrameCosts, FrameFacts, Price, Save, Target};
+use crate::llvm::Function;
+use crate::mir::{Class, Inst};
+use smallvec::smallvec;
+
+const WORD: u16 = 4;
+
+pub struct Generic<'f> {
+    function: &'f Function,
+}
+
+impl<'f> Generic<'f> {
+    pub fn new(function: &'f Function) -> Generic<'f> {
+        Generic { function }
+    }
+}
+
+impl Target for Generic<'_> {
+    fn encodings(&self, _inst: &Inst, _context: Context) -> Encodings {
+        smallvec![Encoding::of(WORD)]
+    }
+
+    fn copy(&self, _class: &Class, _bytes: u32) -> Price {
+        Price::flat(WORD)
+    }
+
+    fn slot_access(&self, _class: &Class, _far: bool) -> Price {
+        Price::flat(WORD)
+    }
+
+    fn frame(&self, facts: &FrameFacts) -> FrameCosts {
+        let both_ends = WORD * (1 + facts.exits);
+        let save = |&reg| Save { registers: vec![reg], bytes: both_ends, counted: true };
+        let always = if self.function.info.has_calls || facts.local_bytes > 0 { both_ends } else { 0 };
+        let setup = vec![[always, both_ends, both_ends], [both_ends; 3]];
+        FrameCosts { saves: facts.optional.iter().map(save).collect(), setup }
+    }
+}

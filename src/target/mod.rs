@@ -1,0 +1,191 @@
+//! What each architecture's code costs. Nothing outside this module knows a target's name.
+//!
+//! A cost that is wrong makes code larger, never incorrect: which registers an operand may use comes from LLVM.
+
+mod generic;
+mod x86;
+
+use crate::llvm::Function;
+use crate::mir::{Class, Inst, Recipe, Reg, Register};
+use smallvec::{SmallVec, smallvec};
+
+/// What one execution costs under the speed objective (Koes 2009, section 3.5).
+pub mod time {
+    pub const INSTRUCTION: u16 = 2;
+    /// Added for reading memory.
+    pub const LOAD: u16 = 4;
+    /// Added for writing memory.
+    pub const STORE: u16 = 4;
+}
+
+/// A set of registers: bit `n` stands for those whose [`Target::number`] is `n`.
+pub type Numbers = u64;
+pub const EVERY: Numbers = Numbers::MAX;
+
+/// One way to encode an instruction. Operands are named by their index in it.
+#[derive(Clone, Debug, Default)]
+pub struct Encoding {
+    pub bytes: u16,
+    /// Each of these operands must be one of these registers.
+    pub limits: SmallVec<[(u8, Numbers); 4]>,
+    /// These two operands must have the same number.
+    pub tie: Option<(u8, u8)>,
+}
+
+pub type Encodings = SmallVec<[Encoding; 4]>;
+
+impl Encoding {
+    pub fn of(bytes: u16) -> Encoding {
+        Encoding { bytes, ..Encoding::default() }
+    }
+
+    pub fn limited(mut self, operands: impl IntoIterator<Item = u8>, numbers: Numbers) -> Encoding {
+        self.limits.extend(operands.into_iter().map(|operand| (operand, numbers)));
+        self
+    }
+
+    pub fn tied(self, first: u8, second: u8) -> Encoding {
+        Encoding { tie: Some((first, second)), ..self }
+    }
+}
+
+/// The size of an instruction that the allocator may insert.
+#[derive(Clone, Copy, Debug)]
+pub struct Price {
+    pub bytes: u16,
+    /// The registers that it can be done with.
+    pub possible: Numbers,
+    /// Any other register costs the surcharge.
+    pub cheap: Numbers,
+    pub surcharge: u16,
+}
+
+impl Price {
+    pub const fn flat(bytes: u16) -> Price {
+        Price { bytes, possible: EVERY, cheap: EVERY, surcharge: 0 }
+    }
+
+    pub const fn tiered(bytes: u16, cheap: Numbers, surcharge: u16) -> Price {
+        Price { bytes, possible: EVERY, cheap, surcharge }
+    }
+
+    /// As the encodings of an instruction with these register operands.
+    pub fn encodings(self, operands: impl IntoIterator<Item = u8> + Clone) -> Encodings {
+        let cheap = Encoding::of(self.bytes).limited(operands.clone(), self.cheap & self.possible);
+        smallvec![cheap, Encoding::of(self.bytes + self.surcharge).limited(operands, self.possible)]
+    }
+}
+
+/// What surrounds an instruction.
+#[derive(Clone, Copy)]
+pub struct Context<'a> {
+    pub frame: &'a FrameFacts,
+    pub flags_live_after: bool,
+    /// A spill slot that it names is beyond the reach of a short offset.
+    pub far_slot: bool,
+}
+
+/// What is known of the frame before allocation.
+#[derive(Clone, Debug, Default)]
+pub struct FrameFacts {
+    /// How many times the epilogue is emitted.
+    pub exits: u16,
+    pub tail_calls: u16,
+    pub local_bytes: u64,
+    /// The largest area that a call needs for its arguments.
+    pub argument_bytes: u64,
+    /// For each local object, a guess at its distance from the stack pointer.
+    pub local_offsets: Vec<u64>,
+    /// Callee-saved registers that are saved whatever the allocator does, and those that are not.
+    pub always_saved: Vec<Reg>,
+    pub optional: Vec<Reg>,
+}
+
+/// The bytes of prologue and epilogues that depend on the allocation. See [`crate::problem::Frame`].
+pub struct FrameCosts {
+    pub saves: Vec<Save>,
+    pub setup: Vec<[u16; 3]>,
+}
+
+/// Paid once if any of the registers is used.
+pub struct Save {
+    pub registers: Vec<Reg>,
+    pub bytes: u16,
+    /// It stands for saving a register, as opposed to a longer encoding of the saves.
+    pub counted: bool,
+}
+
+pub trait Target {
+    /// A number below 64 that tells apart the registers of one class as far as encodings care.
+    fn number(&self, register: &Register) -> u8 {
+        (register.encoding % 64) as u8
+    }
+
+    /// Whether this is the register of condition flags.
+    fn is_flags(&self, _register: &Register) -> bool {
+        false
+    }
+
+    /// At least one encoding takes any register.
+    fn encodings(&self, inst: &Inst, context: Context) -> Encodings;
+
+    /// A move of this many bytes within the class's register file.
+    fn copy(&self, class: &Class, bytes: u32) -> Price;
+
+    /// A move between two register files.
+    fn cross_copy(&self) -> Price {
+        Price::flat(4)
+    }
+
+    /// A move between two fixed registers.
+    fn fixed_copy(&self) -> Price {
+        Price::flat(2)
+    }
+
+    /// A spill or a reload.
+    fn slot_access(&self, class: &Class, far: bool) -> Price;
+
+    fn frame(&self, facts: &FrameFacts) -> FrameCosts;
+
+    /// A class with more registers that values of this one can be moved to, though not spilled from.
+    fn parking_class(&self, _class: &Class) -> Option<u32> {
+        None
+    }
+
+    /// Whether instructions other than copies can take a spill slot as an operand.
+    fn has_memory_operands(&self) -> bool {
+        false
+    }
+
+    /// Whether a definition can be repeated anywhere that the flags are dead, although LLVM does not say so.
+    fn is_constant(&self, _inst: &Inst) -> bool {
+        false
+    }
+
+    /// What LLVM emits in place of a constant's definition that would clobber live flags.
+    fn constant_keeping_flags(&self, _definition: &Inst) -> Option<Price> {
+        None
+    }
+
+    /// An instruction with the same effect whose result need not overwrite a source.
+    fn three_address(&self, _inst: &Inst, _context: Context) -> Option<Recipe> {
+        None
+    }
+
+    /// The instruction with a register operand replaced by the constant that `definition` puts in it.
+    fn with_constant(&self, _inst: &Inst, _operand: usize, _definition: &Inst) -> Option<Recipe> {
+        None
+    }
+}
+
+pub fn of(function: &Function) -> Box<dyn Target + '_> {
+    match function.info.architecture {
+        "i386" | "x86_64" => Box::new(x86::X86::new(function)),
+        _ => Box::new(generic::Generic::new(function)),
+    }
+}
+
+/// False for GPUs and virtual machines, whose back ends allocate in their own ways or not at all.
+pub fn is_cpu(triple: &str) -> bool {
+    !["amdgcn", "r600", "nvptx", "spir", "dxil", "wasm"].iter().any(|prefix| triple.starts_with(prefix))
+}

@@ -1,0 +1,258 @@
+//! The length of an x86 instruction for each choice of registers.
+//!
+//! LLVM's encoder gives the length with neutral registers. The rules here add what other registers cost, and take off
+//! what LLVM saves when it lowers an instruction to its shortest equivalent, which happens after the encoder's input.
+
+use super::{LEGACY, X86};
+use crate::mir::{Inst, Kind, Operand, Reg};
+use crate::target::{Context, Encoding, Encodings, Numbers, Price};
+use smallvec::{SmallVec, smallvec};
+
+const ACCUMULATOR: Numbers = 1;
+/// As a base these need a SIB byte.
+const LIKE_RSP: Numbers = 1 << 4 | 1 << 12;
+/// As a base these need a displacement, even of zero.
+const LIKE_RBP: Numbers = 1 << 5 | 1 << 13;
+/// Stands for a symbol's address, or an offset that does not fit a byte.
+const LARGE: i64 = 0x1000_0000;
+
+/// An address is five operands.
+#[derive(Clone, Copy)]
+struct Address<'a> {
+    first: usize,
+    base: &'a Operand,
+    scale: i64,
+    index: &'a Operand,
+    displacement: &'a Operand,
+    segment: Reg,
+}
+
+fn address_of(inst: &Inst) -> Option<Address<'_>> {
+    inst.explicit().windows(5).enumerate().find_map(|(first, window)| {
+        let [base, scale, index, displacement, segment] = window else { return None };
+        let shaped = matches!(base.kind, Kind::Register | Kind::FrameObject)
+            && !base.is_def
+            && index.kind == Kind::Register
+            && displacement.kind != Kind::Register
+            && segment.kind == Kind::Register;
+        let scale = scale.as_immediate().filter(|_| shaped)?;
+        Some(Address { first, base, scale, index, displacement, segment: segment.reg })
+    })
+}
+
+/// Splits a name such as `ADD32ri` into `ADD`, 32 and `ri`.
+pub(super) fn parse_name(name: &str) -> (&str, u32, &str) {
+    let (operation, rest) = name.split_at(name.find(|c: char| c.is_ascii_digit()).unwrap_or(name.len()));
+    let (width, shape) = rest.split_at(rest.find(|c: char| !c.is_ascii_digit()).unwrap_or(rest.len()));
+    (operation, width.parse().unwrap_or(0), shape)
+}
+
+pub(super) fn is_arithmetic(operation: &str) -> bool {
+    matches!(operation, "ADD" | "ADC" | "SUB" | "SBB" | "AND" | "OR" | "XOR" | "CMP")
+}
+
+fn variables(inst: &Inst) -> impl Iterator<Item = u8> + Clone {
+    inst.explicit().iter().zip(0..).filter(|(operand, _)| operand.reg.is_virtual()).map(|(_, index)| index)
+}
+
+/// Doubles the encodings: one set within the limit, and one that pays for leaving it.
+fn surcharge(encodings: &mut Encodings, operands: impl IntoIterator<Item = u8> + Clone, cheap: Numbers, bytes: u16) {
+    for index in 0..encodings.len() {
+        encodings.push(encodings[index].clone().limited(operands.clone(), cheap));
+        encodings[index].bytes += bytes;
+    }
+}
+
+impl X86<'_> {
+    pub(super) fn sizes(&self, inst: &Inst, context: Context) -> Encodings {
+        if let Some(price) = self.pseudo_price(inst, context) {
+            return price.encodings(variables(inst));
+        }
+        let opcode = self.real_opcode(inst);
+        let address = address_of(inst);
+        let mut operands = self.neutral_operands(inst, opcode, address, context);
+        let code = self.function.encode(opcode, &operands);
+        if code.is_empty() {
+            return smallvec![Encoding::of(self.x87_or_unknown(inst, address))];
+        }
+        let (saving, short_form) = self.shortening(inst, address);
+        let bytes = code.len() as u16 - saving;
+        let mut encodings: Encodings = smallvec![Encoding::of(bytes)];
+        if let Some(address) = address.filter(|address| address.base.reg.is_virtual()) {
+            let sib = if address.index.reg == Reg::NONE { LIKE_RSP } else { 0 };
+            let displacement = if address.displacement.as_immediate() == Some(0) { LIKE_RBP } else { 0 };
+            surcharge(&mut encodings, [address.first as u8], !(sib | displacement), 1);
+        }
+        let is_prefix = |byte: &&u8| matches!(byte, 0x26 | 0x2e | 0x36 | 0x3e | 0x64..=0x67 | 0xf0 | 0xf2 | 0xf3);
+        let lead = code.iter().find(|byte| !is_prefix(byte)).copied().unwrap_or_default();
+        if let Some(address) = address.filter(|_| !context.flags_live_after && inst.name.starts_with("LEA")) {
+            encodings.extend(self.lea_as_add(inst, address));
+        }
+        match lead {
+            _ if !self.is_64_bit => {}
+            0x40..=0x4f | 0xc4 | 0xd5 => {}
+            // A later pass re-encodes many EVEX instructions as VEX if their registers allow.
+            0x62 => encodings.push(Encoding::of(bytes - 1).limited(variables(inst), 0xffff)),
+            0xc5 => {
+                let lengthens = |&index: &u8| self.lengthens(opcode, &mut operands, index.into(), code.len());
+                let sensitive: SmallVec<[u8; 4]> = variables(inst).filter(lengthens).collect();
+                surcharge(&mut encodings, sensitive, LEGACY, 1);
+            }
+            _ => surcharge(&mut encodings, variables(inst), LEGACY, 1),
+        }
+        encodings.extend(short_form.map(|form| Encoding { bytes: bytes - form.bytes, ..form }));
+        encodings
+    }
+
+    /// Pseudo-instructions that expand to one known sequence.
+    fn pseudo_price(&self, inst: &Inst, context: Context) -> Option<Price> {
+        let vector = |bytes| if self.has_avx { Price::flat(4) } else { self.with_rex(bytes) };
+        Some(match inst.name {
+            "MOV32r0" | "SETB_C32r" | "TCRETURNri" | "TCRETURNri64" => self.with_rex(2),
+            "MOV32r1" | "MOV32r_1" => self.with_rex(3 + u16::from(self.is_64_bit)),
+            "MOV32ImmSExti8" | "MOV64ImmSExti8" => self.with_rex(3),
+            "MOV32ri64" => self.with_rex(5),
+            "SETB_C64r" => Price::flat(3),
+            "V_SET0" | "FsFLD0SS" | "FsFLD0SD" | "FsFLD0SH" | "FsFLD0F128" | "AVX_SET0" => vector(3),
+            "V_SETALLONES" | "AVX2_SETALLONES" => vector(4),
+            "RET" => Price::flat(if inst.immediate(0) == Some(0) { 1 } else { 3 }),
+            "TCRETURNdi" | "TCRETURNdi64" | "MOVPC32r" => Price::flat(5 + u16::from(inst.name == "MOVPC32r")),
+            "ADJCALLSTACKDOWN32" | "ADJCALLSTACKDOWN64" | "ADJCALLSTACKUP32" | "ADJCALLSTACKUP64" => {
+                Price::flat(self.call_frame_bytes(inst, context))
+            }
+            "INLINEASM" | "INLINEASM_BR" | "STATEPOINT" | "STACKMAP" | "PATCHPOINT" => Price::flat(5),
+            _ => return None,
+        })
+    }
+
+    /// Operand 0 is the size of the arguments, and operand 1 how much of it the pushes or the callee see to.
+    fn call_frame_bytes(&self, inst: &Inst, _context: Context) -> u16 {
+        if self.function.info.reserves_call_frame {
+            return 0;
+        }
+        let size = (inst.operands[0].value as u64).next_multiple_of(self.function.info.stack_alignment.into());
+        self.adjustment(size.saturating_sub(inst.operands[1].value as u64))
+    }
+
+    fn x87_or_unknown(&self, inst: &Inst, address: Option<Address>) -> u16 {
+        let is_x87 = inst.name.contains("_Fp");
+        match address {
+            Some(_) if is_x87 => 4,
+            None if is_x87 => 2,
+            _ => 4,
+        }
+    }
+
+    fn real_opcode(&self, inst: &Inst) -> u32 {
+        let renamed = match inst.name {
+            "TCRETURNmi" => self.function.opcode_named("JMP32m"),
+            "TCRETURNmi64" => self.function.opcode_named("JMP64m"),
+            name => name.strip_suffix("_DB").and_then(|name| self.function.opcode_named(&name.replace("ADD", "OR"))),
+        };
+        renamed.unwrap_or(inst.opcode)
+    }
+
+    /// The operands with registers that cost nothing extra, and with likely values for addresses.
+    fn neutral_operands(
+        &self,
+        inst: &Inst,
+        opcode: u32,
+        address: Option<Address>,
+        context: Context,
+    ) -> SmallVec<[Operand; 8]> {
+        let neutral = |(index, operand): (usize, &Operand)| match operand.kind {
+            Kind::Register if operand.reg.is_virtual() => {
+                let class = self.function.opcode_class(opcode, index).unwrap_or(self.function.class_of(operand.reg));
+                Operand::register(self.member_numbered(class, 1))
+            }
+            Kind::Register | Kind::Immediate => *operand,
+            Kind::FrameObject => Operand::register(self.function.info.frame_register),
+            _ => Operand::immediate(LARGE),
+        };
+        let mut operands: SmallVec<[Operand; 8]> = inst.explicit().iter().enumerate().map(neutral).collect();
+        if let Some(address) = address.filter(|address| address.base.kind == Kind::FrameObject) {
+            operands[address.first + 3].value += self.frame_offset(address.base.value as i32, context);
+        }
+        operands
+    }
+
+    /// The member of a class that has this encoding, or else its first.
+    fn member_numbered(&self, class: u32, encoding: u16) -> Reg {
+        let mut members = self.function.class(class).members.iter().map(|&member| Reg(member.into()));
+        let first = members.clone().next().unwrap_or_default();
+        members.find(|&member| self.function.register(member).encoding == encoding).unwrap_or(first)
+    }
+
+    fn frame_offset(&self, object: i32, context: Context) -> i64 {
+        let facts = context.frame;
+        match usize::try_from(object) {
+            Ok(local) => match facts.local_offsets.get(local) {
+                Some(&offset) => offset.clamp(1, LARGE as u64) as i64,
+                None if context.far_slot => LARGE,
+                None => 8,
+            },
+            Err(_) => {
+                let offset = self.function.frame_object(object).map_or(0, |fixed| fixed.offset);
+                let below = if self.function.info.has_frame_pointer { 0 } else { facts.local_bytes + 8 * self.word() };
+                offset + self.word() as i64 + below.min(LARGE as u64) as i64
+            }
+        }
+    }
+
+    /// Whether an extended register in this operand turns a two-byte VEX prefix into a three-byte one.
+    fn lengthens(&self, opcode: u32, operands: &mut [Operand], index: usize, length: usize) -> bool {
+        let Some(class) = self.function.opcode_class(opcode, index) else { return false };
+        let neutral = std::mem::replace(&mut operands[index].reg, self.member_numbered(class, 9));
+        let longer = self.function.encode(opcode, operands).len() > length;
+        operands[index].reg = neutral;
+        longer
+    }
+
+    /// The bytes that lowering always saves, and an encoding whose `bytes` are a further saving on its conditions.
+    fn shortening(&self, inst: &Inst, address: Option<Address>) -> (u16, Option<Encoding>) {
+        let (operation, width, shape) = parse_name(inst.name.trim_end_matches("_DB"));
+        let last = inst.explicit().last().and_then(Operand::as_immediate);
+        let fits_byte = last.is_some_and(|value| i8::try_from(value).is_ok());
+        let byte_saving = if width == 16 { 1 } else { 3 };
+        let in_accumulator =
+            |operands: &[u8], saving| Encoding::of(saving).limited(operands.iter().copied(), ACCUMULATOR);
+        match (operation, shape) {
+            (_, "ri" | "ri32" | "mi" | "mi32") if is_arithmetic(operation) && fits_byte && width > 8 => {
+                (byte_saving, None)
+            }
+            ("IMUL", "rri" | "rri32" | "rmi" | "rmi32") | ("PUSH", "i" | "i32") if fits_byte => (byte_saving, None),
+            (_, "ri" | "ri32") if is_arithmetic(operation) || operation == "TEST" => (0, Some(in_accumulator(&[0], 1))),
+            ("SHL" | "SHR" | "SAR" | "ROL" | "ROR" | "RCL" | "RCR", "ri" | "mi") if last == Some(1) => (1, None),
+            ("INC" | "DEC", "r") if !self.is_64_bit && width > 8 => (1, None),
+            ("MOVSX", _) if matches!(inst.name, "MOVSX16rr8" | "MOVSX32rr16" | "MOVSX64rr32") => {
+                (0, Some(in_accumulator(&[0, 1], if width == 64 { 1 } else { 2 })))
+            }
+            ("MOV", "rm" | "mr") if !self.is_64_bit && address.is_some_and(is_absolute) => {
+                (0, Some(in_accumulator(&[if shape == "rm" { 0 } else { 5 }], 1)))
+            }
+            _ => (0, None),
+        }
+    }
+
+    /// A later pass turns `lea` into `add`, `inc` or `dec` when the result overwrites a source and the flags are dead.
+    fn lea_as_add(&self, inst: &Inst, address: Address) -> Encodings {
+        let wide = u16::from(inst.name == "LEA64r");
+        let (Some(displacement), 1, Reg::NONE, true) =
+            (address.displacement.as_immediate(), address.scale, address.segment, address.base.reg.is_virtual())
+        else {
+            return Encodings::new();
+        };
+        let onto = |source: u8, bytes: u16| Encoding::of(wide + bytes).tied(0, source);
+        match (address.index.reg, displacement) {
+            (Reg::NONE, 1 | -1) => smallvec![onto(1, 1 + u16::from(self.is_64_bit))],
+            (Reg::NONE, -128..=127) => smallvec![onto(1, 3)],
+            (Reg::NONE, _) => smallvec![onto(1, 6), onto(1, 5).limited([0], ACCUMULATOR)],
+            (_, 0) => smallvec![onto(1, 2), onto(3, 2)],
+            _ => Encodings::new(),
+        }
+    }
+}
+
+fn is_absolute(address: Address) -> bool {
+    address.base.kind == Kind::Register && address.base.reg == Reg::NONE && address.index.reg == Reg::NONE
+}
