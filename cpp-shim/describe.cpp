@@ -104,3 +104,7 @@ int32_t mcnf_opcode_class(McnfFunction *F, uint32_t Opcode, uint32_t Operand) {
   const TargetRegisterClass *Class = F->TII.getRegClass(F->TII.get(Opcode), Operand);
   return Class ? static_cast<int32_t>(Class->getID()) : -1;
 }
+
+int32_t mcnf_opcode_tie(McnfFunction *F, uint32_t Opcode, uint32_t Operand) {
+  return F->TII.get(Opcode).getOperandConstraint(Operand, MCOI::TIED_TO);
+}

@@ -97,6 +97,8 @@ bool mcnf_is_assigned(McnfFunction *function, uint32_t virtual_register);
 McnfText mcnf_opcode_name(McnfFunction *function, uint32_t opcode);
 /* The class that an operand of this opcode must be in, or -1. */
 int32_t mcnf_opcode_class(McnfFunction *function, uint32_t opcode, uint32_t operand);
+/* The result that a source operand of this opcode is tied to, or -1. */
+int32_t mcnf_opcode_tie(McnfFunction *function, uint32_t opcode, uint32_t operand);
 
 /* ---- Reading code (read.cpp) ---- */
 

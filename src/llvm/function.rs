@@ -194,6 +194,13 @@ impl Function {
         unsafe { sys::mcnf_opcode_class(self.raw, opcode, operand as u32) }.try_into().ok()
     }
 
+    /// The result that a source operand of this opcode is tied to.
+    pub fn opcode_tie(&self, opcode: u32, operand: usize) -> Option<u32> {
+        assert!(opcode < self.info.opcode_count);
+        // SAFETY: the opcode exists, and LLVM checks the operand's number.
+        unsafe { sys::mcnf_opcode_tie(self.raw, opcode, operand as u32) }.try_into().ok()
+    }
+
     /// Every block, in layout order, without debug instructions.
     pub fn blocks(&self) -> Vec<Block> {
         (0..self.info.block_count).map(|index| self.block(index)).collect()

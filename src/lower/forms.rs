@@ -22,7 +22,8 @@ pub(super) enum Sameness {
     Register,
     /// As [`Sameness::Register`], and the variables' whole registers cover the same units.
     WholeRegister,
-    Number,
+    /// The second's number exceeds the first's by this much.
+    Number(u8),
 }
 
 pub struct Forms<'a> {
@@ -174,7 +175,11 @@ impl<'a> Forms<'a> {
 
     pub(super) fn tie(&mut self, a: (usize, ViewKey), b: (usize, ViewKey), sameness: Sameness) -> Tie {
         let key = (a.1, b.1, sameness);
-        let map = if a.1 == b.1 { Some(MapId::from_u32(FIRST)) } else { self.ties.get(&key).copied() };
+        let map = if a.1 == b.1 && !matches!(sameness, Sameness::Number(1..)) {
+            Some(MapId::from_u32(FIRST))
+        } else {
+            self.ties.get(&key).copied()
+        };
         let map = map.unwrap_or_else(|| {
             let (from, to) = (self.view(a.1), self.view(b.1));
             let [from_class, to_class] = [a.1.0, b.1.0].map(|class| &self.host.registers.classes[class]);
@@ -185,7 +190,7 @@ impl<'a> Forms<'a> {
                     Sameness::WholeRegister => {
                         same_register && from_class.units[usize::from(x)] == to_class.units[usize::from(y)]
                     }
-                    Sameness::Number => from_class.file == to_class.file && from.number(x) == to.number(y),
+                    Sameness::Number(step) => from_class.file == to_class.file && from.number(x) + step == to.number(y),
                 }
             };
             let partner = |x: u8| Some((Place(x), Place(lanes_of(to.lanes).find(|&y| same(x, y))?)));
@@ -245,17 +250,17 @@ impl<'a> Forms<'a> {
     pub(super) fn encoded(&mut self, mut form: Form, inst: &mir::Inst, encoding: &Encoding) -> Option<Form> {
         form.cost.bytes = encoding.bytes;
         let mut limits = encoding.limits.clone();
-        if let Some((first, second)) = encoding.tie {
+        if let Some((first, second, step)) = encoding.tie {
             let [a, b] = [first, second].map(|index| &inst.operands[usize::from(index)]);
             let number = |reg: Reg| 1 << self.host.target.number(self.host.function.register(reg));
             match (self.stands_for(a), self.stands_for(b)) {
-                (Some(a), Some(b)) if a.0 == b.0 => (a.1 == b.1).then_some(())?,
+                (Some(a), Some(b)) if a.0 == b.0 => (a.1 == b.1 && step == 0).then_some(())?,
                 (Some(a), Some(b)) => {
-                    let tie = self.tie(a, b, Sameness::Number);
+                    let tie = self.tie(a, b, Sameness::Number(step));
                     form.ties.extend((!form.ties.iter().any(|t| (t.a, t.b) == (tie.a, tie.b))).then_some(tie));
                 }
-                _ if a.reg.is_physical() => limits.push((second, number(a.reg))),
-                _ if b.reg.is_physical() => limits.push((first, number(b.reg))),
+                _ if a.reg.is_physical() => limits.push((second, number(a.reg) << step)),
+                _ if b.reg.is_physical() => limits.push((first, number(b.reg) >> step)),
                 _ => return None,
             }
         }
@@ -306,7 +311,7 @@ impl<'a> Forms<'a> {
             self.add(Variant { inst: &commuted, rewrite: &rewrite, at_home: 0, extra_time: 0 }, context);
             self.add_memory_variants(inst, &commuted, &rewrite, context);
         }
-        if let Some(recipe) = target.three_address(inst, context).filter(|_| !is_partial(inst, &inst.operands[0])) {
+        if let Some(recipe) = target.alternative(inst, context).filter(|_| !is_partial(inst, &inst.operands[0])) {
             self.add_recipe(inst, recipe, None, context);
         }
         for (at, operand) in inst.operands.iter().enumerate().filter(|(_, operand)| operand.reads()) {
@@ -386,7 +391,7 @@ impl<'a> Forms<'a> {
         let operand = |(at, piece): (usize, &Piece)| match *piece {
             Piece::Keep(from) => {
                 let kept = inst.operands[usize::from(from)];
-                let tied = kept.tied.filter(|_| constant.is_some());
+                let tied = function.opcode_tie(recipe.opcode, at);
                 mir::Operand { constraint: function.opcode_class(recipe.opcode, at), tied, ..kept }
             }
             Piece::Widen(from) => mir::Operand { constraint: None, tied: None, ..inst.operands[usize::from(from)] },
@@ -394,7 +399,17 @@ impl<'a> Forms<'a> {
             Piece::Immediate(value) => mir::Operand::immediate(value),
             Piece::NoRegister => mir::Operand::register(Reg::NONE),
         };
-        let operands = recipe.pieces.iter().enumerate().map(operand).collect();
+        let mut operands: Vec<mir::Operand> = recipe.pieces.iter().enumerate().map(operand).collect();
+        for at in 0..operands.len() {
+            if let Some(result) = operands[at].tied.filter(|_| !operands[at].is_def) {
+                operands[result as usize].tied = Some(at as u32);
+                // The result takes over the source's register just before the instruction.
+                let reads = operands.iter().filter(|other| other.reads() && other.reg == operands[at].reg).count();
+                if reads != 1 || [at, result as usize].iter().any(|&end| self.stands_for(&operands[end]).is_none()) {
+                    return;
+                }
+            }
+        }
         let made = mir::Inst { opcode: recipe.opcode, name: function.opcode_name(recipe.opcode), operands, ..*inst };
         let at_home = constant.map_or(0, |(index, _)| 1 << index);
         self.add(Variant { inst: &made, rewrite: &Rewrite::Replace(recipe), at_home, extra_time: 0 }, context);

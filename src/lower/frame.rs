@@ -51,8 +51,8 @@ pub fn charges(host: Host, fixed: &mut Fixed, weight: u32) -> Frame {
     let mut charges = Vec::new();
     for save in costs.saves {
         let registers = fixed.overlapping(&save.registers);
-        let time = if save.counted { 2 * time::INSTRUCTION + time::STORE + time::LOAD } else { 0 };
-        if registers != fixed.empty && charges.len() < MOST_CHARGES {
+        let time = if save.touches_memory { 2 * time::INSTRUCTION + time::STORE + time::LOAD } else { 0 };
+        if registers != fixed.empty && (save.bytes > 0 || save.counted || weight > 0) && charges.len() < MOST_CHARGES {
             charges.push(Charge { registers, cost: Cost::new(save.bytes, time), counted: save.counted });
         }
     }

@@ -3,7 +3,7 @@
 use crate::llvm::Function;
 use crate::mir::Reg;
 use crate::problem::{self, ClassId, Cost, Lanes, MAX_LANES, Transfer};
-use crate::target::{EVERY, Numbers, Price, Target, time};
+use crate::target::{EVERY, Numbers, Price, Target, Widening, time};
 use cranelift_entity::PrimaryMap;
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
@@ -82,14 +82,16 @@ impl Registers {
             let wide = &function.class(wide).order;
             wide.len() <= MAX_LANES && function.class(narrow).order.iter().all(|reg| wide.contains(reg))
         };
-        let spill_class = Some(function.class(own).widest).filter(|&wide| covers(wide, own)).unwrap_or(own);
-        let parking = target.parking_class(function.class(spill_class)).filter(|&wide| covers(wide, spill_class));
-        let llvm = parking.unwrap_or(spill_class);
+        let Widening { class: llvm, spill_class, registers: mut lanes } =
+            target.widening(function.class(own)).unwrap_or_else(|| {
+                let class = Some(function.class(own).widest).filter(|&wide| covers(wide, own)).unwrap_or(own);
+                Widening { class, spill_class: class, registers: function.class(class).order.clone() }
+            });
+        lanes.truncate(MAX_LANES);
         let known = self.classes.iter().find(|(_, class)| (class.llvm, class.spill_class) == (llvm, spill_class));
-        let id = known.map(|(id, _)| id).unwrap_or_else(|| {
-            let lanes = function.class(llvm).order.iter().copied().take(MAX_LANES).collect();
-            self.classes.push(Class { llvm, spill_class, lanes, file: 0, units: Vec::new() })
-        });
+        let id = known.map(|(id, _)| id);
+        let id =
+            id.unwrap_or_else(|| self.classes.push(Class { llvm, spill_class, lanes, file: 0, units: Vec::new() }));
         if self.classes[id].lanes.is_empty() {
             return Err(format!("class {} has no register to allocate", function.class(own).name));
         }

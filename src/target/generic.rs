@@ -32,7 +32,7 @@ impl Target for Generic<'_> {
 
     fn frame(&self, facts: &FrameFacts) -> FrameCosts {
         let both_ends = WORD * (1 + facts.exits);
-        let save = |&reg| Save { registers: vec![reg], bytes: both_ends, counted: true };
+        let save = |&reg| Save::of(reg, both_ends);
         let always = if self.function.info.has_calls || facts.local_bytes > 0 { both_ends } else { 0 };
         let setup = vec![[always, both_ends, both_ends], [both_ends; 3]];
         FrameCosts { saves: facts.optional.iter().map(save).collect(), setup }

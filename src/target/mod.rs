@@ -2,11 +2,14 @@
 //!
 //! A cost that is wrong makes code larger, never incorrect: which registers an operand may use comes from LLVM.
 
+mod aarch64;
+mod arm;
 mod generic;
+mod riscv;
 mod x86;
 
 use crate::llvm::Function;
-use crate::mir::{Class, Inst, Recipe, Reg, Register};
+use crate::mir::{Class, Inst, Kind, Operand, Recipe, Reg, Register};
 use smallvec::{SmallVec, smallvec};
 
 /// What one execution costs under the speed objective (Koes 2009, section 3.5).
@@ -28,8 +31,8 @@ pub struct Encoding {
     pub bytes: u16,
     /// Each of these operands must be one of these registers.
     pub limits: SmallVec<[(u8, Numbers); 4]>,
-    /// These two operands must have the same number.
-    pub tie: Option<(u8, u8)>,
+    /// The second operand's number must exceed the first's by this much.
+    pub tie: Option<(u8, u8, u8)>,
 }
 
 pub type Encodings = SmallVec<[Encoding; 4]>;
@@ -45,7 +48,11 @@ impl Encoding {
     }
 
     pub fn tied(self, first: u8, second: u8) -> Encoding {
-        Encoding { tie: Some((first, second)), ..self }
+        Encoding { tie: Some((first, second, 0)), ..self }
+    }
+
+    pub fn consecutive(self, first: u8, second: u8) -> Encoding {
+        Encoding { tie: Some((first, second, 1)), ..self }
     }
 }
 
@@ -101,6 +108,22 @@ pub struct FrameFacts {
     pub optional: Vec<Reg>,
 }
 
+impl FrameFacts {
+    /// A guess at a local object's distance from the stack pointer. Zero for any other operand.
+    pub fn offset_of(&self, base: &Operand) -> i64 {
+        let local = self.local_offsets.get(base.value as usize).filter(|_| base.kind == Kind::FrameObject);
+        local.map_or(0, |&offset| offset.min(1 << 40) as i64)
+    }
+}
+
+/// A larger set of registers for the values of a class.
+pub struct Widening {
+    pub class: u32,
+    /// The class to spill and reload as.
+    pub spill_class: u32,
+    pub registers: Vec<Reg>,
+}
+
 /// The bytes of prologue and epilogues that depend on the allocation. See [`crate::problem::Frame`].
 pub struct FrameCosts {
     pub saves: Vec<Save>,
@@ -112,7 +135,19 @@ pub struct Save {
     pub registers: Vec<Reg>,
     pub bytes: u16,
     /// It stands for saving a register, as opposed to a longer encoding of the saves.
+    pub touches_memory: bool,
+    /// It counts towards the row of [`FrameCosts::setup`].
     pub counted: bool,
+}
+
+impl Save {
+    pub fn of(reg: Reg, bytes: u16) -> Save {
+        Save { registers: vec![reg], bytes, touches_memory: true, counted: true }
+    }
+
+    pub fn any_of(registers: Vec<Reg>, bytes: u16) -> Save {
+        Save { registers, bytes, touches_memory: false, counted: false }
+    }
 }
 
 pub trait Target {
@@ -147,8 +182,8 @@ pub trait Target {
 
     fn frame(&self, facts: &FrameFacts) -> FrameCosts;
 
-    /// A class with more registers that values of this one can be moved to, though not spilled from.
-    fn parking_class(&self, _class: &Class) -> Option<u32> {
+    /// Registers that values of a class can be kept in, beyond those that LLVM would consider.
+    fn widening(&self, _class: &Class) -> Option<Widening> {
         None
     }
 
@@ -167,8 +202,8 @@ pub trait Target {
         None
     }
 
-    /// An instruction with the same effect whose result need not overwrite a source.
-    fn three_address(&self, _inst: &Inst, _context: Context) -> Option<Recipe> {
+    /// An instruction with the same effect that takes other registers, or whose result need not overwrite a source.
+    fn alternative(&self, _inst: &Inst, _context: Context) -> Option<Recipe> {
         None
     }
 
@@ -181,6 +216,9 @@ pub trait Target {
 pub fn of(function: &Function) -> Box<dyn Target + '_> {
     match function.info.architecture {
         "i386" | "x86_64" => Box::new(x86::X86::new(function)),
+        "arm" | "armeb" | "thumb" | "thumbeb" => Box::new(arm::Arm::new(function)),
+        "aarch64" | "aarch64_be" | "aarch64_32" => Box::new(aarch64::AArch64::new(function)),
+        "riscv32" | "riscv64" => Box::new(riscv::RiscV::new(function)),
         _ => Box::new(generic::Generic::new(function)),
     }
 }

@@ -104,7 +104,7 @@ impl Target for X86<'_> {
 
     fn frame(&self, facts: &FrameFacts) -> FrameCosts {
         let times = 1 + facts.exits;
-        let save = |&reg: &Reg| Save { registers: vec![reg], bytes: self.push_bytes(reg) * times, counted: true };
+        let save = |&reg: &Reg| Save::of(reg, self.push_bytes(reg) * times);
         let always: u16 = facts.always_saved.iter().map(|&reg| self.push_bytes(reg) * times).sum();
         let frame_pointer = if self.function.info.has_frame_pointer { 2 + u16::from(self.is_64_bit) } else { 0 };
         let row = |count: usize| {
@@ -126,7 +126,7 @@ impl Target for X86<'_> {
         matches!(definition.name, "MOV32r0" | "MOV32r1" | "MOV32r_1").then(|| self.with_rex(5))
     }
 
-    fn three_address(&self, inst: &Inst, context: Context) -> Option<Recipe> {
+    fn alternative(&self, inst: &Inst, context: Context) -> Option<Recipe> {
         if context.flags_live_after { None } else { self.as_lea(inst) }
     }
 

@@ -1,0 +1,101 @@
+//! AArch64. Every instruction takes four bytes, so what counts is how many there are.
+
+use super::{Context, Encoding, Encodings, FrameCosts, FrameFacts, Price, Save, Target};
+use crate::llvm::Function;
+use crate::mir::{Class, Inst, Reg, Register};
+use smallvec::smallvec;
+
+pub struct AArch64<'f> {
+    function: &'f Function,
+}
+
+impl<'f> AArch64<'f> {
+    pub fn new(function: &'f Function) -> AArch64<'f> {
+        AArch64 { function }
+    }
+
+    fn is_general(&self, reg: Reg) -> bool {
+        self.function.register(reg).name.starts_with(['X', 'W', 'L', 'F'])
+    }
+}
+
+/// How many instructions build a constant of this many bits.
+fn constant_length(value: u64, bits: u32) -> u16 {
+    let value = if bits == 32 { value << 32 | value & 0xffff_ffff } else { value };
+    let halves = |filler: u16| (0..bits / 16).filter(|half| (value >> (16 * half)) as u16 != filler).count() as u16;
+    // A logical immediate is one run of ones, rotated, and repeated at some period.
+    let edges = (value ^ value.rotate_left(1)).count_ones();
+    let is_logical = edges.is_power_of_two() && edges <= 64 && value.rotate_left(128 / edges) == value;
+    if is_logical { 1 } else { halves(0).min(halves(0xffff)).max(1) }
+}
+
+impl Target for AArch64<'_> {
+    fn is_flags(&self, register: &Register) -> bool {
+        register.name == "NZCV"
+    }
+
+    fn encodings(&self, inst: &Inst, _context: Context) -> Encodings {
+        let bytes = match (inst.name, inst.immediate(1)) {
+            ("ADJCALLSTACKDOWN" | "ADJCALLSTACKUP", _) => 0,
+            ("MOVi32imm", Some(value)) => 4 * constant_length(value as u64, 32),
+            ("MOVi64imm", Some(value)) => 4 * constant_length(value as u64, 64),
+            (name, _) if name.starts_with("MOVaddr") || name == "LOADgot" => 8,
+            _ => self.function.estimated_size(inst.handle).clamp(4, 1024) as u16,
+        };
+        smallvec![Encoding::of(bytes)]
+    }
+
+    /// A tuple moves one register at a time.
+    fn copy(&self, class: &Class, bytes: u32) -> Price {
+        let piece = if class.name.starts_with(['D', 'X']) { 8 } else { 16 };
+        Price::flat(4 * bytes.div_ceil(piece).max(1) as u16)
+    }
+
+    fn fixed_copy(&self) -> Price {
+        Price::flat(4)
+    }
+
+    fn slot_access(&self, class: &Class, _far: bool) -> Price {
+        Price::flat(if class.spill_bytes > 16 { 8 } else { 4 })
+    }
+
+    /// Registers are saved in pairs, and the first pair also moves the stack pointer if there is nothing else to it.
+    fn frame(&self, facts: &FrameFacts) -> FrameCosts {
+        let both_ends = 4 * (1 + facts.exits);
+        let save = |&reg: &Reg| match self.is_general(reg) {
+            true => Save::of(reg, 0),
+            false => Save { counted: false, ..Save::of(reg, both_ends / 2) },
+        };
+        let row = |count: usize| {
+            let saved = (count + facts.always_saved.len()) as u16;
+            // One word of locals fits beside an unpaired register.
+            let spare = u64::from(saved % 2) * 8;
+            let adjusts = |words: u64| facts.local_bytes + facts.argument_bytes + 8 * words > spare;
+            [0, 1, 3].map(|words| both_ends * (saved.div_ceil(2) + u16::from(adjusts(words))))
+        };
+        FrameCosts {
+            saves: facts.optional.iter().map(save).collect(),
+            setup: (0..=facts.optional.len()).map(row).collect(),
+        }
+    }
+
+    fn is_constant(&self, inst: &Inst) -> bool {
+        let is_zero = |reg: Reg| reg.is_physical() && self.function.register(reg).name.ends_with("ZR");
+        inst.name == "COPY" && is_zero(inst.operands[1].reg)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::constant_length;
+
+    #[test]
+    fn constants_take_as_many_instructions_as_they_have_distinct_halves() {
+        assert_eq!(constant_length(0, 64), 1);
+        assert_eq!(constant_length(0x1234_5678, 32), 2);
+        assert_eq!(constant_length(0xffff_ffff_ffff_1234, 64), 1);
+        assert_eq!(constant_length(0x0101_0101_0101_0101, 64), 1);
+        assert_eq!(constant_length(0x00ff_ff00, 32), 1);
+        assert_eq!(constant_length(0x1111_2222_3333_4445, 64), 4);
+    }
+}

@@ -1,0 +1,174 @@
+//! 32-bit Arm in its three instruction sets: Arm, Thumb-1 and Thumb-2.
+
+mod thumb2;
+
+use super::{Context, EVERY, Encoding, Encodings, FrameCosts, FrameFacts, Numbers, Price, Save, Target, Widening};
+use crate::llvm::Function;
+use crate::mir::Piece::Keep;
+use crate::mir::{Class, Inst, Recipe, Reg, Register};
+use smallvec::smallvec;
+use std::cell::OnceCell;
+
+/// r0 to r7.
+const LOW: Numbers = 0xff;
+const EVEN: Numbers = 0x555;
+const LINK_REGISTER: u16 = 14;
+
+#[derive(Clone, Copy, PartialEq)]
+enum Mode {
+    Arm,
+    Thumb1,
+    Thumb2,
+}
+
+pub struct Arm<'f> {
+    function: &'f Function,
+    mode: Mode,
+    /// Thumb-1's classes: all general registers, the low ones and the high ones.
+    thumb1_classes: OnceCell<Option<[u32; 3]>>,
+}
+
+impl<'f> Arm<'f> {
+    pub fn new(function: &'f Function) -> Arm<'f> {
+        let mode = match (function.has_feature("thumb-mode"), function.has_feature("thumb2")) {
+            (false, _) => Mode::Arm,
+            (true, false) => Mode::Thumb1,
+            (true, true) => Mode::Thumb2,
+        };
+        Arm { function, mode, thumb1_classes: OnceCell::new() }
+    }
+
+    /// The size of the shortest instructions.
+    fn unit(&self) -> u16 {
+        if self.mode == Mode::Arm { 4 } else { 2 }
+    }
+
+    fn size(&self, inst: &Inst) -> u16 {
+        match inst.name {
+            "ADJCALLSTACKDOWN" | "ADJCALLSTACKUP" | "tADJCALLSTACKDOWN" | "tADJCALLSTACKUP" => 0,
+            "tADDframe" | "tCMPhir" | "tADDhirr" => 2,
+            _ => match self.function.estimated_size(inst.handle) {
+                0 => self.unit(),
+                bytes => bytes.min(u16::MAX.into()) as u16,
+            },
+        }
+    }
+
+    fn is_general(&self, reg: Reg) -> bool {
+        self.function.register(reg).name.starts_with(['R', 'L'])
+    }
+
+    fn holds_general(&self, class: &Class) -> bool {
+        class.order.first().is_some_and(|&reg| self.is_general(reg))
+    }
+
+    /// A doubleword access is split in two unless its registers are an even one and the next. With no offset it can
+    /// also become `ldm` or `stm`, if they ascend.
+    fn doubleword(&self, inst: &Inst) -> Encodings {
+        let mut encodings = smallvec![Encoding::of(8), Encoding::of(4).limited([0], EVEN).consecutive(0, 1)];
+        if inst.immediate(4) == Some(0) {
+            extend_ascending(&mut encodings, 4, 0, 1);
+        }
+        encodings
+    }
+}
+
+/// Adds encodings that together take any two registers of which the first is the lower.
+fn extend_ascending(encodings: &mut Encodings, bytes: u16, first: u8, second: u8) {
+    let split = |at: u32| Encoding::of(bytes).limited([first], !(EVERY << at)).limited([second], EVERY << at);
+    encodings.extend((1..=12).map(split));
+}
+
+impl Target for Arm<'_> {
+    fn is_flags(&self, register: &Register) -> bool {
+        register.name == "CPSR"
+    }
+
+    fn encodings(&self, inst: &Inst, context: Context) -> Encodings {
+        let with_high = |operand: u8| Encoding::of(2).limited([operand], !LOW);
+        match (self.mode, inst.name) {
+            (Mode::Thumb2, _) => self.thumb2_sizes(inst, context),
+            (Mode::Arm, "LDRD" | "STRD") => self.doubleword(inst),
+            // With two low registers these are unpredictable on older cores, so no alternative may have them.
+            (Mode::Thumb1, "tCMPhir") => [0, 1].into_iter().map(with_high).collect(),
+            (Mode::Thumb1, "tADDhirr") if self.function.inst(inst.handle).name != inst.name => {
+                [1, 2].into_iter().map(with_high).collect()
+            }
+            _ => smallvec![Encoding::of(self.size(inst))],
+        }
+    }
+
+    fn copy(&self, class: &Class, bytes: u32) -> Price {
+        let (piece, size) = if self.holds_general(class) { (4, self.unit()) } else { (16, 4) };
+        Price::flat(bytes.div_ceil(piece).max(1) as u16 * size)
+    }
+
+    fn fixed_copy(&self) -> Price {
+        Price::flat(self.unit())
+    }
+
+    fn slot_access(&self, class: &Class, _far: bool) -> Price {
+        match self.mode {
+            Mode::Thumb1 if self.holds_general(class) => Price { possible: LOW, ..Price::flat(2) },
+            Mode::Thumb2 if self.holds_general(class) && class.spill_bytes == 4 => Price::tiered(2, LOW, 2),
+            _ => Price::flat(if class.spill_bytes > 8 { 8 } else { 4 }),
+        }
+    }
+
+    fn frame(&self, facts: &FrameFacts) -> FrameCosts {
+        let (unit, times) = (self.unit(), 1 + facts.exits);
+        let is_high = |reg: &Reg| self.is_general(*reg) && (8..12).contains(&self.function.register(*reg).encoding);
+        let (general, floating): (Vec<Reg>, Vec<Reg>) = facts.optional.iter().partition(|&&reg| self.is_general(reg));
+        // Thumb-1 pushes a high register by way of a low one.
+        let each = |reg: &Reg| if self.mode == Mode::Thumb1 && is_high(reg) { 2 * times } else { 0 };
+        let mut saves: Vec<Save> = general.iter().map(|reg| Save::of(*reg, each(reg))).collect();
+        saves.extend(floating.iter().map(|&reg| Save { counted: false, ..Save::of(reg, 0) }));
+        saves.push(Save::any_of(floating, 4 * times));
+        if self.mode != Mode::Arm && !facts.always_saved.iter().any(is_high) {
+            let widened = if self.mode == Mode::Thumb2 { times - facts.tail_calls } else { times };
+            saves.push(Save::any_of(general.into_iter().filter(is_high).collect(), 2 * widened));
+        }
+        // The last pop is the return, except before a tail call.
+        let push = unit + 4 * facts.tail_calls;
+        let row = |pushes: bool| {
+            let adjust = |words: u64| {
+                let bytes = facts.local_bytes + facts.argument_bytes + 4 * words;
+                // A small adjustment becomes more registers in the push and the pop.
+                let folded = pushes && self.function.info.minimize_size && bytes <= 8;
+                if bytes == 0 || folded { 0 } else { unit * times }
+            };
+            [0, 1, 3].map(|words| adjust(words) + if pushes { push } else { 0 })
+        };
+        let always_pushes = facts.always_saved.iter().any(|&reg| self.is_general(reg));
+        FrameCosts { saves, setup: vec![row(always_pushes), row(true)] }
+    }
+
+    /// Thumb-1 values can wait in r8 to r12. The link register stays free, because a far branch overwrites it.
+    fn widening(&self, class: &Class) -> Option<Widening> {
+        if self.mode != Mode::Thumb1 || class.spill_bytes != 4 || !self.holds_general(class) {
+            return None;
+        }
+        let find = |name| self.function.class_named(name);
+        let [all, low, high] =
+            (*self.thumb1_classes.get_or_init(|| Some([find("GPR")?, find("tGPR")?, find("hGPR")?])))?;
+        let registers = [low, high].into_iter().flat_map(|class| self.function.class(class).order.iter().copied());
+        let registers = registers.filter(|&reg| self.function.register(reg).encoding != LINK_REGISTER).collect();
+        Some(Widening { class: all, spill_class: low, registers })
+    }
+
+    fn is_constant(&self, inst: &Inst) -> bool {
+        matches!(inst.name, "tMOVi8" | "tADDframe")
+    }
+
+    /// Thumb-1's comparison and addition have variants that take high registers.
+    fn alternative(&self, inst: &Inst, context: Context) -> Option<Recipe> {
+        let (name, pieces) = match inst.name {
+            "tCMPr" => ("tCMPhir", smallvec![Keep(0), Keep(1), Keep(2), Keep(3)]),
+            "tADDrr" if !context.flags_live_after && self.function.has_feature("v6") => {
+                ("tADDhirr", smallvec![Keep(0), Keep(2), Keep(3), Keep(4), Keep(5)])
+            }
+            _ => return None,
+        };
+        Some(Recipe { opcode: self.function.opcode_named(name)?, pieces })
+    }
+}
