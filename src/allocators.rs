@@ -40,8 +40,18 @@ impl Allocator {
     }
 
     pub fn run(self, problem: &Problem, settings: &Settings) -> Result<Answer, Unallocatable> {
+        self.run_observed(problem, settings, &mut |_| {})
+    }
+
+    /// The classic allocators have no progress to report.
+    pub fn run_observed(
+        self,
+        problem: &Problem,
+        settings: &Settings,
+        observe: &mut dyn FnMut(flow::Progress),
+    ) -> Result<Answer, Unallocatable> {
         match self {
-            Allocator::Flow => flow::solve(problem, settings).map(|solution| Answer {
+            Allocator::Flow => flow::solve_observed(problem, settings, observe).map(|solution| Answer {
                 allocation: solution.allocation,
                 lower_bound: Some(solution.lower_bound),
                 iterations: solution.iterations,

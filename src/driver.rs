@@ -9,7 +9,7 @@ use crate::lower::{self, Lowered, Request};
 use crate::options::{self, Options};
 use crate::problem::Objective;
 use crate::stats::{self, Record};
-use crate::{check, target, write_back};
+use crate::{check, dump, target, write_back};
 use std::panic::{self, AssertUnwindSafe};
 use std::time::Instant;
 
@@ -51,7 +51,7 @@ pub fn allocate(function: &Function, options: &Options) {
     let solved = catch_panic(|| solve(function, options, allocator, objective, &mut record)).flatten();
     let outcome = solved.and_then(|(lowered, answer)| {
         write_back::apply(function, &lowered, &answer.allocation)?;
-        describe(&mut record, &lowered, &answer);
+        record.describe(&lowered.problem, &answer);
         Ok(())
     });
     record.fallback = outcome.err();
@@ -76,22 +76,15 @@ fn solve(
         lowered = lower::lower(function, &*target, &request)?;
         answer = allocator.run(&lowered.problem, &options.settings);
     }
+    if let Some(directory) = &options.dump
+        && let Err(error) = dump::write(directory, &lowered.problem)
+    {
+        function.fail(&format!("cannot write a dump to {}: {error}", directory.display()));
+    }
     let answer = answer.map_err(|error| error.to_string())?;
     let verdict = check::check(&lowered.problem, &answer.allocation);
     verdict.map_err(|error| format!("the checker refused the allocation: {error}"))?;
     Ok((lowered, answer))
-}
-
-fn describe(record: &mut Record, lowered: &Lowered, answer: &Answer) {
-    let counts = answer.allocation.counts(&lowered.problem);
-    record.cost = answer.allocation.cost(&lowered.problem);
-    record.lower_bound = answer.lower_bound;
-    record.gap_percent = record.cost.zip(answer.lower_bound).map(|(cost, bound)| stats::gap_percent(cost, bound));
-    record.iterations = answer.iterations;
-    record.moves = Some(counts.moves);
-    record.spills = Some(counts.spills);
-    record.reloads = Some(counts.reloads);
-    record.rematerialisations = Some(counts.rematerialisations);
 }
 
 fn report(function: &Function, options: &Options, record: &Record) {

@@ -12,7 +12,11 @@ pub mod check;
 #[doc(hidden)]
 pub mod classic;
 #[doc(hidden)]
+pub mod dump;
+#[doc(hidden)]
 pub mod flow;
+#[doc(hidden)]
+pub mod options;
 #[doc(hidden)]
 pub mod problem;
 #[doc(hidden)]
@@ -24,6 +28,5 @@ mod driver;
 mod llvm;
 mod lower;
 mod mir;
-mod options;
 mod target;
 mod write_back;

@@ -1,6 +1,7 @@
 //! The line of JSON that `-mcnf-stats` appends for each function.
 
-use crate::problem::Objective;
+use crate::allocators::Answer;
+use crate::problem::{Objective, Problem};
 use serde::{Deserialize, Serialize};
 use std::fs::OpenOptions;
 use std::io::{self, Write};
@@ -29,6 +30,21 @@ pub struct Record {
     pub spills: Option<usize>,
     pub reloads: Option<usize>,
     pub rematerialisations: Option<usize>,
+}
+
+impl Record {
+    /// Fills in what an allocator found.
+    pub fn describe(&mut self, problem: &Problem, answer: &Answer) {
+        let counts = answer.allocation.counts(problem);
+        self.cost = answer.allocation.cost(problem);
+        self.lower_bound = answer.lower_bound;
+        self.gap_percent = self.cost.zip(answer.lower_bound).map(|(cost, bound)| gap_percent(cost, bound));
+        self.iterations = answer.iterations;
+        self.moves = Some(counts.moves);
+        self.spills = Some(counts.spills);
+        self.reloads = Some(counts.reloads);
+        self.rematerialisations = Some(counts.rematerialisations);
+    }
 }
 
 /// How much of `cost` an optimal allocation could at most save.

@@ -61,7 +61,7 @@ impl Default for Settings {
 }
 
 /// The best cost and the best bound after some number of iterations.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize)]
 pub struct Progress {
     pub iteration: u32,
     pub cost: i64,

@@ -24,14 +24,19 @@ macro_rules! require {
 
 impl Problem {
     pub fn validate(&self) -> Verdict {
+        self.validate_shape()?;
+        self.validate_definitions(&Liveness::new(self))
+    }
+
+    /// Everything that needs no liveness, and all that finding it relies on.
+    pub fn validate_shape(&self) -> Verdict {
         self.classes.keys().try_for_each(|class| self.validate_class(class))?;
         self.validate_sets()?;
         self.validate_frame()?;
         self.variables.keys().try_for_each(|var| self.validate_variable(var))?;
         self.validate_layout()?;
         self.blocks.keys().try_for_each(|block| self.validate_block(block))?;
-        self.insts.keys().try_for_each(|inst| self.validate_inst(inst))?;
-        self.validate_definitions()
+        self.insts.keys().try_for_each(|inst| self.validate_inst(inst))
     }
 
     fn validate_class(&self, id: ClassId) -> Verdict {
@@ -131,13 +136,13 @@ impl Problem {
         Ok(())
     }
 
-    fn validate_definitions(&self) -> Verdict {
+    pub fn validate_definitions(&self, liveness: &Liveness) -> Verdict {
         let mut defined: SecondaryMap<Var, bool> = SecondaryMap::new();
         for &Operand { var, .. } in self.operands.iter().filter(|operand| operand.role.is_def()) {
             let again = std::mem::replace(&mut defined[var], true);
             require!(!again || self.variables[var].home != Home::Constant, "the constant {var} has two definitions");
         }
-        match Liveness::new(self).live_in[BlockId::from_u32(0)].first() {
+        match liveness.live_in[BlockId::from_u32(0)].first() {
             Some(var) => Err(InvalidProblem(format!("{var} is live into the entry block"))),
             None => Ok(()),
         }

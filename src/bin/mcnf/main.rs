@@ -4,6 +4,7 @@ mod corpus;
 mod locate;
 mod measure;
 mod process;
+mod solve;
 mod table;
 mod targets;
 
@@ -22,11 +23,14 @@ struct Cli {
 enum Command {
     /// Build real programs with stock LLVM and with the plugin, run them, and print sizes and compile times.
     Corpus(corpus::Arguments),
+    /// Replay problems written by -mcnf-dump, and show the cost and the lower bound as they converge.
+    Solve(solve::Arguments),
 }
 
 fn main() -> ExitCode {
     let outcome = match Cli::parse().command {
         Command::Corpus(arguments) => corpus::run(&arguments),
+        Command::Solve(arguments) => solve::run(&arguments),
     };
     outcome.unwrap_or_else(|error| {
         eprintln!("mcnf: {error:#}");
