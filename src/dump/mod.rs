@@ -97,9 +97,14 @@ fn decode(mut source: impl BufRead, length: u64) -> Result<Problem, Refusal> {
 }
 
 fn file_name(function: &str, contents: &[u8]) -> String {
-    let safe = |c: char| if c.is_ascii_alphanumeric() { c } else { '_' };
-    let stem: String = function.chars().map(safe).take(STEM_LENGTH).collect();
     let mut hasher = DefaultHasher::new();
     hasher.write(contents);
-    format!("{}-{:016x}.{EXTENSION}", if stem.is_empty() { "_" } else { &stem }, hasher.finish())
+    format!("{}{:016x}.{EXTENSION}", name_prefix(function), hasher.finish())
+}
+
+/// How the names of a function's files begin. Functions with like names can share it.
+pub fn name_prefix(function: &str) -> String {
+    let safe = |c: char| if c.is_ascii_alphanumeric() { c } else { '_' };
+    let stem: String = function.chars().map(safe).take(STEM_LENGTH).collect();
+    format!("{}-", if stem.is_empty() { "_" } else { &stem })
 }

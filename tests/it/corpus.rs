@@ -32,3 +32,14 @@ fn speed_is_not_measured_under_an_emulator() {
     let errors = fail(mcnf().args(["corpus", "-t", "riscv64", "-c", "basic", "--cachegrind"]));
     assert!(errors.contains("need a native target, not riscv64"), "{errors}");
 }
+
+#[test]
+fn clang_hosts_the_plugin_and_cachegrind_counts_the_run() {
+    let report = littlefs(&["--host", "clang", "--cachegrind", "--time", "2", "-c", "mcnf,iterations=0"]);
+    let builds = &report["targets"][0]["programs"][0]["builds"];
+    assert!(builds[1]["proof"]["functions"].as_u64().unwrap() > 50, "the plugin did the work");
+    assert_eq!(builds[1]["behaviour"], json!({"verdict": "same"}));
+    assert!(builds[1]["executed"]["reads"].as_u64().unwrap() > 1_000_000);
+    assert_ne!(builds[0]["executed"], builds[1]["executed"]);
+    assert_eq!(builds[1]["run_seconds"].as_array().unwrap().len(), 2);
+}

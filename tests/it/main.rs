@@ -1,5 +1,7 @@
 //! The integration tests, as modules of one binary so that it is linked once.
 
+mod compare;
 mod corpus;
 mod dump;
+mod page;
 pub mod support;

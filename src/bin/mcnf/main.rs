@@ -1,5 +1,6 @@
 //! The `mcnf` command. Each subcommand is a module with an `Arguments` type and a `run` function.
 
+mod compare;
 mod corpus;
 mod locate;
 mod measure;
@@ -21,6 +22,8 @@ struct Cli {
 
 #[derive(Subcommand)]
 enum Command {
+    /// Build your own code with several allocators, and see what each would gain.
+    Compare(compare::Arguments),
     /// Build real programs with stock LLVM and with the plugin, run them, and print sizes and compile times.
     Corpus(corpus::Arguments),
     /// Replay problems written by -mcnf-dump, and show the cost and the lower bound as they converge.
@@ -29,6 +32,7 @@ enum Command {
 
 fn main() -> ExitCode {
     let outcome = match Cli::parse().command {
+        Command::Compare(arguments) => compare::run(&arguments),
         Command::Corpus(arguments) => corpus::run(&arguments),
         Command::Solve(arguments) => solve::run(&arguments),
     };

@@ -157,7 +157,7 @@ fn compile(subject: &Subject, unit: &Unit, configuration: &Configuration, object
         unit.compile(configuration, object)?
     };
     if subject.arguments.counts {
-        unit.list(configuration, &object.with_extension("s"), &mut measurement)?;
+        unit.list(configuration, &[], &object.with_extension("s"), &mut measurement)?;
     }
     Ok(measurement)
 }

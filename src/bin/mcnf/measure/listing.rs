@@ -57,8 +57,9 @@ fn tidy(line: &str) -> Option<String> {
     if line.starts_with(".LBB") {
         return Some(code.into());
     }
-    let mut words = code.split_whitespace();
-    let mnemonic = words.next().filter(|word| line.starts_with('\t') && !word.starts_with('.')).unwrap_or_default();
+    let is_instruction = line.starts_with('\t') && !code.starts_with('.');
+    let mut words = code.split_whitespace().filter(|_| is_instruction);
+    let mnemonic = words.next().unwrap_or_default();
     let operands = words.collect::<Vec<_>>().join(" ");
     let text = format!("  {mnemonic:<7} {operands}  {note}");
     (!text.trim().is_empty()).then(|| text.trim_end().into())
@@ -113,7 +114,7 @@ mod tests {
 
     #[test]
     fn counts_within_each_function() {
-        let assembly = "\t.globl\tf   # -- Begin function f\nf:\n\t.cfi_startproc\n# %bb.0:\n\
+        let assembly = "\t.globl\tf   # -- Begin function f\nf:\n\t.cfi_offset %rbx, -16\n# %bb.0:\n\
             \tmovq\t%rdi, 8(%rsp)   # 8-byte Spill\n.LBB0_1:   # =>Loop\n\
             \taddq\t%rax, 8(%rsp)   # 8-byte Folded Spill\n\taddq\t8(%rsp), %rax   # 8-byte Folded Reload\n\
             \tmovq\t%rax, %rdi\n    # -- End function\n\tmovq\t%rax, %rdi\n";

@@ -103,10 +103,11 @@ impl Unit {
     pub fn list(
         &self,
         configuration: &Configuration,
+        extra_flags: &[OsString],
         path: &Path,
         measurement: &mut Measurement,
     ) -> Result<BTreeMap<String, String>> {
-        process::run(self.command(configuration, Output::Assembly, &[])?.arg("-o").arg(path))?;
+        process::run(self.command(configuration, Output::Assembly, extra_flags)?.arg("-o").arg(path))?;
         let assembly = fs::read(path).with_context(|| format!("cannot read {}", path.display()))?;
         let listings = listing::split(&String::from_utf8_lossy(&assembly));
         let total = measurement.totals.traffic.insert(Traffic::default());
@@ -140,6 +141,8 @@ impl Unit {
                 command.arg(if is_object { "-c" } else { "-S" }).args(flags).arg(path);
             }
         }
+        // The configuration alone decides what the plugin does.
+        command.env_remove("MCNF_FLAGS");
         Ok(command)
     }
 }
