@@ -95,14 +95,16 @@ impl Policy for Scan<'_> {
     fn regret(&self, seg: Seg, now: Point) -> Prices {
         let (lives, range, lanes) = (self.lives, self.ranges.of[seg], self.lives.class(seg).lanes());
         let mut regret = Prices::ZERO;
-        self.mentions_from(range, now).iter().take(LOOKAHEAD).for_each(|&next| lives.price_mention(next, &mut regret));
+        let next = self.mentions_from(range, now).iter().take(LOOKAHEAD);
+        next.clone().for_each(|&mention| lives.price_mention(mention, &mut regret));
+        // Once out of its register a value needs one load, and perhaps more for the operands that follow.
+        let loads = |one_in: i64| lives.load_price(seg) * (one_in + next.len() as i64) / one_in;
         let least = regret.cheapest(lanes).map_or(0, |best| regret[best]);
-        regret[Place::HOME] = least + lives.load_price(seg) + 1;
+        regret[Place::HOME] = least + loads(4);
 
-        let round_trip = lives.store_price(seg) + lives.load_price(seg);
         let mut fitting = lanes;
         for (point, lost) in self.hole_ends(seg, now) {
-            regret.add_lanes(fitting & lost, round_trip * 3 / 4 + fading(UNIT, now, point));
+            regret.add_lanes(fitting & lost, lives.store_price(seg) + loads(2) + fading(UNIT, now, point));
             fitting &= !lost;
         }
 
