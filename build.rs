@@ -18,6 +18,11 @@ fn main() {
     println!("cargo:rustc-env=MCNF_LLVM_VERSION={}", ask("--version"));
     println!("cargo:rustc-env=MCNF_LLVM_BINDIR={}", ask("--bindir"));
     build_shim(&out, &ask("--includedir"), &ask("--cxxflags"));
+    // Only the fuzzer's generator links libLLVM, so that `mcnf` starts on a machine that lacks it.
+    let libraries = ask("--libdir");
+    for argument in [format!("-L{libraries}"), format!("-Wl,-rpath,{libraries}"), format!("-lLLVM-{LLVM_MAJOR}")] {
+        println!("cargo:rustc-link-arg-bin=mcnf-random-ir={argument}");
+    }
 
     bindgen::builder()
         .header("cpp-shim/mcnf.h")

@@ -4,4 +4,5 @@ mod compare;
 mod corpus;
 mod dump;
 mod page;
+mod fuzz;
 pub mod support;

@@ -2,6 +2,7 @@
 
 mod compare;
 mod corpus;
+mod fuzz;
 mod locate;
 mod measure;
 mod process;
@@ -28,6 +29,8 @@ enum Command {
     Corpus(corpus::Arguments),
     /// Replay problems written by -mcnf-dump, and show the cost and the lower bound as they converge.
     Solve(solve::Arguments),
+    /// Compile and run random programs, and hold their behaviour against stock LLVM's.
+    Fuzz(fuzz::Arguments),
 }
 
 fn main() -> ExitCode {
@@ -35,6 +38,7 @@ fn main() -> ExitCode {
         Command::Compare(arguments) => compare::run(&arguments),
         Command::Corpus(arguments) => corpus::run(&arguments),
         Command::Solve(arguments) => solve::run(&arguments),
+        Command::Fuzz(arguments) => fuzz::run(&arguments),
     };
     outcome.unwrap_or_else(|error| {
         eprintln!("mcnf: {error:#}");

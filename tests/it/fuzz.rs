@@ -1,0 +1,59 @@
+//! `mcnf fuzz`: a seeded run on every target, and proof that it notices wrong code.
+
+use crate::support::{Scratch, fail, mcnf, output, succeed};
+use std::os::unix::fs::{PermissionsExt, symlink};
+use std::path::Path;
+
+/// Runs the fuzzer, which must find nothing, and returns how many programs passed.
+fn passes(arguments: &str) -> u32 {
+    let scratch = Scratch::default();
+    let ended = output(mcnf().args(["fuzz", "-j1", "--keep"]).arg(scratch.path("kept")).args(arguments.split(' ')));
+    let report = String::from_utf8_lossy(&ended.stdout);
+    assert!(ended.status.success(), "{report}{}", String::from_utf8_lossy(&ended.stderr));
+    report.lines().filter_map(|row| row.split_whitespace().nth(1)?.parse::<u32>().ok()).sum()
+}
+
+#[test]
+fn random_ir_behaves_as_stock_on_every_target() {
+    assert!(passes("-n 140 --stress 0,5") >= 135);
+}
+
+#[test]
+fn csmith_programs_behave_as_stock_on_every_target() {
+    assert!(passes("--source csmith -n 7 -s 1") >= 6);
+}
+
+#[test]
+fn the_classic_allocators_pass_too() {
+    let all = "-c linear-scan -c chaitin-briggs -c iterated-coalescing -c priority -c loop-split -c ssa";
+    assert_eq!(passes(&format!("-n 12 -s 1000 -t i386,thumb2,riscv64 {all}")), 12);
+}
+
+#[test]
+fn wrong_code_is_found_and_kept_with_its_command() {
+    // An llc that turns each xor into an or, whenever the plugin is asked for.
+    let scratch = Scratch::default();
+    let tools = Path::new(env!("MCNF_LLVM_BINDIR"));
+    let script = "#!/bin/sh\ncase \"$*\" in *-regalloc=*) for a; do case $a in *.ll) ir=$a;; esac; done\n\
+                  cp \"$ir\" \"$ir.good\"; sed -i 's/= xor /= or /' \"$ir\";; esac\n\
+                  \"$REAL_LLC\" \"$@\" && if [ -n \"$ir\" ]; then mv \"$ir.good\" \"$ir\"; fi\n";
+    let llc = scratch.write("tools/llc", script);
+    std::fs::set_permissions(llc, PermissionsExt::from_mode(0o755)).unwrap();
+    symlink(tools.join("clang"), scratch.path("tools/clang")).unwrap();
+    let arguments = ["fuzz", "-t", "x86-64", "-s", "1", "-n", "1", "--keep"];
+    let mut broken = mcnf();
+    broken.env("MCNF_LLVM_BINDIR", scratch.path("tools")).env("REAL_LLC", tools.join("llc"));
+    fail(broken.args(arguments).arg(scratch.path("kept")));
+
+    let report = std::fs::read_to_string(scratch.path("kept/x86-64-ir-1/mcnf.txt")).unwrap();
+    assert!(report.starts_with("wrong code"), "{report}");
+    assert!(scratch.path("kept/x86-64-ir-1/program.ll").is_file());
+    let repeat = report.lines().find_map(|line| line.strip_prefix("  repeat:  mcnf ")).unwrap();
+    succeed(mcnf().args(repeat.split(' ')));
+}
+
+#[test]
+fn the_command_does_not_need_llvm_to_start() {
+    let libraries = succeed(std::process::Command::new("ldd").arg(env!("CARGO_BIN_EXE_mcnf")));
+    assert!(libraries.contains("libc.so") && !libraries.contains("LLVM"), "{libraries}");
+}
