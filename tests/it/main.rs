@@ -3,6 +3,6 @@
 mod compare;
 mod corpus;
 mod dump;
-mod page;
 mod fuzz;
+mod page;
 pub mod support;
