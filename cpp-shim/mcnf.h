@@ -175,6 +175,8 @@ void mcnf_inst_info(McnfInst *inst, McnfInstInfo *info);
 void mcnf_inst_operands(McnfFunction *function, McnfInst *inst, McnfOperand *operands);
 /* The target's own estimate in bytes; zero if it has none. */
 uint32_t mcnf_inst_size(McnfFunction *function, McnfInst *inst);
+/* A hash of everything but its virtual registers and the blocks that it names. */
+uint64_t mcnf_inst_shape(McnfInst *inst);
 bool mcnf_is_rematerializable(McnfFunction *function, McnfInst *inst);
 /* The operand that can change places with this one, or -1. */
 int32_t mcnf_commutes_with(McnfFunction *function, McnfInst *inst, uint32_t operand);

@@ -120,6 +120,17 @@ uint32_t mcnf_inst_size(McnfFunction *F, McnfInst *Inst) {
   return Size == ~0U ? 0 : Size;
 }
 
+uint64_t mcnf_inst_shape(McnfInst *Inst) {
+  hash_code Shape = hash_value(unwrap(Inst)->getOpcode());
+  for (const MachineOperand &Operand : unwrap(Inst)->explicit_operands()) {
+    if (Operand.isReg() && Operand.getReg().isVirtual())
+      Shape = hash_combine(Shape, Operand.getSubReg());
+    else if (!Operand.isMBB() && !Operand.isRegMask())
+      Shape = hash_combine(Shape, Operand);
+  }
+  return Shape;
+}
+
 bool mcnf_is_rematerializable(McnfFunction *F, McnfInst *Inst) {
   return F->TII.isTriviallyReMaterializable(*unwrap(Inst));
 }

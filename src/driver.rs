@@ -67,12 +67,14 @@ fn solve(
     record: &mut Record,
 ) -> Result<(Lowered, Answer), String> {
     let target = target::of(function);
-    let mut request = Request { objective, ..Request::default() };
+    let keep_junctions =
+        matches!(allocator, Allocator::Flow) && objective == Objective::Size && crate::flow::tune(33, 1) != 0;
+    let mut request = Request { objective, keep_junctions, ..Request::default() };
     let mut lowered = lower::lower(function, &*target, &request)?;
     record.instructions = lowered.problem.insts.len();
     let mut answer = allocator.run(&lowered.problem, &options.settings);
-    if answer.is_err() && lowered.has_fragile_constants() {
-        request.spill_fragile_constants = true;
+    if answer.is_err() && (keep_junctions || lowered.has_fragile_constants()) {
+        request = Request { spill_fragile_constants: true, keep_junctions: false, ..request };
         lowered = lower::lower(function, &*target, &request)?;
         answer = allocator.run(&lowered.problem, &options.settings);
     }

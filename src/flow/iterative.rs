@@ -60,7 +60,12 @@ pub fn complete(
     for window in windows {
         pending.push(window);
         while let Some(mut window) = pending.pop() {
-            let mut terms = Terms { tolls, ..charges.terms(routing, window.var) };
+            let mut terms = Terms {
+                tolls,
+                pull: super::tune(30, 1),
+                insertion: super::tune(32, 1),
+                ..charges.terms(routing, window.var)
+            };
             terms.entry.iter_mut().for_each(|e| *e = *e * super::tune(1, 2) / 4);
             terms.store = terms.store * super::tune(2, 2) / 4;
             if !router.route(routing, &window, &terms) {

@@ -1,6 +1,7 @@
 //! The multi-commodity network flow allocator (Koes 2009, chapters 3, 5 and 6).
 
 mod charges;
+mod concord;
 mod iterative;
 pub mod kernel;
 pub mod network;

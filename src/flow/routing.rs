@@ -3,6 +3,7 @@
 //! Placed pieces never conflict. An operand of a piece that is lifted is [`Place::OPEN`], and its instruction costs the
 //! least that it still could. With every piece placed, the cost is that of the allocation.
 
+use super::concord::Concord;
 use super::kernel::INFINITE;
 use super::network::{Link, Network, State, Step, indices};
 use crate::problem::{Home, InstId, Place, Var, lanes_of};
@@ -18,6 +19,7 @@ pub struct Routing<'n> {
     pub labels: Vec<State>,
     pub placed: Vec<bool>,
     pub places: Vec<Place>,
+    pub concord: Concord,
     /// For each file, the units in use at each tick.
     occupied: Vec<Vec<u64>>,
     /// For each file, the units that moves read, by the tick that follows their gap.
@@ -45,6 +47,7 @@ impl<'n> Routing<'n> {
             labels: vec![State::HOME; network.bundles.len()],
             placed: vec![false; network.pieces.len()],
             places: vec![Place::OPEN; network.problem.operands.len()],
+            concord: Concord::new(network.problem),
             occupied: vec![vec![0; network.ticks]; network.files],
             sources: vec![vec![0; network.ticks]; network.files],
             excess: SecondaryMap::with_capacity(network.problem.insts.len()),
@@ -162,6 +165,7 @@ impl<'n> Routing<'n> {
                 for (operand, state) in [(read, previous), (written, state)] {
                     let Some(operand) = operand else { continue };
                     self.places[operand as usize] = if PLACE { state.place() } else { Place::OPEN };
+                    self.concord.update(operand, state.place(), PLACE);
                     uses_slot |= state == State::HOME;
                 }
                 if !std::mem::replace(&mut self.is_unpriced[inst], true) {

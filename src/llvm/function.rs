@@ -276,6 +276,12 @@ impl Function {
         unsafe { sys::mcnf_inst_size(self.raw, inst.0) }
     }
 
+    /// A hash of everything in an instruction but its virtual registers and the blocks that it names.
+    pub fn shape_of(&self, inst: InstHandle) -> u64 {
+        // SAFETY: the handle is live.
+        unsafe { sys::mcnf_inst_shape(inst.0) }
+    }
+
     /// Whether LLVM holds that the instruction can be repeated anywhere.
     pub fn is_rematerializable(&self, inst: InstHandle) -> bool {
         // SAFETY: the handle is live.

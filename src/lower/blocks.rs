@@ -8,6 +8,7 @@ use super::forms::Forms;
 use super::{Host, Rewrite, frame};
 use crate::mir;
 use crate::problem::{Block, BlockId, Gap, Inst, Objective, Problem, RegSet};
+use crate::target::Junction;
 use cranelift_entity::PrimaryMap;
 use std::ops::Range;
 
@@ -35,13 +36,21 @@ pub fn build(host: Host, code: &[mir::Block]) -> Result<(Problem, PrimaryMap<Blo
         let (effects, end) = fixed.scan(code, block);
         let first = insts.len();
         let open = open_gaps(block);
+        let junctions = junctions(host, block, index == 0);
         let gap = |at: usize| {
+            let in_junction =
+                junctions.iter().any(|junction| (junction.between.start..=junction.between.end).contains(&at));
             let Live { held, flags } = effects.get(at).map_or(end, |effects| effects.before);
-            Gap { open: open.contains(&at), flags_live: flags, held }
+            Gap { open: open.contains(&at) && !in_junction, flags_live: flags, held }
         };
         for (at, inst) in block.insts.iter().enumerate() {
             let start = operands.len() as u32;
-            let (forms, kind) = forms.lower(inst, &effects[at], &fixed, &mut operands)?;
+            let toll = |junction: &Junction| {
+                i16::from(junction.between.contains(&at)) * junction.saving as i16
+                    - i16::from(junction.pays == at) * junction.saving as i16
+            };
+            let (forms, kind) =
+                forms.lower(inst, &effects[at], junctions.iter().map(toll).sum(), &fixed, &mut operands)?;
             let operands = start..operands.len() as u32;
             insts.push(Inst { before: gap(at), operands, forms, destroyed: effects[at].destroyed, kind });
         }
@@ -63,7 +72,7 @@ pub fn build(host: Host, code: &[mir::Block]) -> Result<(Problem, PrimaryMap<Blo
         }
     }
     link(&mut blocks, &origins);
-    let frame = frame::charges(host, &mut fixed, scale.round() as u32);
+    let frame = frame::charges(host, code, &mut fixed, scale.round() as u32);
     let (forms, maps, rewrites) = forms.finish();
     let problem = Problem {
         name: host.function.info.name.clone(),
@@ -78,8 +87,28 @@ pub fn build(host: Host, code: &[mir::Block]) -> Result<(Problem, PrimaryMap<Blo
         maps,
         reg_sets: fixed.finish(),
         frame,
+        twins: Vec::new(),
     };
     Ok((problem, origins, rewrites))
+}
+
+/// The target's junctions that an allocation can keep empty. No code is inserted in them, and an instruction inside
+/// one that does not vanish pays for spoiling it.
+fn junctions(host: Host, block: &mir::Block, is_entry: bool) -> Vec<Junction> {
+    if !host.request.keep_junctions {
+        return Vec::new();
+    }
+    let can_vanish = |inst: &mir::Inst| {
+        let result = inst.operands.first().and_then(|result| host.variables.of(result.reg).filter(|_| result.is_def));
+        let is_constant = result.is_some_and(|var| host.variables.sources[var].constant.is_some());
+        is_constant || inst.name == "COPY" && inst.operands[0].reg.is_virtual() != inst.operands[1].reg.is_virtual()
+    };
+    let mut junctions = host.target.junctions(block, is_entry);
+    junctions.retain(|junction| {
+        let between = &block.insts[junction.between.clone()];
+        between.iter().all(can_vanish) && between.iter().filter(|inst| inst.name == "COPY").count() <= 3
+    });
+    junctions
 }
 
 fn weight_scale(objective: Objective, code: &[mir::Block]) -> f64 {

@@ -88,11 +88,12 @@ impl<'a> Forms<'a> {
         (self.lists.finish(), self.maps.finish(), self.rewrites.finish())
     }
 
-    /// Appends the instruction's operands, definitions first.
+    /// Appends the instruction's operands, definitions first. Each form that emits code costs `toll` bytes more.
     pub fn lower(
         &mut self,
         inst: &mir::Inst,
         effects: &Effects,
+        toll: i16,
         fixed: &Fixed,
         operands: &mut Vec<Operand>,
     ) -> Result<(FormsId, InstKind), String> {
@@ -115,6 +116,9 @@ impl<'a> Forms<'a> {
             });
         } else if !self.operands.is_empty() && self.operands.len() <= 8 && !is_generic(inst) {
             self.add_variants(inst, context);
+        }
+        for form in self.found.iter_mut().filter(|form| form.cost.bytes > 0) {
+            form.cost.bytes = form.cost.bytes.saturating_add_signed(toll);
         }
         let forms = undominated(std::mem::take(&mut self.found));
         for (index, operand) in self.operands.iter_mut().enumerate() {

@@ -46,8 +46,8 @@ pub fn facts(function: &Function, code: &[mir::Block]) -> FrameFacts {
     facts
 }
 
-pub fn charges(host: Host, fixed: &mut Fixed, weight: u32) -> Frame {
-    let costs = host.target.frame(host.facts);
+pub fn charges(host: Host, code: &[mir::Block], fixed: &mut Fixed, weight: u32) -> Frame {
+    let costs = host.target.frame(host.facts, code);
     let mut charges = Vec::new();
     for save in costs.saves {
         let registers = fixed.overlapping(&save.registers);

@@ -9,6 +9,7 @@ mod forms;
 mod frame;
 mod registers;
 mod rewrite;
+mod twins;
 mod variables;
 
 pub use registers::{Class, Registers};
@@ -33,13 +34,20 @@ pub struct Request {
     pub objective: Objective,
     /// Give stack slots to constants that cannot be rebuilt where the flags are live.
     pub spill_fragile_constants: bool,
+    /// Close the gaps where inserted code would keep two instructions from merging.
+    pub keep_junctions: bool,
     /// Virtual registers whose slots are expected beyond the reach of a short offset.
     pub far_slots: FxHashSet<mir::Reg>,
 }
 
 impl Default for Request {
     fn default() -> Request {
-        Request { objective: Objective::Size, spill_fragile_constants: false, far_slots: FxHashSet::default() }
+        Request {
+            objective: Objective::Size,
+            spill_fragile_constants: false,
+            keep_junctions: false,
+            far_slots: FxHashSet::default(),
+        }
     }
 }
 
@@ -87,10 +95,11 @@ fn lower_as_is(function: &Function, target: &dyn Target, request: &Request) -> R
     let (variables, registers) = variables::find(function, target, &code, request)?;
     let facts = frame::facts(function, &code);
     let host = Host { function, target, request, facts: &facts, registers: &registers, variables: &variables };
-    let (problem, origins, rewrites) = blocks::build(host, &code)?;
+    let (mut problem, origins, rewrites) = blocks::build(host, &code)?;
     let liveness = Liveness::within(&problem, MOST_LIVE_INS)
         .ok_or_else(|| format!("its variables are live into blocks more than {MOST_LIVE_INS} times"))?;
-    let insts = code.into_iter().flat_map(|block| block.insts).collect();
+    let insts: Vec<mir::Inst> = code.into_iter().flat_map(|block| block.insts).collect();
+    problem.twins = twins::find(function, &problem, &insts);
     Ok((Lowered { problem, insts, origins, registers, variables, rewrites }, liveness))
 }
 

@@ -63,6 +63,10 @@ pub struct Problem {
     /// Each set has one mask for each class.
     pub reg_sets: PrimaryMap<RegSet, Vec<Lanes>>,
     pub frame: Frame,
+    /// Groups of instructions that a later pass can merge if their operands get the same places. They cost nothing, but
+    /// are a reason to prefer one allocation to another of equal cost.
+    #[serde(default)]
+    pub twins: Vec<Vec<InstId>>,
 }
 
 /// The registers that a variable may live in, most preferred first.

@@ -34,6 +34,7 @@ impl Problem {
         self.validate_sets()?;
         self.validate_frame()?;
         self.variables.keys().try_for_each(|var| self.validate_variable(var))?;
+        self.validate_twins()?;
         self.validate_layout()?;
         self.blocks.keys().try_for_each(|block| self.validate_block(block))?;
         self.insts.keys().try_for_each(|inst| self.validate_inst(inst))
@@ -53,6 +54,13 @@ impl Problem {
             require!(masks.len() == self.classes.len(), "register set {id} does not have one mask for each class");
             let fits = self.classes.keys().zip(masks).all(|(class, &mask)| self.within(class, mask));
             require!(fits, "register set {id} has a register that does not exist");
+        }
+        Ok(())
+    }
+
+    fn validate_twins(&self) -> Verdict {
+        for &inst in self.twins.iter().flatten() {
+            require!(self.insts.is_valid(inst), "the twin {inst} does not exist");
         }
         Ok(())
     }

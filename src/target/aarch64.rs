@@ -2,7 +2,7 @@
 
 use super::{Context, Encoding, Encodings, FrameCosts, FrameFacts, Price, Save, Target};
 use crate::llvm::Function;
-use crate::mir::{Class, Inst, Reg, Register};
+use crate::mir::{Block, Class, Inst, Reg, Register};
 use smallvec::smallvec;
 
 pub struct AArch64<'f> {
@@ -60,7 +60,7 @@ impl Target for AArch64<'_> {
     }
 
     /// Registers are saved in pairs, and the first pair also moves the stack pointer if there is nothing else to it.
-    fn frame(&self, facts: &FrameFacts) -> FrameCosts {
+    fn frame(&self, facts: &FrameFacts, _code: &[Block]) -> FrameCosts {
         let both_ends = 4 * (1 + facts.exits);
         let save = |&reg: &Reg| match self.is_general(reg) {
             true => Save::of(reg, 0),

@@ -2,7 +2,7 @@
 
 use super::{Context, Encoding, Encodings, FrameCosts, FrameFacts, Price, Save, Target};
 use crate::llvm::Function;
-use crate::mir::{Class, Inst};
+use crate::mir::{Block, Class, Inst};
 use smallvec::smallvec;
 
 const WORD: u16 = 4;
@@ -30,7 +30,7 @@ impl Target for Generic<'_> {
         Price::flat(WORD)
     }
 
-    fn frame(&self, facts: &FrameFacts) -> FrameCosts {
+    fn frame(&self, facts: &FrameFacts, _code: &[Block]) -> FrameCosts {
         let both_ends = WORD * (1 + facts.exits);
         let save = |&reg| Save::of(reg, both_ends);
         let always = if self.function.info.has_calls || facts.local_bytes > 0 { both_ends } else { 0 };

@@ -9,7 +9,7 @@ mod riscv;
 mod x86;
 
 use crate::llvm::Function;
-use crate::mir::{Class, Inst, Kind, Operand, Recipe, Reg, Register};
+use crate::mir::{Block, Class, Inst, Kind, Operand, Recipe, Reg, Register};
 use smallvec::{SmallVec, smallvec};
 
 /// What one execution costs under the speed objective (Koes 2009, section 3.5).
@@ -116,6 +116,15 @@ impl FrameFacts {
     }
 }
 
+/// Two instructions that a later pass merges, if no code is left between them.
+pub struct Junction {
+    /// Positions in the block.
+    pub between: std::ops::Range<usize>,
+    /// The instruction that the merge makes cheaper.
+    pub pays: usize,
+    pub saving: u16,
+}
+
 /// A larger set of registers for the values of a class.
 pub struct Widening {
     pub class: u32,
@@ -180,7 +189,11 @@ pub trait Target {
     /// A spill or a reload.
     fn slot_access(&self, class: &Class, far: bool) -> Price;
 
-    fn frame(&self, facts: &FrameFacts) -> FrameCosts;
+    fn frame(&self, facts: &FrameFacts, code: &[Block]) -> FrameCosts;
+
+    fn junctions(&self, _block: &Block, _is_entry: bool) -> Vec<Junction> {
+        Vec::new()
+    }
 
     /// Registers that values of a class can be kept in, beyond those that LLVM would consider.
     fn widening(&self, _class: &Class) -> Option<Widening> {

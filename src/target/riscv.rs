@@ -2,7 +2,7 @@
 
 use super::{Context, Encoding, Encodings, FrameCosts, FrameFacts, Numbers, Price, Save, Target};
 use crate::llvm::Function;
-use crate::mir::{Class, Inst, Kind, Reg};
+use crate::mir::{Block, Class, Inst, Kind, Reg};
 use smallvec::smallvec;
 
 /// x8 to x15, and f8 to f15: what a three-bit register field can name.
@@ -125,7 +125,7 @@ impl Target for RiscV<'_> {
         Price::flat(if !far && (self.holds_general(class) || floating) { self.short() } else { 4 })
     }
 
-    fn frame(&self, facts: &FrameFacts) -> FrameCosts {
+    fn frame(&self, facts: &FrameFacts, _code: &[Block]) -> FrameCosts {
         let times = 1 + facts.exits;
         let (pushes, calls_out) = (self.function.has_feature("zcmp"), self.function.has_feature("save-restore"));
         // One instruction or one call saves any number of general registers. The restore is the return as well.

@@ -36,6 +36,7 @@ impl Builder {
 
     pub fn without_classes() -> Builder {
         let problem = Problem {
+            twins: Vec::new(),
             name: "test".to_owned(),
             target: "toy".to_owned(),
             objective: Objective::Size,

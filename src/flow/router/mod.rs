@@ -57,6 +57,10 @@ pub struct Terms<'a> {
     pub entry: [i32; MAX_LANES],
     /// Added to each store, for the same reasons.
     pub store: i32,
+    /// Added to each move or load. Of two equal routes it picks the one that inserts less.
+    pub insertion: i32,
+    /// The price of one unit of discord among twins.
+    pub pull: i32,
     pub tolls: Option<&'a dyn Tolls>,
     /// Start from the states that the bundles have, and change only what provably pays.
     pub refine: bool,

@@ -136,7 +136,7 @@ impl<K: Kernel> Engine<K> {
                 let entry = K::Row::load(&terms.entry);
                 let shares = network.commodities[var].definitions.clamp(1, 8).ilog2();
                 let definition = (0..shares).fold(entry, |row, _| row.half());
-                chain.tariff = tariff(network, var, entry, terms.store);
+                chain.tariff = tariff(network, var, entry.offset(terms.insertion), terms.store);
                 chain.stages.clear();
                 chain.jumps.clear();
                 for piece in &network.pieces[indices(&window.pieces)] {
@@ -150,10 +150,18 @@ impl<K: Kernel> Engine<K> {
                             hold = hold.plus(K::Row::load(&tolls.row(var, &node.ticks)));
                         }
                         let first_jump = chain.jumps.len() as u32;
-                        let OperandCosts { registers: mut operand, home } = match node.link.operands() {
+                        let OperandCosts { registers: mut operand, mut home } = match node.link.operands() {
                             Some(operands) => OperandCosts::new(network, &routing.places, operands, &mut chain.jumps),
                             None => OperandCosts { registers: hold, home: 0 },
                         };
+                        if let Some((_, read, written)) = node.link.operands()
+                            && let Some((registers, at_home)) =
+                                read.or(written).and_then(|own| routing.concord.pull::<K::Row>(own, terms.pull))
+                        {
+                            (operand, home) = (operand.plus(registers), sum(home, at_home));
+                            let usual = registers.get(0).max(at_home);
+                            chain.jumps[first_jump as usize..].iter_mut().for_each(|jump| jump.cost += usual);
+                        }
                         let link = match node.link {
                             network::Link::Enter => Link::Enter,
                             network::Link::Crossbar { held, flags_live, .. } => {

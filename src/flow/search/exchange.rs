@@ -86,6 +86,11 @@ impl Search<'_> {
             } else if index > own.nodes.start as usize && self.routing.states[index - 1].lane() == Some(from) {
                 better |= lane.map_or(0, |lane| 1 << lane);
             }
+            if let Some(operand) = node.link.operands().and_then(|(_, read, written)| read.or(written))
+                && self.routing.places[operand as usize] == Place(from)
+            {
+                better |= self.routing.concord.places(operand).lanes();
+            }
             let Some((inst, read, written)) = node.link.operands().filter(|&(inst, ..)| self.routing.excess(inst) > 0)
             else {
                 continue;

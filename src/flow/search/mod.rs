@@ -30,6 +30,7 @@ pub struct Search<'n> {
     pending: Vec<Window>,
     /// A change that leaves the cost above this is undone.
     limit: i64,
+    slack: i64,
 }
 
 pub static STATS: std::sync::Mutex<[[u64; 4]; 12]> = std::sync::Mutex::new([[0; 4]; 12]);
@@ -37,11 +38,22 @@ pub static STATS: std::sync::Mutex<[[u64; 4]; 12]> = std::sync::Mutex::new([[0; 
 impl<'n> Search<'n> {
     pub fn new(routing: Routing<'n>, router: Router) -> Search<'n> {
         let (network, trial, random) = (routing.network, Trial::new(&routing), fastrand::Rng::with_seed(1));
-        Search { network, routing, router, trial, charges: Charges::default(), random, pending: Vec::new(), limit: 0 }
+        Search {
+            network,
+            routing,
+            router,
+            trial,
+            charges: Charges::default(),
+            random,
+            pending: Vec::new(),
+            limit: 0,
+            slack: 0,
+        }
     }
 
     /// Tries a change wherever a variable pays more than it might.
     pub fn sweep(&mut self) {
+        self.print_stats();
         for var in self.network.commodities.keys() {
             let all = self.network.commodities[var].pieces.clone();
             let mut next = all.start;
@@ -59,16 +71,26 @@ impl<'n> Search<'n> {
         }
     }
 
+    pub fn print_stats(&self) {
+        if tune(31, 0) != 0 {
+            eprintln!(
+                "STATS {:?}",
+                STATS.lock().unwrap().iter().take(6).map(|s| (s[0], s[1], s[2], s[3] / 1000000)).collect::<Vec<_>>()
+            );
+        }
+    }
+
     /// Routes each variable once more on its own. Ties go to the first register, so that equal code tends to get equal
     /// registers, which later passes can merge. With `level`, only changes that keep the cost the same are kept.
     pub fn tidy(&mut self, level: bool) {
         for var in self.network.commodities.keys() {
-            let before = self.routing.cost();
+            let before = (self.routing.cost(), self.routing.concord.discord());
             let window = Window::whole(self.network, var);
             self.trial.lift(&mut self.routing, &window);
-            let terms = self.charges.terms(&self.routing, var);
-            let after = self.route_and_place(&window, &terms).then(|| self.routing.cost());
-            self.conclude(after.is_some_and(|after| after == before || after < before && !level));
+            let terms = Terms { pull: tune(25, 1), insertion: tune(26, 1), ..self.charges.terms(&self.routing, var) };
+            let after =
+                self.route_and_place(&window, &terms).then(|| (self.routing.cost(), self.routing.concord.discord()));
+            self.conclude(after.is_some_and(|after| after <= before && (after.0 == before.0 || !level)));
         }
     }
 
@@ -97,8 +119,12 @@ impl<'n> Search<'n> {
     fn attempt(&mut self, kind: usize, change: impl FnOnce(&mut Self) -> bool) {
         self.limit = self.routing.cost();
         let t = (tune(31, 0) != 0).then(std::time::Instant::now);
-        let good = change(self) && self.routing.cost() <= self.limit;
-        let gain = if good { self.limit - self.routing.cost() } else { 0 };
+        let discord = self.routing.concord.discord();
+        let before = self.limit;
+        self.limit += self.slack;
+        let good = change(self) && (self.routing.cost(), self.routing.concord.discord()) <= (self.limit, discord);
+        self.limit = before;
+        let gain = if good { (self.limit - self.routing.cost()).max(0) } else { 0 };
         self.conclude(good);
         if let Some(t) = t {
             let s = &mut STATS.lock().unwrap()[kind];
@@ -117,7 +143,13 @@ impl<'n> Search<'n> {
     /// What a piece pays for inserted code, and its instructions beyond their floors.
     fn regret(&self, piece: u32) -> i32 {
         let nodes = &self.network.nodes[indices(&self.network.pieces[piece as usize].nodes)];
-        let excess = nodes.iter().filter_map(|node| node.link.operands()).map(|(inst, ..)| self.routing.excess(inst));
+        let dissents = |operand: u32| {
+            tune(27, 1) != 0 && self.routing.concord.dissents(operand, self.routing.places[operand as usize])
+        };
+        let excess = nodes
+            .iter()
+            .filter_map(|node| node.link.operands())
+            .map(|(inst, read, written)| self.routing.excess(inst) + i32::from(read.or(written).is_some_and(dissents)));
         excess.sum::<i32>() + self.routing.transfers[piece as usize]
     }
 
@@ -152,6 +184,8 @@ impl<'n> Search<'n> {
         }
         let contest_cost = 1 + self.random.i32(0..=self.network.scale * tune(11, 16) / 64);
         Terms {
+            pull: self.random.i32(0..=tune(28, 4)),
+            insertion: tune(29, 8),
             contested,
             contest_cost,
             refine: self.random.i32(0..100) < tune(12, 30),

@@ -5,7 +5,7 @@ mod thumb2;
 use super::{Context, EVERY, Encoding, Encodings, FrameCosts, FrameFacts, Numbers, Price, Save, Target, Widening};
 use crate::llvm::Function;
 use crate::mir::Piece::Keep;
-use crate::mir::{Class, Inst, Recipe, Reg, Register};
+use crate::mir::{Block, Class, Inst, Recipe, Reg, Register};
 use smallvec::smallvec;
 use std::cell::OnceCell;
 
@@ -115,7 +115,7 @@ impl Target for Arm<'_> {
         }
     }
 
-    fn frame(&self, facts: &FrameFacts) -> FrameCosts {
+    fn frame(&self, facts: &FrameFacts, _code: &[Block]) -> FrameCosts {
         let (unit, times) = (self.unit(), 1 + facts.exits);
         let is_high = |reg: &Reg| self.is_general(*reg) && (8..12).contains(&self.function.register(*reg).encoding);
         let (general, floating): (Vec<Reg>, Vec<Reg>) = facts.optional.iter().partition(|&&reg| self.is_general(reg));

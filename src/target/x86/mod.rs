@@ -2,10 +2,11 @@
 
 mod recipes;
 mod size;
+mod stack;
 
-use super::{Context, Encodings, FrameCosts, FrameFacts, Numbers, Price, Save, Target};
+use super::{Context, Encodings, FrameCosts, FrameFacts, Junction, Numbers, Price, Target};
 use crate::llvm::Function;
-use crate::mir::{Class, Inst, Recipe, Reg, Register};
+use crate::mir::{Block, Class, Inst, Recipe, Register};
 
 /// The registers that need no REX prefix.
 const LEGACY: Numbers = 0xff;
@@ -28,36 +29,6 @@ impl<'f> X86<'f> {
     /// An instruction that grows by a REX prefix for the newer registers.
     fn with_rex(&self, bytes: u16) -> Price {
         if self.is_64_bit { Price::tiered(bytes, LEGACY, 1) } else { Price::flat(bytes) }
-    }
-
-    /// The bytes of one adjustment of the stack pointer. A single word is a push or a pop.
-    fn adjustment(&self, amount: u64) -> u16 {
-        match amount {
-            0 => 0,
-            _ if amount == self.word() => 1,
-            ..=128 => 3 + u16::from(self.is_64_bit),
-            _ => 6 + u16::from(self.is_64_bit),
-        }
-    }
-
-    /// How far the prologue moves the stack pointer after its pushes.
-    fn frame_size(&self, facts: &FrameFacts, pushes: u64, spill_bytes: u64) -> u64 {
-        let info = &self.function.info;
-        let arguments = if info.reserves_call_frame { facts.argument_bytes } else { 0 };
-        let needed = (facts.local_bytes + spill_bytes + arguments).next_multiple_of(self.word());
-        let pushed = (pushes + 1) * self.word();
-        if info.has_calls {
-            (pushed + needed).next_multiple_of(info.stack_alignment.into()) - pushed
-        } else if self.is_64_bit {
-            needed.saturating_sub(128) // The red zone.
-        } else {
-            needed
-        }
-    }
-
-    fn push_bytes(&self, reg: Reg) -> u16 {
-        let register = self.function.register(reg);
-        if register.name.starts_with(['R', 'E']) { 1 + u16::from(register.encoding >= 8) } else { 6 }
     }
 }
 
@@ -102,20 +73,12 @@ impl Target for X86<'_> {
         }
     }
 
-    fn frame(&self, facts: &FrameFacts) -> FrameCosts {
-        let times = 1 + facts.exits;
-        let save = |&reg: &Reg| Save::of(reg, self.push_bytes(reg) * times);
-        let always: u16 = facts.always_saved.iter().map(|&reg| self.push_bytes(reg) * times).sum();
-        let frame_pointer = if self.function.info.has_frame_pointer { 2 + u16::from(self.is_64_bit) } else { 0 };
-        let row = |count: usize| {
-            let pushes = (count + facts.always_saved.len()) as u64;
-            let size = |slots: u64| self.frame_size(facts, pushes, slots * self.word());
-            [0, 1, 3].map(|slots| always + frame_pointer + self.adjustment(size(slots)) * times)
-        };
-        FrameCosts {
-            saves: facts.optional.iter().map(save).collect(),
-            setup: (0..=facts.optional.len()).map(row).collect(),
-        }
+    fn frame(&self, facts: &FrameFacts, code: &[Block]) -> FrameCosts {
+        self.frame_costs(facts, code)
+    }
+
+    fn junctions(&self, block: &Block, is_entry: bool) -> Vec<Junction> {
+        self.adjacent_adjustments(block, is_entry)
     }
 
     fn has_memory_operands(&self) -> bool {

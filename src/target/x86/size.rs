@@ -65,8 +65,8 @@ fn surcharge(encodings: &mut Encodings, operands: impl IntoIterator<Item = u8> +
 
 impl X86<'_> {
     pub(super) fn sizes(&self, inst: &Inst, context: Context) -> Encodings {
-        if let Some(price) = self.pseudo_price(inst, context) {
-            return price.encodings(variables(inst));
+        if let Some(price) = self.pseudo_price(inst) {
+            return price.encodings((price.surcharge > 0).then_some(0));
         }
         let opcode = self.real_opcode(inst);
         let address = address_of(inst);
@@ -105,7 +105,7 @@ impl X86<'_> {
     }
 
     /// Pseudo-instructions that expand to one known sequence.
-    fn pseudo_price(&self, inst: &Inst, context: Context) -> Option<Price> {
+    fn pseudo_price(&self, inst: &Inst) -> Option<Price> {
         let vector = |bytes| if self.has_avx { Price::flat(4) } else { self.with_rex(bytes) };
         Some(match inst.name {
             "MOV32r0" | "SETB_C32r" | "TCRETURNri" | "TCRETURNri64" => self.with_rex(2),
@@ -118,20 +118,11 @@ impl X86<'_> {
             "RET" => Price::flat(if inst.immediate(0) == Some(0) { 1 } else { 3 }),
             "TCRETURNdi" | "TCRETURNdi64" | "MOVPC32r" => Price::flat(5 + u16::from(inst.name == "MOVPC32r")),
             "ADJCALLSTACKDOWN32" | "ADJCALLSTACKDOWN64" | "ADJCALLSTACKUP32" | "ADJCALLSTACKUP64" => {
-                Price::flat(self.call_frame_bytes(inst, context))
+                Price::flat(self.call_frame_bytes(inst))
             }
             "INLINEASM" | "INLINEASM_BR" | "STATEPOINT" | "STACKMAP" | "PATCHPOINT" => Price::flat(5),
             _ => return None,
         })
-    }
-
-    /// Operand 0 is the size of the arguments, and operand 1 how much of it the pushes or the callee see to.
-    fn call_frame_bytes(&self, inst: &Inst, _context: Context) -> u16 {
-        if self.function.info.reserves_call_frame {
-            return 0;
-        }
-        let size = (inst.operands[0].value as u64).next_multiple_of(self.function.info.stack_alignment.into());
-        self.adjustment(size.saturating_sub(inst.operands[1].value as u64))
     }
 
     fn x87_or_unknown(&self, inst: &Inst, address: Option<Address>) -> u16 {

@@ -1,0 +1,56 @@
+//! Finds instructions that tail merging will fold into one, provided that they get the same registers.
+//!
+//! Two instructions are twins if they differ only in their virtual registers, and so does everything after them up to
+//! a common successor. Blocks that are twins from top to bottom count as one successor.
+
+use crate::llvm::Function;
+use crate::mir;
+use crate::problem::{BlockId, InstId, InstKind, Places, Problem};
+use cranelift_entity::SecondaryMap;
+use rustc_hash::FxHashMap;
+use std::hash::{DefaultHasher, Hash, Hasher};
+
+fn hash(value: impl Hash) -> u64 {
+    let mut hasher = DefaultHasher::new();
+    value.hash(&mut hasher);
+    hasher.finish()
+}
+
+pub fn find(function: &Function, problem: &Problem, insts: &[mir::Inst]) -> Vec<Vec<InstId>> {
+    // Until a block is visited its number is its identity, which is what a loop's back edge sees.
+    let mut identities: SecondaryMap<BlockId, u64> = SecondaryMap::new();
+    problem.blocks.keys().for_each(|block| identities[block] = block.as_u32().into());
+    let mut by_tail: FxHashMap<u64, Vec<InstId>> = FxHashMap::default();
+    for id in problem.reverse_postorder().into_iter().rev() {
+        let block = &problem.blocks[id];
+        let mut tail = match block.successors[..] {
+            [] => u64::MAX,
+            [only] => identities[only],
+            ref several => several.iter().fold(0u64, |sum, &next| sum.wrapping_add(hash(identities[next]))),
+        };
+        for inst in block.insts().rev().filter(|&inst| leaves_code(problem, inst, &insts[inst.as_u32() as usize])) {
+            let operands = problem.operands_of(inst);
+            let classes = operands.iter().fold(0, |sum, o| hash((sum, o.role, problem.variables[o.var].class)));
+            tail = hash((tail, function.shape_of(insts[inst.as_u32() as usize].handle), classes));
+            if !operands.is_empty() {
+                by_tail.entry(tail).or_default().push(inst);
+            }
+        }
+        identities[id] = tail;
+    }
+    let mut twins: Vec<Vec<InstId>> = by_tail.into_values().filter(|group| group.len() > 1).collect();
+    twins.iter_mut().for_each(|group| group.sort_unstable());
+    twins.sort_unstable();
+    twins
+}
+
+/// False for what usually vanishes or moves: copies between variables, constants' definitions and plain jumps.
+fn leaves_code(problem: &Problem, id: InstId, inst: &mir::Inst) -> bool {
+    let is_jump = inst.traits.is_branch && inst.operands.iter().all(|operand| !operand.reads());
+    let is_constant = problem.operands_of(id).first().is_some_and(|operand| {
+        operand.role.is_def()
+            && problem.variables[operand.var].store().is_none()
+            && operand.allowed & Places::HOME != Places::NONE
+    });
+    !(inst.traits.is_meta || is_jump || is_constant || problem.insts[id].kind == InstKind::Copy)
+}
