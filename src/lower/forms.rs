@@ -208,14 +208,17 @@ impl<'a> Forms<'a> {
         self.maps.get(map.as_u32())
     }
 
-    /// What a variant demands whatever its encoding. `None` if it still names an operand that should be at home.
+    /// What a variant demands whatever its encoding. `None` unless it names exactly the operands not at home: LLVM
+    /// may answer a request to fold a source with an instruction that updates the slot in place.
     pub(super) fn demands(&mut self, inst: &mir::Inst, at_home: u64) -> Option<Form> {
         let is_home = |index: usize| index < 64 && at_home >> index & 1 != 0;
         let anywhere = |index| if is_home(index) { Places::HOME } else { Places::registers(Lanes::MAX) };
         let places = (0..self.operands.len()).map(anywhere).collect();
         let mut form = Form { places, ties: SmallVec::new(), cost: Cost::FREE, rewrite: FIRST };
+        let mut named: SmallVec<[bool; 8]> = (0..self.operands.len()).map(is_home).collect();
         for operand in &inst.operands {
             let Some(own @ (index, key)) = self.stands_for(operand) else { continue };
+            named[index] = true;
             let lanes = Places::registers(self.legal_lanes(key, operand.constraint));
             form.places[index] = form.places[index] & lanes;
             if !operand.is_def {
@@ -227,6 +230,7 @@ impl<'a> Forms<'a> {
             if is_partial(inst, operand) {
                 let rest = self.position(var, false)?;
                 form.places[rest] = form.places[rest] & lanes;
+                named[rest] = true;
                 sources.push((rest, key));
             }
             for source in sources {
@@ -234,7 +238,7 @@ impl<'a> Forms<'a> {
                 form.ties.extend((!form.ties.contains(&tie)).then_some(tie));
             }
         }
-        form.places.iter().all(|places| !places.is_empty()).then_some(form)
+        (!named.contains(&false) && form.places.iter().all(|places| !places.is_empty())).then_some(form)
     }
 
     fn add(&mut self, variant: Variant, context: Context) {
