@@ -382,12 +382,7 @@ impl<'a> Forms<'a> {
                     + if in_place || !role.is_def() { time::LOAD } else { 0 };
                 let at_home = 1 << index | also.map_or(0, |other| 1 << other);
                 let context = Context { far_slot: request.far_slots.contains(&source.reg), ..context };
-                // Asked to fold a commuted source, LLVM may commute it back and put the result in memory too.
-                let results =
-                    |inst: &mir::Inst| inst.operands.iter().filter(|o| o.is_def && o.reg.is_virtual()).count();
-                if role.is_def() || results(&memory) == results(shape) {
-                    self.add(Variant { inst: &memory, rewrite, at_home, extra_time }, context);
-                }
+                self.add(Variant { inst: &memory, rewrite, at_home, extra_time }, context);
             }
         }
     }
