@@ -57,7 +57,7 @@ fn tidy(line: &str) -> Option<String> {
     if line.starts_with(".LBB") {
         return Some(code.into());
     }
-    let is_instruction = line.starts_with('\t') && !code.starts_with('.');
+    let is_instruction = line.starts_with('\t') && code.starts_with(char::is_alphabetic);
     let mut words = code.split_whitespace().filter(|_| is_instruction);
     let mnemonic = words.next().unwrap_or_default();
     let operands = words.collect::<Vec<_>>().join(" ");
@@ -67,7 +67,7 @@ fn tidy(line: &str) -> Option<String> {
 
 /// A comment's mark is followed by a space, which sets it apart from ARM's `#4` and x86's `f@PLT`.
 fn split_comment(line: &str) -> (&str, &str) {
-    let marks = ["# ", "@ ", "// ", "#APP", "#NO_APP", "@APP", "@NO_APP", "//APP", "//NO_APP"];
+    let marks = ["# ", "@ ", "// "];
     let (code, comment) = line.split_at(marks.iter().filter_map(|mark| line.find(mark)).min().unwrap_or(line.len()));
     (code.trim(), comment.trim())
 }
@@ -114,7 +114,7 @@ mod tests {
 
     #[test]
     fn counts_within_each_function() {
-        let assembly = "\t.globl\tf   # -- Begin function f\nf:\n\t.cfi_offset %rbx, -16\n# %bb.0:\n\
+        let assembly = "\t.globl\tf   # -- Begin function f\nf:\n\t.cfi_offset %rbx, -16\n# %bb.0:\n\t#DEBUG_VALUE: x\n\
             \tmovq\t%rdi, 8(%rsp)   # 8-byte Spill\n.LBB0_1:   # =>Loop\n\
             \taddq\t%rax, 8(%rsp)   # 8-byte Folded Spill\n\taddq\t8(%rsp), %rax   # 8-byte Folded Reload\n\
             \tmovq\t%rax, %rdi\n    # -- End function\n\tmovq\t%rax, %rdi\n";

@@ -61,10 +61,13 @@ function progressChart({ progress, unit }) {
   if (!progress.length) return remark("This allocator makes one allocation and proves no bound.");
   const last = progress.at(-1);
   const short = (n) => (Math.abs(n) < 1e5 ? whole(n) : n.toLocaleString("en-US", { notation: "compact", maximumSignificantDigits: 4 }));
+  // The bound's label needs room below the line.
+  const floor = last.lower_bound - 0.1 * (progress[0].cost - last.lower_bound);
+  const costs = [Math.max(floor, 0), ...progress.flatMap((it) => [it.cost, it.lower_bound])];
   const { chart, x, y } = axes(
     270,
     { values: [0, last.iteration], step: 1, title: "iteration", format: whole },
-    { values: progress.flatMap((it) => [it.cost, it.lower_bound]), step: 1, title: `model cost (${unit})`, format: short },
+    { values: costs, step: 1, title: `model cost (${unit})`, format: short },
   );
   const end = Math.max(last.iteration, 1);
   for (const [key, look, offset] of [["cost", "cost", -5], ["lower_bound", "bound", 14]]) {
