@@ -14,6 +14,8 @@
 #include "llvm/CodeGen/VirtRegMap.h"
 #include "llvm/Pass.h"
 
+#include <atomic>
+
 using namespace llvm;
 
 namespace {
@@ -34,12 +36,19 @@ public:
   MachineFunctionProperties getRequiredProperties() const override { return MachineFunctionProperties().setNoPHIs(); }
   MachineFunctionProperties getClearedProperties() const override { return MachineFunctionProperties().setIsSSA(); }
 
+  bool doInitialization(llvm::Module &M) override {
+    static std::atomic<uint64_t> Modules = 0;
+    Module = ++Modules;
+    return MachineFunctionPass::doInitialization(M);
+  }
+
   bool runOnMachineFunction(MachineFunction &MF) override {
     MF.getRegInfo().freezeReservedRegs();
     Classes.runOnMachineFunction(MF);
     McnfFunction F(MF);
     F.Frequencies = &getAnalysis<MachineBlockFrequencyInfoWrapperPass>().getMBFI();
     F.Loops = &getAnalysis<MachineLoopInfoWrapperPass>().getLI();
+    F.Module = Module;
     F.Classes = &Classes;
     F.LIS = &getAnalysis<LiveIntervalsWrapperPass>().getLIS();
     F.Stacks = &getAnalysis<LiveStacksWrapperLegacy>().getLS();
@@ -58,6 +67,7 @@ private:
   }
 
   RegisterClassInfo Classes;
+  uint64_t Module = 0;
 };
 
 char AllocatorPass::ID = 0;

@@ -37,6 +37,10 @@ void mcnf_function_info(McnfFunction *F, McnfFunctionInfo *Info) {
   Info->frame_register = F->TRI.getFrameRegister(MF);
   Info->optimize_size = MF.getFunction().hasOptSize();
   Info->minimize_size = MF.getFunction().hasMinSize();
+  const TargetOptions &Options = MF.getTarget().Options;
+  Info->module = F->Module;
+  Info->outlined = Options.EnableMachineOutliner && Options.SupportsDefaultOutlining &&
+                   F->TII.shouldOutlineFromFunctionByDefault(F->MF);
   Info->calls_setjmp = MF.exposesReturnsTwice();
   Info->has_calls = Frame.hasCalls();
   Info->has_frame_pointer = Lowering.hasFP(MF);

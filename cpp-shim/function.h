@@ -37,6 +37,8 @@ struct McnfFunction {
   std::vector<uint32_t> Places;
   std::unique_ptr<llvm::MCCodeEmitter> Encoder;
 
+  uint64_t Module = 0;
+
   // Each is null in a pass that does not have it.
   const llvm::MachineBlockFrequencyInfo *Frequencies = nullptr;
   const llvm::MachineLoopInfo *Loops = nullptr;

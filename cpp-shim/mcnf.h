@@ -27,6 +27,8 @@ typedef struct McnfFunctionInfo {
   McnfText name;
   McnfText triple;
   McnfText architecture;
+  /* Differs for each module that the process compiles. */
+  uint64_t module;
   uint32_t block_count;
   uint32_t virtual_register_count;
   uint32_t opcode_count;
@@ -36,6 +38,8 @@ typedef struct McnfFunctionInfo {
   uint32_t frame_register;
   bool optimize_size;
   bool minimize_size;
+  /* The machine outliner will look at it. */
+  bool outlined;
   bool calls_setjmp;
   bool has_calls;
   bool has_frame_pointer;

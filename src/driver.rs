@@ -5,7 +5,7 @@
 
 use crate::allocators::{Allocator, Answer};
 use crate::llvm::Function;
-use crate::lower::{self, Lowered, Request};
+use crate::lower::{self, Echoes, Lowered, Request};
 use crate::options::{self, Options};
 use crate::problem::Objective;
 use crate::stats::{self, Record};
@@ -67,17 +67,21 @@ fn solve(
     record: &mut Record,
 ) -> Result<(Lowered, Answer), String> {
     let target = target::of(function);
-    let keep_junctions =
-        matches!(allocator, Allocator::Flow) && objective == Objective::Size && crate::flow::tune(33, 1) != 0;
-    let mut request = Request { objective, keep_junctions, ..Request::default() };
-    let mut lowered = lower::lower(function, &*target, &request)?;
+    let keep_junctions = matches!(allocator, Allocator::Flow) && objective == Objective::Size;
+    let attempt = |request: &Request| -> Result<_, String> {
+        let mut lowered = lower::lower(function, &*target, request)?;
+        let echoes = Echoes::advise(function, &mut lowered);
+        let answer = allocator.run(&lowered.problem, &options.settings);
+        Ok((lowered, echoes, answer))
+    };
+    let request = Request { objective, keep_junctions, ..Request::default() };
+    let (lowered, echoes, answer) = match attempt(&request)? {
+        (lowered, _, Err(_)) if keep_junctions || lowered.has_fragile_constants() => {
+            attempt(&Request { spill_fragile_constants: true, keep_junctions: false, ..request })?
+        }
+        first => first,
+    };
     record.instructions = lowered.problem.insts.len();
-    let mut answer = allocator.run(&lowered.problem, &options.settings);
-    if answer.is_err() && (keep_junctions || lowered.has_fragile_constants()) {
-        request = Request { spill_fragile_constants: true, keep_junctions: false, ..request };
-        lowered = lower::lower(function, &*target, &request)?;
-        answer = allocator.run(&lowered.problem, &options.settings);
-    }
     if let Some(directory) = &options.dump
         && let Err(error) = dump::write(directory, &lowered.problem)
     {
@@ -86,6 +90,7 @@ fn solve(
     let answer = answer.map_err(|error| error.to_string())?;
     let verdict = check::check(&lowered.problem, &answer.allocation);
     verdict.map_err(|error| format!("the checker refused the allocation: {error}"))?;
+    echoes.remember(&lowered, &answer.allocation);
     Ok((lowered, answer))
 }
 

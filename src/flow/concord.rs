@@ -12,7 +12,7 @@ const JOINING: [i32; 4] = [8, 2, 1, 0];
 
 #[derive(Clone)]
 struct Chorus {
-    members: [u16; MAX_LANES + 1],
+    members: [u32; MAX_LANES + 1],
     /// The places that have members.
     places: Places,
 }
@@ -25,14 +25,14 @@ pub struct Concord {
     discord: i64,
 }
 
-fn joining(members: u16) -> i32 {
-    JOINING[usize::from(members).min(JOINING.len() - 1)]
+fn joining(members: u32) -> i32 {
+    JOINING[(members as usize).min(JOINING.len() - 1)]
 }
 
 impl Concord {
     pub fn new(problem: &Problem) -> Concord {
         let mut concord = Concord { chorus_of: vec![NONE; problem.operands.len()], choruses: Vec::new(), discord: 0 };
-        for group in problem.twins.iter().filter(|group| group.len() < usize::from(u16::MAX)) {
+        for group in &problem.twins {
             let first = concord.choruses.len() as u32;
             for &inst in group {
                 for (operand, chorus) in problem.insts[inst].operand_range().zip(first..) {
@@ -41,6 +41,9 @@ impl Concord {
                     concord.choruses.resize(count, Chorus { members: [0; _], places: Places::NONE });
                 }
             }
+        }
+        for &(operand, place) in &problem.precedents {
+            (0..super::tune(40, 1)).for_each(|_| concord.update(operand, place, true));
         }
         concord
     }
@@ -61,7 +64,7 @@ impl Concord {
             *members -= 1;
             self.discord -= i64::from(joining(*members));
         }
-        if *members == u16::from(arrives) {
+        if *members == u32::from(arrives) {
             chorus.places = Places(chorus.places.0 ^ Places::only(place).0);
         }
     }

@@ -27,6 +27,10 @@ pub struct Info {
     pub virtual_register_count: usize,
     pub optimize_size: bool,
     pub minimize_size: bool,
+    /// Differs for each module that the process compiles.
+    pub module: u64,
+    /// The machine outliner will look at it.
+    pub outlined: bool,
     pub calls_setjmp: bool,
     pub has_calls: bool,
     pub has_frame_pointer: bool,
@@ -67,6 +71,8 @@ impl Function {
                 virtual_register_count: info.virtual_register_count as usize,
                 optimize_size: info.optimize_size,
                 minimize_size: info.minimize_size,
+                module: info.module,
+                outlined: info.outlined,
                 calls_setjmp: info.calls_setjmp,
                 has_calls: info.has_calls,
                 has_frame_pointer: info.has_frame_pointer,

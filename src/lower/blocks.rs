@@ -88,6 +88,7 @@ pub fn build(host: Host, code: &[mir::Block]) -> Result<(Problem, PrimaryMap<Blo
         reg_sets: fixed.finish(),
         frame,
         twins: Vec::new(),
+        precedents: Vec::new(),
     };
     Ok((problem, origins, rewrites))
 }

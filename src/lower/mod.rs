@@ -4,6 +4,7 @@
 
 mod blocks;
 mod copies;
+mod echoes;
 mod fixed;
 mod forms;
 mod frame;
@@ -12,6 +13,7 @@ mod rewrite;
 mod twins;
 mod variables;
 
+pub use echoes::Echoes;
 pub use registers::{Class, Registers};
 pub use rewrite::{Rewrite, folded_operands};
 pub use variables::Variables;

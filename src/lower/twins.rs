@@ -5,12 +5,12 @@
 
 use crate::llvm::Function;
 use crate::mir;
-use crate::problem::{BlockId, InstId, InstKind, Places, Problem};
+use crate::problem::{Block, BlockId, InstId, InstKind, Places, Problem};
 use cranelift_entity::SecondaryMap;
 use rustc_hash::FxHashMap;
 use std::hash::{DefaultHasher, Hash, Hasher};
 
-fn hash(value: impl Hash) -> u64 {
+pub fn hash(value: impl Hash) -> u64 {
     let mut hasher = DefaultHasher::new();
     value.hash(&mut hasher);
     hasher.finish()
@@ -28,11 +28,9 @@ pub fn find(function: &Function, problem: &Problem, insts: &[mir::Inst]) -> Vec<
             [only] => identities[only],
             ref several => several.iter().fold(0u64, |sum, &next| sum.wrapping_add(hash(identities[next]))),
         };
-        for inst in block.insts().rev().filter(|&inst| leaves_code(problem, inst, &insts[inst.as_u32() as usize])) {
-            let operands = problem.operands_of(inst);
-            let classes = operands.iter().fold(0, |sum, o| hash((sum, o.role, problem.variables[o.var].class)));
-            tail = hash((tail, function.shape_of(insts[inst.as_u32() as usize].handle), classes));
-            if !operands.is_empty() {
+        for (inst, shape) in shapes(function, problem, insts, block).rev() {
+            tail = hash((tail, shape));
+            if !problem.operands_of(inst).is_empty() {
                 by_tail.entry(tail).or_default().push(inst);
             }
         }
@@ -42,6 +40,21 @@ pub fn find(function: &Function, problem: &Problem, insts: &[mir::Inst]) -> Vec<
     twins.iter_mut().for_each(|group| group.sort_unstable());
     twins.sort_unstable();
     twins
+}
+
+/// A block's lasting instructions, each with a hash of everything but which variables it names.
+pub fn shapes(
+    function: &Function,
+    problem: &Problem,
+    insts: &[mir::Inst],
+    block: &Block,
+) -> impl DoubleEndedIterator<Item = (InstId, u64)> {
+    let code = block.insts().map(|id| (id, &insts[id.as_u32() as usize]));
+    code.filter(|&(id, inst)| leaves_code(problem, id, inst)).map(|(id, inst)| {
+        let kinds =
+            problem.operands_of(id).iter().map(|operand| (operand.role, problem.class_of(operand.var).slot_bytes));
+        (id, kinds.fold(function.shape_of(inst.handle), |shape, kind| hash((shape, kind))))
+    })
 }
 
 /// False for what usually vanishes or moves: copies between variables, constants' definitions and plain jumps.

@@ -67,6 +67,9 @@ pub struct Problem {
     /// are a reason to prefer one allocation to another of equal cost.
     #[serde(default)]
     pub twins: Vec<Vec<InstId>>,
+    /// Operands of twins, each with the place that its like had in earlier functions.
+    #[serde(default)]
+    pub precedents: Vec<(u32, Place)>,
 }
 
 /// The registers that a variable may live in, most preferred first.

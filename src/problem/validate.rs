@@ -62,6 +62,10 @@ impl Problem {
         for &inst in self.twins.iter().flatten() {
             require!(self.insts.is_valid(inst), "the twin {inst} does not exist");
         }
+        for &(operand, place) in &self.precedents {
+            let known = (operand as usize) < self.operands.len() && Places::ANY.contains(place);
+            require!(known, "the precedent for operand {operand} is out of range");
+        }
         Ok(())
     }
 

@@ -37,6 +37,7 @@ impl Builder {
     pub fn without_classes() -> Builder {
         let problem = Problem {
             twins: Vec::new(),
+            precedents: Vec::new(),
             name: "test".to_owned(),
             target: "toy".to_owned(),
             objective: Objective::Size,

@@ -26,10 +26,10 @@ impl<R: Row> Front<R> {
     #[inline(always)]
     pub fn marked(state: State, cost: i32, elsewhere: i32) -> Self {
         let lane = state.lane().map_or(0, |lane| 1 << lane);
-        let row = |lanes| R::splat(cost).select(lanes, R::splat(elsewhere));
+        let (stale, current) = if state.is_stale() { (lane, 0) } else { (0, lane) };
         Front {
-            stale: row(if state.is_stale() { lane } else { 0 }),
-            current: row(if state.is_stale() { 0 } else { lane }),
+            stale: R::splat(cost).select(stale, R::splat(elsewhere)),
+            current: R::splat(cost).select(current, R::splat(elsewhere)),
             home: if state == State::HOME { cost } else { elsewhere },
         }
     }
@@ -194,23 +194,33 @@ impl<R: Row> Tariff<R> {
         self.load[usize::from(at.flags_live)].offset(at.load).only(at.loadable)
     }
 
+    // A closure in place of either of these would not be inlined, and so would lose the vector instructions.
+    #[inline(always)]
+    fn move_backward(&self, after: R, arrival: R, at: &Crossing) -> R {
+        after.min(self.across(after.plus(arrival), at.copy).only(self.can_move))
+    }
+
+    #[inline(always)]
+    fn move_forward(&self, before: R, arrival: R, at: &Crossing) -> R {
+        before.min(self.across(before.only(self.can_move), at.copy).plus(arrival))
+    }
+
     #[inline(always)]
     fn cross_backward(&self, at: &Crossing, after: &Front<R>) -> Front<R> {
         let arrival = self.arrival.only(at.movable);
-        let moved = |costs: R| costs.min(self.across(costs.plus(arrival), at.copy).only(self.can_move));
         let either = after.current.min(after.stale);
-        let current = moved(either).min(R::splat(after.home));
-        let stale = moved(after.stale).min(self.store.offset(at.store).plus(current));
+        let current = self.move_backward(either, arrival, at).min(R::splat(after.home));
+        let stale = self.move_backward(after.stale, arrival, at).min(self.store.offset(at.store).plus(current));
         Front { stale, current, home: after.home.min(self.loads(at).plus(either).least()) }
     }
 
     #[inline(always)]
     fn cross_forward(&self, at: &Crossing, before: &Front<R>) -> Front<R> {
         let arrival = self.arrival.only(at.movable);
-        let moved = |costs: R| costs.min(self.across(costs.only(self.can_move), at.copy).plus(arrival));
         let stored = before.current.min(before.stale.plus(self.store.offset(at.store)));
-        let current = moved(stored).min(self.loads(at).offset(before.home));
-        Front { stale: moved(before.stale).min(current), current, home: before.home.min(stored.least()) }
+        let current = self.move_forward(stored, arrival, at).min(self.loads(at).offset(before.home));
+        let stale = self.move_forward(before.stale, arrival, at).min(current);
+        Front { stale, current, home: before.home.min(stored.least()) }
     }
 
     /// The states in which a definition leaves the variable, at these costs.
@@ -322,9 +332,10 @@ impl<R: Row> Chain<R> {
                 Link::Enter => state,
                 Link::LastUse { .. } => State::HOME,
                 Link::Use { .. } if state.is_stale() || state == State::HOME => state,
-                link => self.unforced(index, link, state).unwrap_or_else(|| {
-                    self.step_forward(stage, &Front::only(state)).plus(to_go).best().unwrap_or(State::HOME)
-                }),
+                link => match self.unforced(index, link, state) {
+                    Some(next) => next,
+                    None => self.step_forward(stage, &Front::only(state)).plus(to_go).best().unwrap_or(State::HOME),
+                },
             };
             path[index] = state;
         }

@@ -169,6 +169,12 @@ impl<R> Graph<R> {
     }
 }
 
+/// Free where a row is finite.
+#[inline(always)]
+fn possible<R: Row>(row: R) -> R {
+    R::splat(0).only(!row.lanes_equal_to(INFINITE))
+}
+
 impl<K: Kernel> Engine<K> {
     pub(super) fn solve(&mut self, routing: &Routing, window: &Window, terms: &Terms) -> bool {
         self.graph.build(routing, window);
@@ -190,7 +196,10 @@ impl<K: Kernel> Engine<K> {
 
     #[inline(always)]
     fn end_costs(&self, vertex: u32) -> Front<K::Row> {
-        self.graph.vertices.get(vertex as usize).map_or(Front::splat(0), |vertex| Front::only(vertex.label))
+        match self.graph.vertices.get(vertex as usize) {
+            Some(vertex) => Front::only(vertex.label),
+            None => Front::splat(0),
+        }
     }
 
     // These are kept out of line, so that each is compiled once for each kernel.
@@ -281,8 +290,7 @@ impl<K: Kernel> Engine<K> {
             // A state that is impossible at one end may still be right for the other.
             let capped = same.min(&Front::splat(sum(same.least().min(INFINITE / 4), 8 * drag)));
             let half = Front { stale: capped.stale.half(), current: capped.current.half(), home: capped.home / 2 };
-            self.believe(entry, &half.plus_places(K::Row::splat(0).only(!first.lanes_equal_to(INFINITE)), 0));
-            let possible = |row: K::Row| K::Row::splat(0).only(!row.lanes_equal_to(INFINITE));
+            self.believe(entry, &half.plus_places(possible(first), 0));
             let home = if reachable.home < INFINITE { 0 } else { INFINITE };
             self.believe(
                 exit,

@@ -6,19 +6,25 @@ use crate::flow::network::{self, Network, indices};
 use crate::flow::routing::Routing;
 use crate::problem::{Form, Home, InstId, Lanes, Place, Places, Problem, Transfer, Var};
 
+#[inline(always)]
+fn bytes<R: Row>(transfer: Transfer, scale: i32) -> R {
+    let cheap = i32::from(transfer.cost.bytes) * scale;
+    let dear = cheap + i32::from(transfer.surcharge) * scale;
+    R::splat(dear).select(transfer.dear, R::splat(cheap)).only(transfer.lanes)
+}
+
 /// The bytes of a variable's inserted code. `entry` is added for arriving in a lane, and `store` to each store.
 #[inline(always)]
 pub fn tariff<R: Row>(network: &Network, var: Var, entry: R, store: i32) -> Tariff<R> {
     let variable = &network.problem.variables[var];
     let copy = network.problem.classes[variable.class].copy;
-    let bytes = |transfer: Transfer| {
-        let cheap = i32::from(transfer.cost.bytes) * network.scale;
-        let dear = cheap + i32::from(transfer.surcharge) * network.scale;
-        R::splat(dear).select(transfer.dear, R::splat(cheap)).only(transfer.lanes)
-    };
+    let scale = network.scale;
     Tariff {
-        store: bytes(variable.store().unwrap_or(Transfer::IMPOSSIBLE)).offset(store),
-        load: [bytes(variable.load).plus(entry), bytes(variable.load_keeping_flags).plus(entry)],
+        store: bytes::<R>(variable.store().unwrap_or(Transfer::IMPOSSIBLE), scale).offset(store),
+        load: [
+            bytes::<R>(variable.load, scale).plus(entry),
+            bytes::<R>(variable.load_keeping_flags, scale).plus(entry),
+        ],
         arrival: entry.only(copy.lanes),
         can_move: copy.lanes,
         dear: copy.dear,
@@ -135,7 +141,7 @@ impl<K: Kernel> Engine<K> {
                 let tables = network.tables_of(var);
                 let entry = K::Row::load(&terms.entry);
                 let shares = network.commodities[var].definitions.clamp(1, 8).ilog2();
-                let definition = (0..shares).fold(entry, |row, _| row.half());
+                let definition = K::Row::load(&terms.entry.map(|cost| cost >> shares));
                 chain.tariff = tariff(network, var, entry.offset(terms.insertion), terms.store);
                 chain.stages.clear();
                 chain.jumps.clear();
@@ -155,8 +161,8 @@ impl<K: Kernel> Engine<K> {
                             None => OperandCosts { registers: hold, home: 0 },
                         };
                         if let Some((_, read, written)) = node.link.operands()
-                            && let Some((registers, at_home)) =
-                                read.or(written).and_then(|own| routing.concord.pull::<K::Row>(own, terms.pull))
+                            && let Some(own) = read.or(written)
+                            && let Some((registers, at_home)) = routing.concord.pull::<K::Row>(own, terms.pull)
                         {
                             (operand, home) = (operand.plus(registers), sum(home, at_home));
                             let usual = registers.get(0).max(at_home);

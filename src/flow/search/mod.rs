@@ -4,6 +4,7 @@
 //! Effort goes where the cost is. A sweep visits each stretch of a variable that pays for inserted code or a long
 //! encoding, and tries one change there. The choices come from a seeded generator, so they are the same on every run.
 
+mod anneal;
 mod exchange;
 mod reroute;
 mod trial;
@@ -30,7 +31,12 @@ pub struct Search<'n> {
     pending: Vec<Window>,
     /// A change that leaves the cost above this is undone.
     limit: i64,
-    slack: i64,
+    /// For each piece, how many sweeps to pass it over, and how many attempts at it have failed in a row.
+    rest: Vec<(u8, u8)>,
+    sweeps: u32,
+    /// The flow that annealing works on.
+    walker: Option<Routing<'n>>,
+    heat: u32,
 }
 
 pub static STATS: std::sync::Mutex<[[u64; 4]; 12]> = std::sync::Mutex::new([[0; 4]; 12]);
@@ -47,12 +53,15 @@ impl<'n> Search<'n> {
             random,
             pending: Vec::new(),
             limit: 0,
-            slack: 0,
+            rest: vec![(0, 0); network.pieces.len()],
+            sweeps: 0,
+            walker: None,
+            heat: 0,
         }
     }
 
     /// Tries a change wherever a variable pays more than it might.
-    pub fn sweep(&mut self) {
+    fn try_everywhere(&mut self) {
         self.print_stats();
         for var in self.network.commodities.keys() {
             let all = self.network.commodities[var].pieces.clone();
@@ -61,13 +70,18 @@ impl<'n> Search<'n> {
             while let Some(piece) = (next..all.end).find(|&piece| self.regret(piece) > 0) {
                 let window = self.window_around(piece);
                 next = window.pieces.end;
-                self.improve(window, piece);
+                let (wait, failures) = self.rest[piece as usize];
+                self.rest[piece as usize] = match wait {
+                    1.. if self.heat == 0 => (wait - 1, failures),
+                    _ if self.improve(window, piece) => (0, 0),
+                    _ => ((failures / tune(38, 2) as u8).min(tune(39, 2) as u8), failures.saturating_add(1)),
+                };
                 self.routing.body_cost();
             }
         }
         let (paid, _) = self.routing.frame_use();
         if let Some(charge) = self.pick(paid) {
-            self.attempt(5, |search| search.vacate(charge));
+            self.attempt(5, 0, |search| search.vacate(charge));
         }
     }
 
@@ -84,17 +98,17 @@ impl<'n> Search<'n> {
     /// registers, which later passes can merge. With `level`, only changes that keep the cost the same are kept.
     pub fn tidy(&mut self, level: bool) {
         for var in self.network.commodities.keys() {
-            let before = (self.routing.cost(), self.routing.concord.discord());
+            let before = self.standing();
             let window = Window::whole(self.network, var);
             self.trial.lift(&mut self.routing, &window);
             let terms = Terms { pull: tune(25, 1), insertion: tune(26, 1), ..self.charges.terms(&self.routing, var) };
-            let after =
-                self.route_and_place(&window, &terms).then(|| (self.routing.cost(), self.routing.concord.discord()));
+            let after = self.route_and_place(&window, &terms).then(|| self.standing());
             self.conclude(after.is_some_and(|after| after <= before && (after.0 == before.0 || !level)));
         }
     }
 
-    fn improve(&mut self, window: Window, piece: u32) {
+    fn improve(&mut self, window: Window, piece: u32) -> bool {
+        let slack = self.slack(piece);
         let lanes = self.network.tables_of(window.var).lanes;
         let mut roll = self.random.i32(0..tune(3, 10) + tune(4, 30) + tune(5, 30) + tune(6, 15) + tune(7, 15));
         let mut is = |weight: i32| {
@@ -102,29 +116,28 @@ impl<'n> Search<'n> {
             roll < 0
         };
         if is(tune(3, 10)) {
-            self.attempt(0, |search| search.displace(window, 0));
+            self.attempt(0, slack, |search| search.displace(window, 0))
         } else if is(tune(4, 30)) {
-            self.attempt(1, |search| search.displace(window, lanes));
+            self.attempt(1, slack, |search| search.displace(window, lanes))
         } else if is(tune(5, 30)) {
             let some = self.random.u32(..) & self.random.u32(..) | 1 << self.pick(lanes).unwrap_or_default();
-            self.attempt(2, |search| search.displace(window, some));
+            self.attempt(2, slack, |search| search.displace(window, some))
         } else if is(tune(6, 15)) {
-            self.attempt(3, |search| search.regroup(window, piece));
+            self.attempt(3, slack, |search| search.regroup(window, piece))
         } else {
-            self.attempt(4, |search| search.exchange(window, piece));
+            self.attempt(4, slack, |search| search.exchange(window, piece))
         }
     }
 
-    /// Runs a change, which says whether it placed everything again, and keeps it unless it costs more.
-    fn attempt(&mut self, kind: usize, change: impl FnOnce(&mut Self) -> bool) {
-        self.limit = self.routing.cost();
+    /// Runs a change, which says whether it placed everything again. It is kept if it is no worse, or costs no more
+    /// than the slack. Returns whether it was better.
+    fn attempt(&mut self, kind: usize, slack: i64, change: impl FnOnce(&mut Self) -> bool) -> bool {
+        let before = self.standing();
+        self.limit = before.0 + slack;
         let t = (tune(31, 0) != 0).then(std::time::Instant::now);
-        let discord = self.routing.concord.discord();
-        let before = self.limit;
-        self.limit += self.slack;
-        let good = change(self) && (self.routing.cost(), self.routing.concord.discord()) <= (self.limit, discord);
-        self.limit = before;
-        let gain = if good { (self.limit - self.routing.cost()).max(0) } else { 0 };
+        let after = change(self).then(|| self.standing());
+        let good = after.is_some_and(|after| after <= before || slack > 0 && after.0 <= self.limit);
+        let gain = if good { (before.0 - self.routing.cost()).max(0) } else { 0 };
         self.conclude(good);
         if let Some(t) = t {
             let s = &mut STATS.lock().unwrap()[kind];
@@ -133,6 +146,12 @@ impl<'n> Search<'n> {
             s[2] += gain as u64;
             s[3] += t.elapsed().as_nanos() as u64;
         }
+        after.is_some_and(|after| after < before)
+    }
+
+    /// What the search minimises: the cost, and among equal costs the discord of twins.
+    fn standing(&mut self) -> (i64, i64) {
+        (self.routing.cost(), self.routing.concord.discord())
     }
 
     fn conclude(&mut self, keep: bool) {

@@ -1,0 +1,69 @@
+//! Simulated annealing, for when plain descent has had its turn.
+//!
+//! A copy of the best flow walks through cycles of falling temperature, and replaces the best whenever it beats it.
+//! The schedule depends only on how many sweeps have been done.
+
+use super::Search;
+use crate::flow::tune;
+
+/// Sweeps of plain descent before the first cycle.
+const DESCENT: u32 = 20;
+/// The first cycle's length. Each next one is twice as long, up to the longest.
+const FIRST_CYCLE: u32 = 25;
+const LONGEST_CYCLE: u32 = 200;
+/// The temperature at the start of a cycle, in 256ths: see [`Search::slack`].
+const HOTTEST: u32 = 64;
+
+/// The temperature for a sweep, and whether it starts a cycle. `None` during the descent.
+fn schedule(sweep: u32) -> Option<(u32, bool)> {
+    let (mut step, mut length) = (sweep.checked_sub(DESCENT)?, FIRST_CYCLE);
+    while step >= length && length < LONGEST_CYCLE {
+        (step, length) = (step - length, 2 * length);
+    }
+    let step = step % length;
+    // The last quarter is cold.
+    let warm = length * 3 / 4;
+    Some((tune(36, HOTTEST as i32) as u32 * warm.saturating_sub(step) / warm, step == 0))
+}
+
+impl Search<'_> {
+    /// One iteration of the search. `routing` never gets worse.
+    pub fn sweep(&mut self) {
+        let phase = schedule(self.sweeps);
+        self.sweeps += 1;
+        let Some((heat, restart)) = phase else { return self.try_everywhere() };
+        let walker = self.walker.take().filter(|_| !restart).unwrap_or_else(|| self.routing.clone());
+        let mut best = std::mem::replace(&mut self.routing, walker);
+        self.heat = heat;
+        self.try_everywhere();
+        self.heat = 0;
+        if (self.routing.cost(), self.routing.concord.discord()) < (best.cost(), best.concord.discord()) {
+            best.clone_from(&self.routing);
+        }
+        self.walker = Some(std::mem::replace(&mut self.routing, best));
+    }
+
+    /// How much worse a change at a piece may make things: one more unit with the probability that the heat gives.
+    pub(super) fn slack(&mut self, piece: u32) -> i64 {
+        let units = (0..8).take_while(|_| self.heat > 0 && self.random.u32(0..256) < self.heat).count();
+        let network = self.network;
+        let piece = &network.pieces[piece as usize];
+        let copy = network.problem.class_of(piece.var).copy.cost.at(network.problem.blocks[piece.block].weight);
+        units as i64 * (copy * i64::from(tune(37, 2)) / 2).max(1)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn each_cycle_starts_hot_and_ends_cold() {
+        assert_eq!(schedule(DESCENT - 1), None);
+        let starts: Vec<u32> = (0..1000).filter(|&sweep| schedule(sweep).is_some_and(|phase| phase.1)).collect();
+        assert_eq!(starts, [20, 45, 95, 195, 395, 595, 795, 995]);
+        for &start in &starts[1..] {
+            assert_eq!((schedule(start - 1), schedule(start)), (Some((0, false)), Some((HOTTEST, true))));
+        }
+    }
+}

@@ -1,0 +1,124 @@
+//! Finds instructions that the machine outliner could share, provided that they get the same registers.
+//!
+//! The outliner works on a whole module, so each function is told which registers the same code was given in earlier
+//! ones. An instruction is known by itself together with one or both of its neighbours.
+
+use super::Lowered;
+use super::twins::{hash, shapes};
+use crate::allocation::Allocation;
+use crate::llvm::Function;
+use crate::mir::Reg;
+use crate::problem::{InstId, Place};
+use rustc_hash::FxHashMap;
+use std::cell::RefCell;
+
+/// Instructions with more operands than this are not remembered.
+const MOST_OPERANDS: usize = 4;
+
+/// The registers that most instructions of one kind have had, by Boyer and Moore's vote.
+#[derive(Clone, Copy, Default)]
+struct Custom {
+    /// Zero for an operand at home.
+    registers: [u16; MOST_OPERANDS],
+    lead: u16,
+}
+
+/// What has been allocated so far in one module.
+#[derive(Default)]
+struct History(FxHashMap<u64, Custom>);
+
+thread_local! {
+    /// One thread compiles a whole module, and then perhaps another.
+    static HISTORY: RefCell<(u64, History)> = RefCell::default();
+}
+
+/// The instructions of one function that are worth remembering.
+pub struct Echoes(Vec<Echo>);
+
+impl Echoes {
+    /// Does nothing unless the outliner will look at the function.
+    pub fn advise(function: &Function, lowered: &mut Lowered) -> Echoes {
+        let echoes =
+            if function.info.outlined && crate::flow::tune(34, 1) != 0 { find(function, lowered) } else { Vec::new() };
+        HISTORY.with_borrow_mut(|(module, history)| {
+            if std::mem::replace(module, function.info.module) != function.info.module {
+                *history = History::default();
+            }
+            history.advise(&echoes, lowered);
+        });
+        Echoes(echoes)
+    }
+
+    pub fn remember(self, lowered: &Lowered, allocation: &Allocation) {
+        HISTORY.with_borrow_mut(|(_, history)| history.record(&self.0, lowered, allocation));
+    }
+}
+
+/// An instruction and its keys, the most telling first.
+struct Echo(InstId, [Option<u64>; 3]);
+
+fn find(function: &Function, lowered: &Lowered) -> Vec<Echo> {
+    let mut echoes = Vec::new();
+    for block in lowered.problem.blocks.values() {
+        let code: Vec<(InstId, u64)> = shapes(function, &lowered.problem, &lowered.insts, block).collect();
+        for (at, &(inst, own)) in code.iter().enumerate() {
+            let [before, after] = [at.wrapping_sub(1), at + 1].map(|at| code.get(at).map(|&(_, shape)| shape));
+            let key = |before: Option<u64>, after: Option<u64>| hash((before, own, after));
+            let keys = [
+                before.and(after).map(|_| key(before, after)),
+                after.map(|_| key(None, after)),
+                before.map(|_| key(before, None)),
+            ];
+            if (1..=MOST_OPERANDS).contains(&lowered.problem.operands_of(inst).len()) {
+                echoes.push(Echo(inst, keys));
+            }
+        }
+    }
+    echoes
+}
+
+impl History {
+    /// Adds to the problem's twins the repeats within the function, and gives it precedents from earlier functions.
+    fn advise(&self, echoes: &[Echo], lowered: &mut Lowered) {
+        let Lowered { problem, registers, .. } = lowered;
+        let mut counts: FxHashMap<u64, u32> = FxHashMap::default();
+        echoes.iter().flat_map(|echo| echo.1).flatten().for_each(|key| *counts.entry(key).or_default() += 1);
+        let taken: rustc_hash::FxHashSet<InstId> = problem.twins.iter().flatten().copied().collect();
+        let mut groups: FxHashMap<u64, usize> = FxHashMap::default();
+        let depth = crate::flow::tune(35, 3) as usize;
+        for &Echo(inst, keys) in echoes.iter().filter(|echo| !taken.contains(&echo.0)) {
+            let recurs = |key: &u64| counts[key] > 1 || self.0.contains_key(key);
+            let Some(key) = keys.into_iter().take(depth).flatten().find(recurs) else { continue };
+            let group = *groups.entry(key).or_insert(problem.twins.len());
+            if group == problem.twins.len() {
+                problem.twins.push(Vec::new());
+                let custom = self.0.get(&key).into_iter().flat_map(|custom| custom.registers);
+                for (index, reg) in problem.insts[inst].operands.clone().zip(custom) {
+                    let lanes = &registers.classes[problem.variables[problem.operands[index as usize].var].class].lanes;
+                    let lane = lanes.iter().position(|&lane| lane == Reg(reg.into()));
+                    problem.precedents.push((index, lane.map_or(Place::HOME, |lane| Place(lane as u8))));
+                }
+            }
+            problem.twins[group].push(inst);
+        }
+    }
+
+    fn record(&mut self, echoes: &[Echo], lowered: &Lowered, allocation: &Allocation) {
+        let problem = &lowered.problem;
+        for &Echo(inst, keys) in echoes {
+            let mut registers = [0; MOST_OPERANDS];
+            for (index, register) in problem.insts[inst].operand_range().zip(&mut registers) {
+                let class = &lowered.registers.classes[problem.variables[problem.operands[index].var].class];
+                *register = allocation.places[index].lane().map_or(0, |lane| class.lanes[usize::from(lane)].0 as u16);
+            }
+            for key in keys.into_iter().flatten() {
+                let custom = self.0.entry(key).or_default();
+                *custom = match custom.lead {
+                    0 => Custom { registers, lead: 1 },
+                    lead if custom.registers == registers => Custom { registers, lead: lead.saturating_add(1) },
+                    lead => Custom { lead: lead - 1, ..*custom },
+                };
+            }
+        }
+    }
+}
