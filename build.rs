@@ -18,6 +18,7 @@ fn main() {
     println!("cargo:rustc-env=MCNF_LLVM_VERSION={}", ask("--version"));
     println!("cargo:rustc-env=MCNF_LLVM_BINDIR={}", ask("--bindir"));
     build_shim(&out, &ask("--includedir"), &ask("--cxxflags"));
+    link_binary_as_plugin(&out);
     // Only the fuzzer's generator links libLLVM, so that `mcnf` starts on a machine that lacks it.
     let libraries = ask("--libdir");
     for argument in [format!("-L{libraries}"), format!("-Wl,-rpath,{libraries}"), format!("-lLLVM-{LLVM_MAJOR}")] {
@@ -52,6 +53,16 @@ fn build_shim(out: &Path, include: &str, flags: &str) {
     let archive = out.join("libmcnf_shim.a");
     for argument in ["-Wl,--whole-archive", &archive.to_string_lossy(), "-Wl,--no-whole-archive", "-lstdc++"] {
         println!("cargo:rustc-cdylib-link-arg={argument}");
+        println!("cargo:rustc-link-arg-bin=libmcnf-{LLVM_MAJOR}={argument}");
+    }
+}
+
+/// Makes a shared library of the binary target that carries the plugin through `cargo install`.
+fn link_binary_as_plugin(out: &Path) {
+    let exports = out.join("exports.map");
+    fs::write(&exports, "{ global: llvmGetPassPluginInfo; local: *; };").expect("cannot write the list of exports");
+    for argument in ["-shared", "-Wl,--entry=mcnf_when_run", &format!("-Wl,--version-script={}", exports.display())] {
+        println!("cargo:rustc-link-arg-bin=libmcnf-{LLVM_MAJOR}={argument}");
     }
 }
 

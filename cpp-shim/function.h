@@ -61,6 +61,9 @@ inline llvm::StringRef text(McnfText Text) { return {Text.data, Text.size}; }
 void addDeadResults(McnfFunction &F, const llvm::MachineInstr &MI);
 void removeDeadResults(McnfFunction &F, const llvm::MachineInstr &MI);
 
+void diagnose(llvm::LLVMContext &Context, McnfText Message, bool IsError);
+
+llvm::Pass *createGuardPass(const llvm::TargetMachine &Machine);
 llvm::FunctionPass *createAllocatorPass();
 extern char &AllocatorPassID;
 

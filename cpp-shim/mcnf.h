@@ -15,6 +15,7 @@ extern "C" {
 
 typedef struct McnfFunction McnfFunction;
 typedef struct McnfInst McnfInst;
+typedef struct McnfModule McnfModule;
 
 typedef struct McnfText {
   const char *data;
@@ -265,6 +266,13 @@ void mcnf_error(McnfFunction *function, McnfText message);
 bool mcnf_wants_remarks(McnfFunction *function);
 void mcnf_remark(McnfFunction *function, const McnfField *fields, size_t count);
 
+/* ---- Trial compiles (guard.cpp) ---- */
+
+bool mcnf_pipeline_is_partial(void);
+/* An object file made from a copy of the module, valid until the next call. Empty if there was an error. */
+McnfText mcnf_trial_compile(McnfModule *module);
+void mcnf_module_diagnostic(McnfModule *module, McnfText message, bool is_error);
+
 /* ---- Implemented in Rust ---- */
 
 /* Both strings are static and end with a zero. */
@@ -278,6 +286,7 @@ typedef struct McnfName {
 /* What to add to one code-generation pipeline. */
 typedef struct McnfPlan {
   bool allocate;
+  bool guard;
 } McnfPlan;
 
 /* These two list the entries by index, and return false past the last. */
@@ -286,9 +295,12 @@ bool mcnf_rs_option(uint32_t index, McnfName *name);
 /* Returns a complaint, or empty text. It is valid until this thread's next call. */
 McnfText mcnf_rs_set_option(McnfText name, McnfText value);
 /* Reads the environment. Returns a complaint in the same way. */
-McnfText mcnf_rs_start(McnfText host_version);
+McnfText mcnf_rs_start(McnfText host_version, McnfText plugin_path);
 McnfPlan mcnf_rs_plan(McnfText triple, bool optimizing);
 void mcnf_rs_allocate(McnfFunction *function);
+/* These two come before and after a guarded module's functions. */
+void mcnf_rs_start_guard(McnfModule *module);
+void mcnf_rs_end_guard(void);
 
 /* Fills in LLVM's PassPluginLibraryInfo. Rust exports the symbol that hosts look for. */
 void mcnf_plugin_info(void *info);

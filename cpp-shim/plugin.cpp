@@ -6,13 +6,16 @@
 #include "llvm/CodeGen/Passes.h"
 #include "llvm/CodeGen/RegAllocRegistry.h"
 #include "llvm/CodeGen/TargetPassConfig.h"
+#include "llvm/IR/LegacyPassManager.h"
 #include "llvm/Plugins/PassPlugin.h"
 #include "llvm/Support/CommandLine.h"
 #include "llvm/Support/FormatVariadic.h"
 #include "llvm/Target/RegisterTargetPassConfigCallback.h"
 
 #include <array>
+#include <cstdlib>
 #include <deque>
+#include <dlfcn.h>
 #include <mutex>
 
 // Without this the plugin gets a private copy of LLVM's allocator registry, because rustc hides its symbols.
@@ -24,8 +27,9 @@ using namespace mcnf;
 namespace {
 
 [[noreturn]] void refuse(McnfText Complaint) {
-  errs() << "mcnf: error: " << text(Complaint) << "\n";
-  std::exit(1);
+  errs() << ("mcnf: error: " + text(Complaint) + "\n").str();
+  // Without destructors, which would pull LLVM from under the host's other threads.
+  std::_Exit(1);
 }
 
 // Passes a command-line option's value on to Rust.
@@ -82,13 +86,15 @@ bool takeOverRegallocOption() {
   return true;
 }
 
-void configurePipeline(TargetMachine &Machine, legacy::PassManagerBase &, TargetPassConfig *Config) {
+void configurePipeline(TargetMachine &Machine, legacy::PassManagerBase &Passes, TargetPassConfig *Config) {
   static std::mutex Mutex;
   const std::scoped_lock Lock(Mutex);
   const bool Ours = takeOverRegallocOption();
   Optimizing = Config->getOptimizeRegAlloc();
   const McnfPlan Plan = mcnf_rs_plan(text(Machine.getTargetTriple().str()), Optimizing);
   Allocating = Ours && Plan.allocate;
+  if (Plan.guard && Allocating)
+    Passes.add(createGuardPass(Machine));
   if (!Allocating)
     return;
   if (RegisterRegAlloc::getDefault() != createForThisPipeline)
@@ -104,7 +110,9 @@ struct Plugin {
     unsigned Patch = 0;
     LLVMGetVersion(&Major, &Minor, &Patch);
     const std::string Version = formatv("{0}.{1}.{2}", Major, Minor, Patch);
-    if (const McnfText Complaint = mcnf_rs_start(text(Version)); Complaint.size)
+    Dl_info Self{};
+    dladdr(&AllocatorNames, &Self);
+    if (const McnfText Complaint = mcnf_rs_start(text(Version), text(Self.dli_fname)); Complaint.size)
       refuse(Complaint);
     McnfName Name;
     for (uint32_t Index = 0; Index < MostAllocators && mcnf_rs_allocator(Index, &Name); ++Index) {

@@ -6,18 +6,26 @@
 #include "llvm/IR/DiagnosticInfo.h"
 #include "llvm/IR/Function.h"
 
+#include <dlfcn.h>
+
 using namespace llvm;
 using namespace mcnf;
 
 static constexpr const char *RemarkPass = "mcnf";
 
-void mcnf_warning(McnfFunction *F, McnfText Message) {
-  F->MF.getFunction().getContext().diagnose(DiagnosticInfoGeneric(text(Message), DS_Warning));
+void mcnf::diagnose(LLVMContext &Context, McnfText Message, bool IsError) {
+  const DiagnosticSeverity Severity = IsError ? DS_Error : DS_Warning;
+  // rustc drops generic diagnostics, errors too. It does pass on those of inline assembly, at their severity.
+  static const bool InRustc = dlsym(RTLD_DEFAULT, "LLVMRustStringWriteImpl") != nullptr;
+  if (InRustc)
+    Context.diagnose(DiagnosticInfoInlineAsm(/*LocCookie=*/0, text(Message), Severity));
+  else
+    Context.diagnose(DiagnosticInfoGeneric(text(Message), Severity));
 }
 
-void mcnf_error(McnfFunction *F, McnfText Message) {
-  F->MF.getFunction().getContext().diagnose(DiagnosticInfoGeneric(text(Message), DS_Error));
-}
+void mcnf_warning(McnfFunction *F, McnfText Message) { diagnose(F->MF.getFunction().getContext(), Message, false); }
+
+void mcnf_error(McnfFunction *F, McnfText Message) { diagnose(F->MF.getFunction().getContext(), Message, true); }
 
 bool mcnf_wants_remarks(McnfFunction *F) {
   return MachineOptimizationRemarkEmitter(F->MF, nullptr).allowExtraAnalysis(RemarkPass);

@@ -12,6 +12,7 @@ pub enum Allocator {
     Classic(usize),
 }
 
+#[derive(Clone)]
 pub struct Answer {
     pub allocation: Allocation,
     /// No allocation in the flow model costs less. The classic allocators prove nothing.

@@ -9,19 +9,23 @@ use crate::lower::{self, Echoes, Lowered, Request};
 use crate::options::{self, Options};
 use crate::problem::Objective;
 use crate::stats::{self, Record};
-use crate::{check, dump, target, write_back};
+use crate::{check, dump, guard, stamp, target, write_back};
 use std::panic::{self, AssertUnwindSafe};
+use std::sync::Once;
 use std::time::Instant;
 
 /// Runs once, when the plugin is loaded.
-pub fn start(host_version: &str) -> Result<(), String> {
+pub fn start(host_version: &str, plugin_path: &str) -> Result<(), String> {
+    stamp::LOADED.get_or_init(|| plugin_path.into());
     // A panic becomes a diagnostic of the host's, so it is not printed as well.
     if std::env::var_os("MCNF_BACKTRACE").is_none() {
         panic::set_hook(Box::new(|_| {}));
     }
     let built_for = env!("MCNF_LLVM_VERSION");
     if !host_version.split('.').take(2).eq(built_for.split('.').take(2)) {
-        return Err(format!("the plugin was built for LLVM {built_for} and was loaded by LLVM {host_version}"));
+        return Err(format!(
+            "the plugin was built for LLVM {built_for} and was loaded by LLVM {host_version}; try `mcnf doctor`"
+        ));
     }
     let Some(line) = std::env::var_os(options::ENVIRONMENT) else { return Ok(()) };
     let outcome = options::update(|options| options.set_all(line.to_str().ok_or("it is not UTF-8")?));
@@ -46,8 +50,12 @@ pub fn allocate(function: &Function, options: &Options) {
         target: function.info.triple.clone(),
         allocator: allocator.name().into(),
         objective: Some(objective),
+        guard: guard::verdict(&function.info.name),
         ..Record::default()
     };
+    if guard::leaves_to_stock(&function.info.name) {
+        return append_stats(function, options, &Record { allocator: "greedy".into(), ..record });
+    }
     let solved = catch_panic(|| solve(function, options, allocator, objective, &mut record)).flatten();
     let outcome = solved.and_then(|(lowered, answer)| {
         write_back::apply(function, &lowered, &answer.allocation)?;
@@ -71,7 +79,7 @@ fn solve(
     let attempt = |request: &Request| -> Result<_, String> {
         let mut lowered = lower::lower(function, &*target, request)?;
         let echoes = Echoes::advise(function, &mut lowered);
-        let answer = allocator.run(&lowered.problem, &options.settings);
+        let answer = guard::solve_once(&lowered.problem, || allocator.run(&lowered.problem, &options.settings));
         Ok((lowered, echoes, answer))
     };
     let request = Request { objective, keep_junctions, ..Request::default() };
@@ -83,9 +91,10 @@ fn solve(
     };
     record.instructions = lowered.problem.insts.len();
     if let Some(directory) = &options.dump
+        && !guard::in_trial()
         && let Err(error) = dump::write(directory, &lowered.problem)
     {
-        function.fail(&format!("cannot write a dump to {}: {error}", directory.display()));
+        fail_to_write(function, &format!("cannot write a dump to {}: {error}", directory.display()));
     }
     let answer = answer.map_err(|error| error.to_string())?;
     let verdict = check::check(&lowered.problem, &answer.allocation);
@@ -94,12 +103,23 @@ fn solve(
     Ok((lowered, answer))
 }
 
-fn report(function: &Function, options: &Options, record: &Record) {
+/// Says so once, rather than for each function.
+fn fail_to_write(function: &Function, message: &str) {
+    static SAID: Once = Once::new();
+    SAID.call_once(|| function.fail(message));
+}
+
+fn append_stats(function: &Function, options: &Options, record: &Record) {
     if let Some(path) = &options.stats
+        && !guard::in_trial()
         && let Err(error) = stats::append(path, record)
     {
-        function.fail(&format!("cannot write the stats to {}: {error}", path.display()));
+        fail_to_write(function, &format!("cannot write the stats to {}: {error}", path.display()));
     }
+}
+
+fn report(function: &Function, options: &Options, record: &Record) {
+    append_stats(function, options, record);
     match &record.fallback {
         Some(reason) if options.strict => {
             function

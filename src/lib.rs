@@ -20,11 +20,14 @@ pub mod options;
 #[doc(hidden)]
 pub mod problem;
 #[doc(hidden)]
+pub mod stamp;
+#[doc(hidden)]
 pub mod stats;
 #[doc(hidden)]
 pub mod testing;
 
 mod driver;
+mod guard;
 mod llvm;
 mod lower;
 mod mir;

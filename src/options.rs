@@ -19,6 +19,7 @@ pub struct Options {
     /// `None` follows each function's attributes.
     pub objective: Option<Objective>,
     pub strict: bool,
+    pub guard: bool,
     pub stats: Option<PathBuf>,
     pub dump: Option<PathBuf>,
 }
@@ -81,6 +82,18 @@ pub const FLAGS: &[Flag] = &[
         value: None,
         help: "Make a fallback to the greedy allocator an error",
         set: |options, value| switch(value).map(|on| options.strict = on),
+    },
+    Flag {
+        name: "mcnf-guard",
+        value: None,
+        help: "Compile both ways first, and keep stock LLVM's code for each function where that is smaller",
+        set: |options, value| switch(value).map(|on| options.guard = on),
+    },
+    Flag {
+        name: "mcnf-stamp",
+        value: Some("hash"),
+        help: "Fail unless the plugin is the build that `mcnf flags` saw",
+        set: |_, value| crate::stamp::require(value),
     },
     Flag {
         name: "mcnf-stats",

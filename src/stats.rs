@@ -26,10 +26,29 @@ pub struct Record {
     pub iterations: u32,
     pub micros: u64,
     pub fallback: Option<String>,
+    /// Absent without `-mcnf-guard`.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub guard: Option<Verdict>,
     pub moves: Option<usize>,
     pub spills: Option<usize>,
     pub reloads: Option<usize>,
     pub rematerialisations: Option<usize>,
+}
+
+/// How a function fared in the guard's trials. The sizes are `None` if it has no symbol to measure it by.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Verdict {
+    pub winner: Winner,
+    pub stock_bytes: Option<u64>,
+    pub plugin_bytes: Option<u64>,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Winner {
+    #[default]
+    Stock,
+    Plugin,
 }
 
 impl Record {

@@ -1,6 +1,7 @@
 //! The functions that the shim and the host call. No panic leaves them.
 
-use super::{Function, copy_text, lend, sys};
+use super::{Function, Module, copy_text, lend, sys};
+use crate::guard::{self, Phase};
 use crate::options::{self, FLAGS};
 use crate::{allocators, driver, target};
 use std::cell::RefCell;
@@ -56,17 +57,21 @@ unsafe extern "C" fn mcnf_rs_set_option(name: sys::McnfText, value: sys::McnfTex
 }
 
 #[unsafe(no_mangle)]
-unsafe extern "C" fn mcnf_rs_start(host_version: sys::McnfText) -> sys::McnfText {
-    // SAFETY: the shim's text is valid during the call.
-    let host_version = unsafe { copy_text(host_version) };
-    complaint(|| driver::start(&host_version))
+unsafe extern "C" fn mcnf_rs_start(host_version: sys::McnfText, plugin_path: sys::McnfText) -> sys::McnfText {
+    // SAFETY: the shim's texts are valid during the call.
+    let (host_version, plugin_path) = unsafe { (copy_text(host_version), copy_text(plugin_path)) };
+    complaint(|| driver::start(&host_version, &plugin_path))
 }
 
 #[unsafe(no_mangle)]
 unsafe extern "C" fn mcnf_rs_plan(triple: sys::McnfText, optimizing: bool) -> sys::McnfPlan {
     // SAFETY: the shim's text is valid during the call.
     let triple = unsafe { copy_text(triple) };
-    sys::McnfPlan { allocate: optimizing && options::current().allocator.is_some() && target::is_cpu(&triple) }
+    if guard::phase() == Phase::StockTrial {
+        return sys::McnfPlan::default();
+    }
+    let (options, is_possible) = (options::current(), optimizing && target::is_cpu(&triple));
+    sys::McnfPlan { allocate: is_possible && options.allocator.is_some(), guard: options.guard && !guard::in_trial() }
 }
 
 #[unsafe(no_mangle)]
@@ -76,4 +81,19 @@ unsafe extern "C" fn mcnf_rs_allocate(raw: *mut sys::McnfFunction) {
     if let Err(panic) = driver::catch_panic(|| driver::allocate(&function, &options::current())) {
         function.fail(&format!("{}: {panic}", function.info.name));
     }
+}
+
+#[unsafe(no_mangle)]
+unsafe extern "C" fn mcnf_rs_start_guard(raw: *mut sys::McnfModule) {
+    // SAFETY: the shim keeps the module valid until this call returns.
+    let mut module = unsafe { Module::new(raw) };
+    if let Err(reason) = driver::catch_panic(|| guard::start(&mut module)).flatten() {
+        guard::end();
+        module.complain(&format!("-mcnf-guard cannot work here: {reason}"), options::current().strict);
+    }
+}
+
+#[unsafe(no_mangle)]
+extern "C" fn mcnf_rs_end_guard() {
+    guard::end();
 }

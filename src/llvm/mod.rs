@@ -6,11 +6,13 @@
 mod draft;
 mod entry;
 mod function;
+mod module;
 mod report;
 mod spill_code;
 
 pub use draft::{Draft, Source};
 pub use function::Function;
+pub use module::Module;
 pub use spill_code::Point;
 
 #[allow(non_upper_case_globals, non_camel_case_types, dead_code)]

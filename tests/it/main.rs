@@ -5,5 +5,7 @@ mod compare;
 mod corpus;
 mod dump;
 mod fuzz;
+mod guard;
+mod hosts;
 mod page;
 pub mod support;

@@ -2,6 +2,8 @@
 
 mod compare;
 mod corpus;
+mod doctor;
+mod flags;
 mod fuzz;
 mod locate;
 mod measure;
@@ -23,6 +25,10 @@ struct Cli {
 
 #[derive(Subcommand)]
 enum Command {
+    /// Print the flags that make a compiler, linker or build system use the plugin.
+    Flags(flags::Arguments),
+    /// Check that the plugin and LLVM fit together, and name the cure if they do not.
+    Doctor(doctor::Arguments),
     /// Build your own code with several allocators, and see what each would gain.
     Compare(compare::Arguments),
     /// Build real programs with stock LLVM and with the plugin, run them, and print sizes and compile times.
@@ -35,6 +41,8 @@ enum Command {
 
 fn main() -> ExitCode {
     let outcome = match Cli::parse().command {
+        Command::Flags(arguments) => flags::run(&arguments),
+        Command::Doctor(arguments) => doctor::run(&arguments),
         Command::Compare(arguments) => compare::run(&arguments),
         Command::Corpus(arguments) => corpus::run(&arguments),
         Command::Solve(arguments) => solve::run(&arguments),

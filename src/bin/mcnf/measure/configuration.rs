@@ -36,11 +36,6 @@ impl Configuration {
         OURS.contains(&self.allocator.as_str()) || self.flags.iter().any(|flag| flag.starts_with(PLUGIN_PREFIX))
     }
 
-    /// The guard's trial compile needs the host to treat the library as a pass plugin.
-    pub fn compiles_twice(&self) -> bool {
-        self.flags.iter().any(|flag| flag.starts_with("-mcnf-guard"))
-    }
-
     /// Adds a flag, unless it is there already or is the plugin's and the plugin is not loaded.
     pub fn with(mut self, flag: &str) -> Configuration {
         if (self.needs_plugin() || !flag.starts_with(PLUGIN_PREFIX)) && !self.flags.iter().any(|own| own == flag) {

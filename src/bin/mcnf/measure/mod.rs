@@ -130,8 +130,7 @@ impl Unit {
         match self {
             Unit::Ir { path, flags } => {
                 command = locate::llvm("llc");
-                let load = if configuration.compiles_twice() { "-load-pass-plugin=" } else { "-load=" };
-                command.args(plugin.map(|plugin| path_flag(load, &plugin))).args(backend_flags);
+                command.args(plugin.map(|plugin| path_flag("-load=", &plugin))).args(backend_flags);
                 command.args(["-O2", if is_object { "-filetype=obj" } else { "-filetype=asm" }]).args(flags).arg(path);
             }
             Unit::Source { directory, path, flags } => {

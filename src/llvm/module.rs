@@ -1,0 +1,35 @@
+//! A whole module, as the guard sees it before the host compiles it.
+
+use super::{borrow, lend, sys};
+
+pub struct Module(*mut sys::McnfModule);
+
+impl Module {
+    /// # Safety
+    ///
+    /// The handle must stay valid while the result exists.
+    pub(super) unsafe fn new(raw: *mut sys::McnfModule) -> Module {
+        Module(raw)
+    }
+
+    /// The host was told to start or stop in the middle of code generation.
+    pub fn pipeline_is_partial(&self) -> bool {
+        // SAFETY: it only reads LLVM's options.
+        unsafe { sys::mcnf_pipeline_is_partial() }
+    }
+
+    /// Compiles a copy to an object file, or gives `None` on any error. The plugin's passes are called meanwhile.
+    pub fn compile(&mut self) -> Option<&[u8]> {
+        // SAFETY: the module is live, and keeps the bytes until its next compile, which the borrow rules out.
+        let object = unsafe {
+            let text = sys::mcnf_trial_compile(self.0);
+            borrow(text.data.cast::<u8>(), text.size)
+        };
+        (!object.is_empty()).then_some(object)
+    }
+
+    pub fn complain(&self, message: &str, is_error: bool) {
+        // SAFETY: the module is live and the text outlives the call.
+        unsafe { sys::mcnf_module_diagnostic(self.0, lend(&format!("mcnf: {message}")), is_error) }
+    }
+}

@@ -1,0 +1,2 @@
+/* Assembly goes through the same flags as C. */
+.section .note.GNU-stack, "", %progbits
