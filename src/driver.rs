@@ -4,6 +4,7 @@
 //! function to LLVM's greedy allocator.
 
 use crate::allocators::{Allocator, Answer};
+use crate::flow::Settings;
 use crate::llvm::Function;
 use crate::lower::{self, Echoes, Lowered, Request};
 use crate::options::{self, Options};
@@ -75,20 +76,33 @@ fn solve(
     record: &mut Record,
 ) -> Result<(Lowered, Answer), String> {
     let target = target::of(function);
-    let keep_junctions = matches!(allocator, Allocator::Flow) && objective == Objective::Size;
-    let attempt = |request: &Request| -> Result<_, String> {
-        let mut lowered = lower::lower(function, &*target, request)?;
+    let is_flow = matches!(allocator, Allocator::Flow);
+    let attempt = |request: Request| -> Result<_, String> {
+        let mut lowered = lower::lower(function, &*target, &request)?;
+        // A first solution shows which slots will be far, whatever effort is asked for.
+        let quick = || {
+            allocator
+                .run(&lowered.problem, &Settings { simd: options.settings.simd, iterations: 0, ..Settings::default() })
+        };
+        if let Some(reach) =
+            lowered.tight_reach.filter(|_| is_flow && objective == Objective::Size && crate::flow::tune(2, 1) != 0)
+            && let Ok(trial) = quick()
+            && let far_slots = lowered.far_slots(&trial.allocation, reach)
+            && !far_slots.is_empty()
+        {
+            lowered = lower::lower(function, &*target, &Request { far_slots, ..request })?;
+        }
         let echoes = Echoes::advise(function, &mut lowered);
         let answer = guard::solve_once(&lowered.problem, || allocator.run(&lowered.problem, &options.settings));
         Ok((lowered, echoes, answer))
     };
-    let request = Request { objective, keep_junctions, ..Request::default() };
-    let (lowered, echoes, answer) = match attempt(&request)? {
-        (lowered, _, Err(_)) if keep_junctions || lowered.has_fragile_constants() => {
-            attempt(&Request { spill_fragile_constants: true, keep_junctions: false, ..request })?
-        }
-        first => first,
-    };
+    let (lowered, echoes, answer) =
+        match attempt(Request { objective, favour_later_passes: is_flow, ..Request::default() })? {
+            (lowered, _, Err(_)) if is_flow || lowered.has_fragile_constants() => {
+                attempt(Request { objective, spill_fragile_constants: true, ..Request::default() })?
+            }
+            first => first,
+        };
     record.instructions = lowered.problem.insts.len();
     if let Some(directory) = &options.dump
         && !guard::in_trial()

@@ -43,7 +43,7 @@ impl Concord {
             }
         }
         for &(operand, place) in &problem.precedents {
-            (0..super::tune(40, 1)).for_each(|_| concord.update(operand, place, true));
+            concord.update(operand, place, true);
         }
         concord
     }

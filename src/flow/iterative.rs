@@ -15,6 +15,8 @@ use std::cmp::Reverse;
 const EVICTIONS_PER_OPERAND: usize = 50;
 /// How many pieces on each side of a conflict an evicted variable may change.
 const MARGIN: u32 = 8;
+/// Added to each length in ticks, so that being very short does not outrank being busy.
+const BRIEF: u64 = 200;
 
 pub fn allocate<'n>(
     network: &'n Network<'n>,
@@ -37,7 +39,7 @@ fn priority_order(network: &Network) -> Vec<Var> {
                 uses += node.link.operands().map_or(0, |(inst, ..)| 1 + u64::from(network.weights[inst]));
             }
         }
-        Reverse((uses << 20) / (length + super::tune(0, 50) as u64))
+        Reverse((uses << 20) / (length + BRIEF))
     };
     let mut order: Vec<Var> = network.commodities.keys().collect();
     order.sort_by_cached_key(priority);
@@ -60,14 +62,9 @@ pub fn complete(
     for window in windows {
         pending.push(window);
         while let Some(mut window) = pending.pop() {
-            let mut terms = Terms {
-                tolls,
-                pull: super::tune(30, 1),
-                insertion: super::tune(32, 1),
-                ..charges.terms(routing, window.var)
-            };
-            terms.entry.iter_mut().for_each(|e| *e = *e * super::tune(1, 2) / 4);
-            terms.store = terms.store * super::tune(2, 2) / 4;
+            let mut terms = Terms { tolls, pull: 1, insertion: 1, ..charges.terms(routing, window.var) };
+            // Later variables will probably share a register's charge.
+            terms.entry.iter_mut().for_each(|cost| *cost = (*cost + 3) / 4);
             if !router.route(routing, &window, &terms) {
                 contests[window.var] += 1;
                 contest(network, &mut terms, &window, contests[window.var], &mut random);

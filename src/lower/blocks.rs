@@ -36,21 +36,19 @@ pub fn build(host: Host, code: &[mir::Block]) -> Result<(Problem, PrimaryMap<Blo
         let (effects, end) = fixed.scan(code, block);
         let first = insts.len();
         let open = open_gaps(block);
-        let junctions = junctions(host, block, index == 0);
+        let (mut closed, mut tolls) = (vec![false; block.insts.len() + 1], vec![0; block.insts.len()]);
+        for Junction { between, pays, saving } in junctions(host, block, index == 0) {
+            closed[between.start..=between.end].fill(true);
+            tolls[between].fill(saving as i16);
+            tolls[pays] -= saving as i16;
+        }
         let gap = |at: usize| {
-            let in_junction =
-                junctions.iter().any(|junction| (junction.between.start..=junction.between.end).contains(&at));
             let Live { held, flags } = effects.get(at).map_or(end, |effects| effects.before);
-            Gap { open: open.contains(&at) && !in_junction, flags_live: flags, held }
+            Gap { open: open.contains(&at) && !closed[at], flags_live: flags, held }
         };
         for (at, inst) in block.insts.iter().enumerate() {
             let start = operands.len() as u32;
-            let toll = |junction: &Junction| {
-                i16::from(junction.between.contains(&at)) * junction.saving as i16
-                    - i16::from(junction.pays == at) * junction.saving as i16
-            };
-            let (forms, kind) =
-                forms.lower(inst, &effects[at], junctions.iter().map(toll).sum(), &fixed, &mut operands)?;
+            let (forms, kind) = forms.lower(inst, &effects[at], tolls[at], &fixed, &mut operands)?;
             let operands = start..operands.len() as u32;
             insts.push(Inst { before: gap(at), operands, forms, destroyed: effects[at].destroyed, kind });
         }
@@ -96,7 +94,7 @@ pub fn build(host: Host, code: &[mir::Block]) -> Result<(Problem, PrimaryMap<Blo
 /// The target's junctions that an allocation can keep empty. No code is inserted in them, and an instruction inside
 /// one that does not vanish pays for spoiling it.
 fn junctions(host: Host, block: &mir::Block, is_entry: bool) -> Vec<Junction> {
-    if !host.request.keep_junctions {
+    if !host.request.favour_later_passes || host.request.objective != Objective::Size {
         return Vec::new();
     }
     let can_vanish = |inst: &mir::Inst| {

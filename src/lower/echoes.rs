@@ -38,8 +38,7 @@ pub struct Echoes(Vec<Echo>);
 impl Echoes {
     /// Does nothing unless the outliner will look at the function.
     pub fn advise(function: &Function, lowered: &mut Lowered) -> Echoes {
-        let echoes =
-            if function.info.outlined && crate::flow::tune(34, 1) != 0 { find(function, lowered) } else { Vec::new() };
+        let echoes = if function.info.outlined { find(function, lowered) } else { Vec::new() };
         HISTORY.with_borrow_mut(|(module, history)| {
             if std::mem::replace(module, function.info.module) != function.info.module {
                 *history = History::default();
@@ -85,10 +84,9 @@ impl History {
         echoes.iter().flat_map(|echo| echo.1).flatten().for_each(|key| *counts.entry(key).or_default() += 1);
         let taken: rustc_hash::FxHashSet<InstId> = problem.twins.iter().flatten().copied().collect();
         let mut groups: FxHashMap<u64, usize> = FxHashMap::default();
-        let depth = crate::flow::tune(35, 3) as usize;
         for &Echo(inst, keys) in echoes.iter().filter(|echo| !taken.contains(&echo.0)) {
             let recurs = |key: &u64| counts[key] > 1 || self.0.contains_key(key);
-            let Some(key) = keys.into_iter().take(depth).flatten().find(recurs) else { continue };
+            let Some(key) = keys.into_iter().flatten().find(recurs) else { continue };
             let group = *groups.entry(key).or_insert(problem.twins.len());
             if group == problem.twins.len() {
                 problem.twins.push(Vec::new());

@@ -5,6 +5,8 @@
 mod blocks;
 mod copies;
 mod echoes;
+mod far_slots;
+mod fast_path;
 mod fixed;
 mod forms;
 mod frame;
@@ -21,7 +23,7 @@ pub use variables::Variables;
 use crate::llvm::Function;
 use crate::mir;
 use crate::problem::{BlockId, Liveness, Objective, Problem};
-use crate::target::Target;
+use crate::target::{FrameFacts, Target};
 use cranelift_entity::PrimaryMap;
 use rustc_hash::FxHashSet;
 use std::hash::Hash;
@@ -36,8 +38,9 @@ pub struct Request {
     pub objective: Objective,
     /// Give stack slots to constants that cannot be rebuilt where the flags are live.
     pub spill_fragile_constants: bool,
-    /// Close the gaps where inserted code would keep two instructions from merging.
-    pub keep_junctions: bool,
+    /// Narrow the problem so that later passes can do their best: close the gaps where inserted code would keep two
+    /// instructions from merging, and keep fast paths free of the frame. That can leave it with no solution.
+    pub favour_later_passes: bool,
     /// Virtual registers whose slots are expected beyond the reach of a short offset.
     pub far_slots: FxHashSet<mir::Reg>,
 }
@@ -47,7 +50,7 @@ impl Default for Request {
         Request {
             objective: Objective::Size,
             spill_fragile_constants: false,
-            keep_junctions: false,
+            favour_later_passes: false,
             far_slots: FxHashSet::default(),
         }
     }
@@ -63,6 +66,9 @@ pub struct Lowered {
     pub variables: Variables,
     /// Indexed by [`crate::problem::Form::rewrite`].
     pub rewrites: Vec<Rewrite>,
+    /// How far a short offset reaches, if the spill slots may not all fit there.
+    pub tight_reach: Option<u64>,
+    facts: FrameFacts,
 }
 
 impl Lowered {
@@ -102,7 +108,11 @@ fn lower_as_is(function: &Function, target: &dyn Target, request: &Request) -> R
         .ok_or_else(|| format!("its variables are live into blocks more than {MOST_LIVE_INS} times"))?;
     let insts: Vec<mir::Inst> = code.into_iter().flat_map(|block| block.insts).collect();
     problem.twins = twins::find(function, &problem, &insts);
-    Ok((Lowered { problem, insts, origins, registers, variables, rewrites }, liveness))
+    if request.favour_later_passes && request.objective == Objective::Speed && crate::flow::tune(1, 1) != 0 {
+        fast_path::protect(&mut problem, &insts, &liveness);
+    }
+    let tight_reach = target.short_reach().filter(|&reach| far_slots::may_overflow(&problem, &liveness, reach));
+    Ok((Lowered { problem, insts, origins, registers, variables, rewrites, tight_reach, facts }, liveness))
 }
 
 /// Everything that the stages of lowering read.
@@ -111,7 +121,7 @@ struct Host<'a> {
     function: &'a Function,
     target: &'a dyn Target,
     request: &'a Request,
-    facts: &'a crate::target::FrameFacts,
+    facts: &'a FrameFacts,
     registers: &'a Registers,
     variables: &'a Variables,
 }

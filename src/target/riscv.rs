@@ -120,9 +120,9 @@ impl Target for RiscV<'_> {
         Price::flat(self.short())
     }
 
-    fn slot_access(&self, class: &Class, far: bool) -> Price {
+    fn slot_access(&self, class: &Class, _far: bool) -> Price {
         let floating = class.name.starts_with("FPR64") && self.zcd || class.name.starts_with("FPR32") && self.zcf;
-        Price::flat(if !far && (self.holds_general(class) || floating) { self.short() } else { 4 })
+        Price::flat(if self.holds_general(class) || floating { self.short() } else { 4 })
     }
 
     fn frame(&self, facts: &FrameFacts, _code: &[Block]) -> FrameCosts {

@@ -62,9 +62,7 @@ pub struct Terms<'a> {
     /// The price of one unit of discord among twins.
     pub pull: i32,
     pub tolls: Option<&'a dyn Tolls>,
-    /// Start from the states that the bundles have, and change only what provably pays.
-    pub refine: bool,
-    /// Varies the spanning tree.
+    /// Varies the spanning tree, and how its cut pieces are priced.
     pub seed: u32,
 }
 

@@ -4,7 +4,6 @@
 //! The schedule depends only on how many sweeps have been done.
 
 use super::Search;
-use crate::flow::tune;
 
 /// Sweeps of plain descent before the first cycle.
 const DESCENT: u32 = 20;
@@ -23,7 +22,7 @@ fn schedule(sweep: u32) -> Option<(u32, bool)> {
     let step = step % length;
     // The last quarter is cold.
     let warm = length * 3 / 4;
-    Some((tune(36, HOTTEST as i32) as u32 * warm.saturating_sub(step) / warm, step == 0))
+    Some((crate::flow::tune(36, HOTTEST as i32) as u32 * warm.saturating_sub(step) / warm, step == 0))
 }
 
 impl Search<'_> {
@@ -43,13 +42,13 @@ impl Search<'_> {
         self.walker = Some(std::mem::replace(&mut self.routing, best));
     }
 
-    /// How much worse a change at a piece may make things: one more unit with the probability that the heat gives.
+    /// How much worse a change at a piece may make things: one more move with the probability that the heat gives.
     pub(super) fn slack(&mut self, piece: u32) -> i64 {
         let units = (0..8).take_while(|_| self.heat > 0 && self.random.u32(0..256) < self.heat).count();
         let network = self.network;
         let piece = &network.pieces[piece as usize];
         let copy = network.problem.class_of(piece.var).copy.cost.at(network.problem.blocks[piece.block].weight);
-        units as i64 * (copy * i64::from(tune(37, 2)) / 2).max(1)
+        units as i64 * copy.max(1)
     }
 }
 

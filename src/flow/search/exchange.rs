@@ -6,12 +6,13 @@
 use super::Search;
 use crate::flow::network::{ClassTables, Link, indices};
 use crate::flow::router::Window;
-use crate::flow::tune;
 use crate::problem::{InstKind, Place, Var};
 use smallvec::SmallVec;
 
-/// A swap that spreads to more variables than this is given up.
+/// A swap is given up if it spreads to more variables or pieces than this, or too many cannot follow it.
 const MOST_SWAPPED: usize = 48;
+const MOST_PIECES: usize = 400;
+const MOST_REROUTED: usize = 3;
 
 /// Two registers of one file, by their units.
 #[derive(Clone, Copy)]
@@ -34,7 +35,7 @@ impl Search<'_> {
         let wanted = self.better_lanes(piece, from);
         let Some(to) = self.pick(wanted) else { return false };
         let pair = Pair([from, to].map(|lane| tables.units[usize::from(lane)]));
-        let follow_copies = self.random.i32(0..100) < tune(18, 75);
+        let follow_copies = self.chance(75);
 
         let mut swapped: Vec<Window> = Vec::new();
         let mut reached: SmallVec<[Var; 8]> = smallvec::smallvec![window.var];
@@ -45,10 +46,7 @@ impl Search<'_> {
                 continue;
             }
             work += window.pieces.len();
-            if swapped.len() >= tune(19, MOST_SWAPPED as i32) as usize
-                || self.pending.len() > 3
-                || work > tune(20, 400) as usize
-            {
+            if swapped.len() >= MOST_SWAPPED || self.pending.len() > MOST_REROUTED || work > MOST_PIECES {
                 return false;
             }
             if follow_copies {
@@ -56,8 +54,7 @@ impl Search<'_> {
             }
             self.trial.lift(&mut self.routing, &window);
             if self.swap(&window, pair) {
-                let found = |other: u32| reached.push(network.pieces[other as usize].var);
-                let mut found = found;
+                let mut found = |other: u32| reached.push(network.pieces[other as usize].var);
                 window.pieces.clone().for_each(|piece| self.routing.conflicts(piece, &mut found));
                 swapped.push(window);
             } else {
@@ -118,7 +115,7 @@ impl Search<'_> {
         }
         if better & possible != 0 {
             better & possible
-        } else if self.random.i32(0..100) < tune(21, 50) {
+        } else if self.chance(50) {
             possible
         } else {
             0

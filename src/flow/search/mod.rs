@@ -13,12 +13,13 @@ use super::charges::Charges;
 use super::network::{Network, indices};
 use super::router::{Router, Terms, Window};
 use super::routing::Routing;
-use super::tune;
 use crate::problem::{Lanes, Var, lanes_of};
 use trial::Trial;
 
 /// A variable with more pieces than this is mostly reworked a window at a time.
 const WINDOW: u32 = 24;
+/// After this many failures in a row, a piece is tried only in every other sweep.
+const PATIENCE: u8 = 3;
 
 pub struct Search<'n> {
     network: &'n Network<'n>,
@@ -38,8 +39,6 @@ pub struct Search<'n> {
     walker: Option<Routing<'n>>,
     heat: u32,
 }
-
-pub static STATS: std::sync::Mutex<[[u64; 4]; 12]> = std::sync::Mutex::new([[0; 4]; 12]);
 
 impl<'n> Search<'n> {
     pub fn new(routing: Routing<'n>, router: Router) -> Search<'n> {
@@ -62,7 +61,6 @@ impl<'n> Search<'n> {
 
     /// Tries a change wherever a variable pays more than it might.
     fn try_everywhere(&mut self) {
-        self.print_stats();
         for var in self.network.commodities.keys() {
             let all = self.network.commodities[var].pieces.clone();
             let mut next = all.start;
@@ -74,23 +72,14 @@ impl<'n> Search<'n> {
                 self.rest[piece as usize] = match wait {
                     1.. if self.heat == 0 => (wait - 1, failures),
                     _ if self.improve(window, piece) => (0, 0),
-                    _ => ((failures / tune(38, 2) as u8).min(tune(39, 2) as u8), failures.saturating_add(1)),
+                    _ => (u8::from(failures >= PATIENCE), failures.saturating_add(1)),
                 };
                 self.routing.body_cost();
             }
         }
         let (paid, _) = self.routing.frame_use();
         if let Some(charge) = self.pick(paid) {
-            self.attempt(5, 0, |search| search.vacate(charge));
-        }
-    }
-
-    pub fn print_stats(&self) {
-        if tune(31, 0) != 0 {
-            eprintln!(
-                "STATS {:?}",
-                STATS.lock().unwrap().iter().take(6).map(|s| (s[0], s[1], s[2], s[3] / 1000000)).collect::<Vec<_>>()
-            );
+            self.attempt(0, |search| search.vacate(charge));
         }
     }
 
@@ -101,7 +90,7 @@ impl<'n> Search<'n> {
             let before = self.standing();
             let window = Window::whole(self.network, var);
             self.trial.lift(&mut self.routing, &window);
-            let terms = Terms { pull: tune(25, 1), insertion: tune(26, 1), ..self.charges.terms(&self.routing, var) };
+            let terms = Terms { pull: 1, insertion: 1, ..self.charges.terms(&self.routing, var) };
             let after = self.route_and_place(&window, &terms).then(|| self.standing());
             self.conclude(after.is_some_and(|after| after <= before && (after.0 == before.0 || !level)));
         }
@@ -110,42 +99,24 @@ impl<'n> Search<'n> {
     fn improve(&mut self, window: Window, piece: u32) -> bool {
         let slack = self.slack(piece);
         let lanes = self.network.tables_of(window.var).lanes;
-        let mut roll = self.random.i32(0..tune(3, 10) + tune(4, 30) + tune(5, 30) + tune(6, 15) + tune(7, 15));
-        let mut is = |weight: i32| {
-            roll -= weight;
-            roll < 0
-        };
-        if is(tune(3, 10)) {
-            self.attempt(0, slack, |search| search.displace(window, 0))
-        } else if is(tune(4, 30)) {
-            self.attempt(1, slack, |search| search.displace(window, lanes))
-        } else if is(tune(5, 30)) {
-            let some = self.random.u32(..) & self.random.u32(..) | 1 << self.pick(lanes).unwrap_or_default();
-            self.attempt(2, slack, |search| search.displace(window, some))
-        } else if is(tune(6, 15)) {
-            self.attempt(3, slack, |search| search.regroup(window, piece))
-        } else {
-            self.attempt(4, slack, |search| search.exchange(window, piece))
+        match self.random.u32(0..100) {
+            0..35 => self.attempt(slack, |search| search.displace(window, lanes)),
+            35..60 => {
+                let some = self.random.u32(..) & self.random.u32(..) | 1 << self.pick(lanes).unwrap_or_default();
+                self.attempt(slack, |search| search.displace(window, some))
+            }
+            60..87 => self.attempt(slack, |search| search.regroup(window, piece)),
+            _ => self.attempt(slack, |search| search.exchange(window, piece)),
         }
     }
 
     /// Runs a change, which says whether it placed everything again. It is kept if it is no worse, or costs no more
     /// than the slack. Returns whether it was better.
-    fn attempt(&mut self, kind: usize, slack: i64, change: impl FnOnce(&mut Self) -> bool) -> bool {
+    fn attempt(&mut self, slack: i64, change: impl FnOnce(&mut Self) -> bool) -> bool {
         let before = self.standing();
         self.limit = before.0 + slack;
-        let t = (tune(31, 0) != 0).then(std::time::Instant::now);
         let after = change(self).then(|| self.standing());
-        let good = after.is_some_and(|after| after <= before || slack > 0 && after.0 <= self.limit);
-        let gain = if good { (before.0 - self.routing.cost()).max(0) } else { 0 };
-        self.conclude(good);
-        if let Some(t) = t {
-            let s = &mut STATS.lock().unwrap()[kind];
-            s[0] += 1;
-            s[1] += u64::from(good);
-            s[2] += gain as u64;
-            s[3] += t.elapsed().as_nanos() as u64;
-        }
+        self.conclude(after.is_some_and(|after| after <= before || slack > 0 && after.0 <= self.limit));
         after.is_some_and(|after| after < before)
     }
 
@@ -162,9 +133,7 @@ impl<'n> Search<'n> {
     /// What a piece pays for inserted code, and its instructions beyond their floors.
     fn regret(&self, piece: u32) -> i32 {
         let nodes = &self.network.nodes[indices(&self.network.pieces[piece as usize].nodes)];
-        let dissents = |operand: u32| {
-            tune(27, 1) != 0 && self.routing.concord.dissents(operand, self.routing.places[operand as usize])
-        };
+        let dissents = |operand: u32| self.routing.concord.dissents(operand, self.routing.places[operand as usize]);
         let excess = nodes
             .iter()
             .filter_map(|node| node.link.operands())
@@ -175,12 +144,11 @@ impl<'n> Search<'n> {
     /// A long variable is taken whole just often enough to cost as much, on average, as a window does.
     fn window_around(&mut self, piece: u32) -> Window {
         let whole = Window::whole(self.network, self.network.pieces[piece as usize].var);
-        let size = tune(8, WINDOW as i32) as u32;
         let length = whole.pieces.len() as u32;
-        if length <= size || self.random.u32(0..length.saturating_mul(2)) < size {
+        if length <= WINDOW || self.random.u32(0..length.saturating_mul(2)) < WINDOW {
             return whole;
         }
-        Window::around(self.network, piece, self.random.u32(1..=size / 2))
+        Window::around(self.network, piece, self.random.u32(1..=WINDOW / 2))
     }
 
     /// A random member of a bit set.
@@ -191,26 +159,20 @@ impl<'n> Search<'n> {
 
     /// The frame's marginal charges, now and then waived, with noise to break ties.
     fn terms(&mut self, var: Var, contested: Lanes) -> Terms<'static> {
-        let mut terms = self.charges.terms(&self.routing, var);
-        if self.random.i32(0..100) < tune(9, 15) {
-            terms = Terms::default();
-        }
-        let noise = self.network.scale * tune(10, 4) / 64;
+        let scale = self.network.scale;
+        let mut terms = if self.chance(15) { Terms::default() } else { self.charges.terms(&self.routing, var) };
         let mut bits = self.random.u128(..);
         for cost in &mut terms.entry {
-            *cost += (bits & 15) as i32 * noise / 4;
+            *cost += (bits & 15) as i32 * scale / 64;
             bits >>= 4;
         }
-        let contest_cost = 1 + self.random.i32(0..=self.network.scale * tune(11, 16) / 64);
-        Terms {
-            pull: self.random.i32(0..=tune(28, 4)),
-            insertion: tune(29, 8),
-            contested,
-            contest_cost,
-            refine: self.random.i32(0..100) < tune(12, 30),
-            seed: self.random.u32(..),
-            ..terms
-        }
+        let contest_cost = 1 + self.random.i32(0..=scale / 8);
+        let (pull, seed) = (self.random.i32(0..=4), self.random.u32(..));
+        Terms { contested, contest_cost, pull, insertion: scale / 32, seed, ..terms }
+    }
+
+    fn chance(&mut self, percent: u32) -> bool {
+        self.random.u32(0..100) < percent
     }
 
     fn route_and_place(&mut self, window: &Window, terms: &Terms) -> bool {

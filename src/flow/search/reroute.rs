@@ -3,11 +3,10 @@
 use super::{Search, WINDOW};
 use crate::flow::network::indices;
 use crate::flow::router::{Terms, Window};
-use crate::flow::tune;
 use crate::problem::{Lanes, lanes_of};
 use smallvec::SmallVec;
 
-/// A change that would lift more variables than this is given up.
+/// A change that would lift more variables than this, plus one for every other piece that it takes, is given up.
 const MOST_LIFTED: usize = 8;
 /// The same for freeing a register throughout the function.
 const MOST_VACATED: usize = 24;
@@ -16,7 +15,7 @@ impl Search<'_> {
     /// Routes a window as if the contested lanes were nearly free, then finds room for those that were in them.
     pub(super) fn displace(&mut self, window: Window, contested: Lanes) -> bool {
         self.trial.lift(&mut self.routing, &window);
-        let chain = self.random.u32(0..=tune(13, 2) as u32);
+        let chain = u32::from(self.chance(30));
         self.take(&window, contested) && self.settle(chain, 0)
     }
 
@@ -35,7 +34,7 @@ impl Search<'_> {
                 let window = self.window_around(victim);
                 self.evict(window);
             }
-            if self.pending.len() > tune(14, MOST_LIFTED as i32) as usize {
+            if self.pending.len() > MOST_LIFTED + window.pieces.len() * crate::flow::tune(3, 2) as usize / 4 {
                 return false;
             }
         }
@@ -81,7 +80,7 @@ impl Search<'_> {
         let network = self.network;
         self.evict(window);
         let mut from = piece;
-        for _ in 0..self.random.u32(1..=tune(15, 4) as u32) {
+        for _ in 0..self.random.u32(1..=5) {
             let own = &network.pieces[from as usize];
             let insts = network.nodes[indices(&own.nodes)].iter().filter_map(|node| node.link.operands());
             let partners: SmallVec<[_; 16]> = insts
@@ -90,7 +89,7 @@ impl Search<'_> {
                 .filter(|&other| self.routing.placed[other as usize])
                 .collect();
             let neighbours = &network.residents[own.block];
-            let stranger = partners.is_empty() || self.random.i32(0..100) < tune(16, 25);
+            let stranger = partners.is_empty() || self.chance(25);
             let other = if stranger { self.random.choice(neighbours) } else { self.random.choice(&partners) };
             let Some(&other) = other.filter(|&&other| self.routing.placed[other as usize]) else { continue };
             let window = self.window_around(other);
@@ -99,7 +98,7 @@ impl Search<'_> {
                 from = other;
             }
         }
-        let chain = self.random.u32(0..=tune(17, 1) as u32);
+        let chain = u32::from(self.chance(50));
         self.settle(chain, 0)
     }
 

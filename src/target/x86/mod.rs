@@ -77,6 +77,10 @@ impl Target for X86<'_> {
         self.frame_costs(facts, code)
     }
 
+    fn short_reach(&self) -> Option<u64> {
+        Some(128)
+    }
+
     fn junctions(&self, block: &Block, is_entry: bool) -> Vec<Junction> {
         self.adjacent_adjustments(block, is_entry)
     }
