@@ -4,7 +4,6 @@
 //! function to LLVM's greedy allocator.
 
 use crate::allocators::{Allocator, Answer};
-use crate::flow::Settings;
 use crate::llvm::Function;
 use crate::lower::{self, Echoes, Lowered, Request};
 use crate::options::{self, Options};
@@ -79,19 +78,6 @@ fn solve(
     let is_flow = matches!(allocator, Allocator::Flow);
     let attempt = |request: Request| -> Result<_, String> {
         let mut lowered = lower::lower(function, &*target, &request)?;
-        // A first solution shows which slots will be far, whatever effort is asked for.
-        let quick = || {
-            allocator
-                .run(&lowered.problem, &Settings { simd: options.settings.simd, iterations: 0, ..Settings::default() })
-        };
-        if let Some(reach) =
-            lowered.tight_reach.filter(|_| is_flow && objective == Objective::Size && crate::flow::tune(2, 1) != 0)
-            && let Ok(trial) = quick()
-            && let far_slots = lowered.far_slots(&trial.allocation, reach)
-            && !far_slots.is_empty()
-        {
-            lowered = lower::lower(function, &*target, &Request { far_slots, ..request })?;
-        }
         let echoes = Echoes::advise(function, &mut lowered);
         let answer = guard::solve_once(&lowered.problem, || allocator.run(&lowered.problem, &options.settings));
         Ok((lowered, echoes, answer))

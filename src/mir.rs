@@ -115,6 +115,11 @@ impl Inst {
         self.operands.get(index)?.as_immediate()
     }
 
+    /// A branch that depends on nothing.
+    pub fn is_jump(&self) -> bool {
+        self.traits.is_branch && !self.operands.iter().any(Operand::reads)
+    }
+
     /// Its operands record values for a run-time system, and may be in stack slots.
     pub fn is_stack_map(&self) -> bool {
         matches!(self.name, "STATEPOINT" | "STACKMAP" | "PATCHPOINT")

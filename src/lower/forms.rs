@@ -99,7 +99,7 @@ impl<'a> Forms<'a> {
     ) -> Result<(FormsId, InstKind), String> {
         self.find_operands(inst);
         self.flags_live = effects.before.flags;
-        let context = Context { frame: self.host.facts, flags_live_after: effects.after.flags, far_slot: false };
+        let context = Context { frame: self.host.facts, flags_live_after: effects.after.flags };
         let mut kind = if inst.traits.is_call { InstKind::Call } else { InstKind::Plain };
         match self.copy_forms(inst) {
             Some(copy) => kind = copy,
@@ -347,7 +347,7 @@ impl<'a> Forms<'a> {
 
     /// Tries each variable of `shape`, which is `inst` after `rewrite`, as a memory operand.
     fn add_memory_variants(&mut self, inst: &mir::Inst, shape: &mir::Inst, rewrite: &Rewrite, context: Context) {
-        let Host { function, target, variables, registers, request, .. } = self.host;
+        let Host { function, target, variables, registers, .. } = self.host;
         if !target.has_memory_operands() || inst.traits.may_load && !inst.traits.is_call {
             return;
         }
@@ -381,7 +381,6 @@ impl<'a> Forms<'a> {
                 let extra_time = if role.is_def() { time::STORE } else { 0 }
                     + if in_place || !role.is_def() { time::LOAD } else { 0 };
                 let at_home = 1 << index | also.map_or(0, |other| 1 << other);
-                let context = Context { far_slot: request.far_slots.contains(&source.reg), ..context };
                 self.add(Variant { inst: &memory, rewrite, at_home, extra_time }, context);
             }
         }

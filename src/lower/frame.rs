@@ -31,7 +31,6 @@ pub fn facts(function: &Function, code: &[mir::Block]) -> FrameFacts {
     locals.sort_by_key(|(at, object)| object.bytes.saturating_mul(1024) / uses[*at].max(1));
     facts.local_offsets = vec![0; uses.len()];
     for (at, object) in locals {
-        facts.locals.push((object.bytes, uses[at]));
         facts.local_offsets[at] = facts.local_bytes.next_multiple_of(object.alignment.into());
         facts.local_bytes = facts.local_offsets[at] + object.bytes;
     }

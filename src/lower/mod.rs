@@ -5,7 +5,6 @@
 mod blocks;
 mod copies;
 mod echoes;
-mod far_slots;
 mod fast_path;
 mod fixed;
 mod forms;
@@ -25,7 +24,6 @@ use crate::mir;
 use crate::problem::{BlockId, Liveness, Objective, Problem};
 use crate::target::{FrameFacts, Target};
 use cranelift_entity::PrimaryMap;
-use rustc_hash::FxHashSet;
 use std::hash::Hash;
 
 /// Functions beyond either limit are left to the greedy allocator.
@@ -41,18 +39,11 @@ pub struct Request {
     /// Narrow the problem so that later passes can do their best: close the gaps where inserted code would keep two
     /// instructions from merging, and keep fast paths free of the frame. That can leave it with no solution.
     pub favour_later_passes: bool,
-    /// Virtual registers whose slots are expected beyond the reach of a short offset.
-    pub far_slots: FxHashSet<mir::Reg>,
 }
 
 impl Default for Request {
     fn default() -> Request {
-        Request {
-            objective: Objective::Size,
-            spill_fragile_constants: false,
-            favour_later_passes: false,
-            far_slots: FxHashSet::default(),
-        }
+        Request { objective: Objective::Size, spill_fragile_constants: false, favour_later_passes: false }
     }
 }
 
@@ -66,9 +57,6 @@ pub struct Lowered {
     pub variables: Variables,
     /// Indexed by [`crate::problem::Form::rewrite`].
     pub rewrites: Vec<Rewrite>,
-    /// How far a short offset reaches, if the spill slots may not all fit there.
-    pub tight_reach: Option<u64>,
-    facts: FrameFacts,
 }
 
 impl Lowered {
@@ -108,11 +96,10 @@ fn lower_as_is(function: &Function, target: &dyn Target, request: &Request) -> R
         .ok_or_else(|| format!("its variables are live into blocks more than {MOST_LIVE_INS} times"))?;
     let insts: Vec<mir::Inst> = code.into_iter().flat_map(|block| block.insts).collect();
     problem.twins = twins::find(function, &problem, &insts);
-    if request.favour_later_passes && request.objective == Objective::Speed && crate::flow::tune(1, 1) != 0 {
+    if request.favour_later_passes && request.objective == Objective::Speed {
         fast_path::protect(&mut problem, &insts, &liveness);
     }
-    let tight_reach = target.short_reach().filter(|&reach| far_slots::may_overflow(&problem, &liveness, reach));
-    Ok((Lowered { problem, insts, origins, registers, variables, rewrites, tight_reach, facts }, liveness))
+    Ok((Lowered { problem, insts, origins, registers, variables, rewrites }, liveness))
 }
 
 /// Everything that the stages of lowering read.

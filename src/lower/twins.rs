@@ -59,11 +59,10 @@ pub fn shapes(
 
 /// False for what usually vanishes or moves: copies between variables, constants' definitions and plain jumps.
 fn leaves_code(problem: &Problem, id: InstId, inst: &mir::Inst) -> bool {
-    let is_jump = inst.traits.is_branch && inst.operands.iter().all(|operand| !operand.reads());
     let is_constant = problem.operands_of(id).first().is_some_and(|operand| {
         operand.role.is_def()
             && problem.variables[operand.var].store().is_none()
             && operand.allowed & Places::HOME != Places::NONE
     });
-    !(inst.traits.is_meta || is_jump || is_constant || problem.insts[id].kind == InstKind::Copy)
+    !(inst.traits.is_meta || inst.is_jump() || is_constant || problem.insts[id].kind == InstKind::Copy)
 }

@@ -110,7 +110,7 @@ impl super::Host<'_> {
             Some(definition) => self.constant(source.class, definition),
             None => {
                 let class = self.function.class(self.registers.classes[source.class].spill_class);
-                let price = self.target.slot_access(class, self.request.far_slots.contains(&source.reg));
+                let price = self.target.slot_access(class);
                 let load = views[source.class].transfer(price, time::INSTRUCTION + time::LOAD);
                 let store = Transfer { cost: Cost::new(price.bytes, time::INSTRUCTION + time::STORE), ..load };
                 Variable { class: source.class, home: Home::Slot { store }, load, load_keeping_flags: load }
@@ -139,7 +139,7 @@ impl super::Host<'_> {
         if definition.traits.is_meta {
             return Transfer::flat(legal, Cost::FREE);
         }
-        let context = Context { frame: self.facts, flags_live_after, far_slot: false };
+        let context = Context { frame: self.facts, flags_live_after };
         let mut bytes = [u16::MAX; crate::problem::MAX_LANES];
         for encoding in self.target.encodings(definition, context).iter().filter(|encoding| encoding.tie.is_none()) {
             let lanes = encoding.limits.iter().fold(legal, |lanes, &(index, numbers)| {

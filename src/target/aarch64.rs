@@ -55,7 +55,7 @@ impl Target for AArch64<'_> {
         Price::flat(4)
     }
 
-    fn slot_access(&self, class: &Class, _far: bool) -> Price {
+    fn slot_access(&self, class: &Class) -> Price {
         Price::flat(if class.spill_bytes > 16 { 8 } else { 4 })
     }
 
@@ -71,7 +71,8 @@ impl Target for AArch64<'_> {
             // One word of locals fits beside an unpaired register.
             let spare = u64::from(saved % 2) * 8;
             let adjusts = |words: u64| facts.local_bytes + facts.argument_bytes + 8 * words > spare;
-            [0, 1, 3].map(|words| both_ends * (saved.div_ceil(2) + u16::from(adjusts(words))))
+            let frame_pointer = if self.function.info.has_frame_pointer { 4 } else { 0 };
+            [0, 1, 3].map(|words| frame_pointer + both_ends * (saved.div_ceil(2) + u16::from(adjusts(words))))
         };
         FrameCosts {
             saves: facts.optional.iter().map(save).collect(),

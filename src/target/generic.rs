@@ -26,7 +26,7 @@ impl Target for Generic<'_> {
         Price::flat(WORD)
     }
 
-    fn slot_access(&self, _class: &Class, _far: bool) -> Price {
+    fn slot_access(&self, _class: &Class) -> Price {
         Price::flat(WORD)
     }
 

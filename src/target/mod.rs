@@ -88,8 +88,6 @@ impl Price {
 pub struct Context<'a> {
     pub frame: &'a FrameFacts,
     pub flags_live_after: bool,
-    /// A spill slot that it names is beyond the reach of a short offset.
-    pub far_slot: bool,
 }
 
 /// What is known of the frame before allocation.
@@ -101,8 +99,6 @@ pub struct FrameFacts {
     pub local_bytes: u64,
     /// The largest area that a call needs for its arguments.
     pub argument_bytes: u64,
-    /// Each local object's size and number of accesses.
-    pub locals: Vec<(u64, u64)>,
     /// For each local object, a guess at its distance from the stack pointer.
     pub local_offsets: Vec<u64>,
     /// Callee-saved registers that are saved whatever the allocator does, and those that are not.
@@ -189,14 +185,9 @@ pub trait Target {
     }
 
     /// A spill or a reload.
-    fn slot_access(&self, class: &Class, far: bool) -> Price;
+    fn slot_access(&self, class: &Class) -> Price;
 
     fn frame(&self, facts: &FrameFacts, code: &[Block]) -> FrameCosts;
-
-    /// How many bytes above the stack pointer a short offset reaches, if LLVM puts the busiest slots there.
-    fn short_reach(&self) -> Option<u64> {
-        None
-    }
 
     fn junctions(&self, _block: &Block, _is_entry: bool) -> Vec<Junction> {
         Vec::new()

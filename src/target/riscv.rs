@@ -120,7 +120,7 @@ impl Target for RiscV<'_> {
         Price::flat(self.short())
     }
 
-    fn slot_access(&self, class: &Class, _far: bool) -> Price {
+    fn slot_access(&self, class: &Class) -> Price {
         let floating = class.name.starts_with("FPR64") && self.zcd || class.name.starts_with("FPR32") && self.zcf;
         Price::flat(if self.holds_general(class) || floating { self.short() } else { 4 })
     }

@@ -182,7 +182,7 @@ impl<K: Kernel> Engine<K> {
             return self.finish_paths();
         }
         self.graph.span(terms.seed);
-        let found = self.label(terms.seed) && self.finish_paths();
+        let found = self.label() && self.finish_paths();
         let first = self.graph.vertices[0].label;
         let never_moves = || first.is_stale() && self.graph.vertices.iter().all(|vertex| vertex.label == first);
         if self.graph.cut.is_empty() || found && never_moves() {
@@ -190,7 +190,7 @@ impl<K: Kernel> Engine<K> {
         }
         self.graph.pin_cut_edges(terms.seed);
         self.graph.span(terms.seed);
-        self.label(terms.seed) && self.finish_paths()
+        self.label() && self.finish_paths()
     }
 
     #[inline(always)]
@@ -248,11 +248,11 @@ impl<K: Kernel> Engine<K> {
     }
 
     /// Gives every free vertex a label, and every tree edge its path. False if some vertex has no possible state.
-    fn label(&mut self, seed: u32) -> bool {
+    fn label(&mut self) -> bool {
         self.kernel.run(
             #[inline(always)]
             || {
-                self.gather(seed);
+                self.gather();
                 self.eliminate();
                 self.descend()
             },
@@ -267,7 +267,7 @@ impl<K: Kernel> Engine<K> {
 
     /// Starts each belief from the edges that are not in the tree.
     #[inline(always)]
-    fn gather(&mut self, seed: u32) {
+    fn gather(&mut self) {
         self.graph.beliefs.clear();
         self.graph.beliefs.resize(self.graph.vertices.len(), Front::splat(0));
         for edge in 0..self.graph.edges.len() {
@@ -295,8 +295,6 @@ impl<K: Kernel> Engine<K> {
                 exit,
                 &half.plus(&Front { stale: possible(reachable.stale), current: possible(reachable.current), home }),
             );
-            // Often not every cut piece has to follow a change, so some seeds charge less.
-            let drag = drag >> ((seed >> 30) * crate::flow::tune(4, 1) as u32);
             let (ancestor, descendant) = self.graph.ends(edge as u32);
             self.graph.vertices[descendant].drag += drag;
             self.graph.vertices[ancestor].drag -= drag;

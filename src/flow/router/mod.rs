@@ -62,7 +62,7 @@ pub struct Terms<'a> {
     /// The price of one unit of discord among twins.
     pub pull: i32,
     pub tolls: Option<&'a dyn Tolls>,
-    /// Varies the spanning tree, and how its cut pieces are priced.
+    /// Varies the spanning tree.
     pub seed: u32,
 }
 

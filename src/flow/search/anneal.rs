@@ -22,7 +22,7 @@ fn schedule(sweep: u32) -> Option<(u32, bool)> {
     let step = step % length;
     // The last quarter is cold.
     let warm = length * 3 / 4;
-    Some((crate::flow::tune(36, HOTTEST as i32) as u32 * warm.saturating_sub(step) / warm, step == 0))
+    Some((HOTTEST * warm.saturating_sub(step) / warm, step == 0))
 }
 
 impl Search<'_> {

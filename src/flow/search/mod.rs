@@ -7,6 +7,8 @@
 mod anneal;
 mod exchange;
 mod reroute;
+#[cfg(test)]
+mod tests;
 mod trial;
 
 use super::charges::Charges;

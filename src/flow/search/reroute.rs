@@ -34,7 +34,7 @@ impl Search<'_> {
                 let window = self.window_around(victim);
                 self.evict(window);
             }
-            if self.pending.len() > MOST_LIFTED + window.pieces.len() * crate::flow::tune(3, 2) as usize / 4 {
+            if self.pending.len() > MOST_LIFTED + window.pieces.len() / 2 {
                 return false;
             }
         }

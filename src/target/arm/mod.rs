@@ -46,6 +46,7 @@ impl<'f> Arm<'f> {
     fn size(&self, inst: &Inst) -> u16 {
         match inst.name {
             "ADJCALLSTACKDOWN" | "ADJCALLSTACKUP" | "tADJCALLSTACKDOWN" | "tADJCALLSTACKUP" => 0,
+            "TCRETURNdi" => 4,
             "tADDframe" | "tCMPhir" | "tADDhirr" => 2,
             _ => match self.function.estimated_size(inst.handle) {
                 0 => self.unit(),
@@ -107,7 +108,7 @@ impl Target for Arm<'_> {
         Price::flat(self.unit())
     }
 
-    fn slot_access(&self, class: &Class, _far: bool) -> Price {
+    fn slot_access(&self, class: &Class) -> Price {
         match self.mode {
             Mode::Thumb1 if self.holds_general(class) => Price { possible: LOW, ..Price::flat(2) },
             Mode::Thumb2 if self.holds_general(class) && class.spill_bytes == 4 => Price::tiered(2, LOW, 2),
@@ -129,13 +130,13 @@ impl Target for Arm<'_> {
             saves.push(Save::any_of(general.into_iter().filter(is_high).collect(), 2 * widened));
         }
         // The last pop is the return, except before a tail call.
-        let push = unit + 4 * facts.tail_calls;
+        let push = unit + 4 * facts.tail_calls + if self.function.info.has_frame_pointer { unit } else { 0 };
         let row = |pushes: bool| {
             let adjust = |words: u64| {
                 let bytes = facts.local_bytes + facts.argument_bytes + 4 * words;
-                // A small adjustment becomes more registers in the push and the pop.
-                let folded = pushes && self.function.info.minimize_size && bytes <= 8;
-                if bytes == 0 || folded { 0 } else { unit * times }
+                // A small adjustment becomes more registers in the push, and a very small one in the pop as well.
+                let folds = |most: u64| bytes == 0 || pushes && self.function.info.minimize_size && bytes <= most;
+                unit * (u16::from(!folds(16)) + u16::from(!folds(8)) * facts.exits)
             };
             [0, 1, 3].map(|words| adjust(words) + if pushes { push } else { 0 })
         };

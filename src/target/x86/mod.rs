@@ -58,9 +58,9 @@ impl Target for X86<'_> {
         }
     }
 
-    fn slot_access(&self, class: &Class, far: bool) -> Price {
-        // ModRM, a SIB byte for the stack pointer, and the displacement.
-        let address = 1 + u16::from(!self.function.info.has_frame_pointer) + if far { 4 } else { 1 };
+    fn slot_access(&self, class: &Class) -> Price {
+        // ModRM, a SIB byte for the stack pointer, and a one-byte displacement: LLVM puts the busiest slots nearest.
+        let address = 2 + u16::from(!self.function.info.has_frame_pointer);
         match (is_general(class), class.spill_bytes) {
             (true, 8) => Price::flat(2 + address),
             (true, 2) => self.with_rex(2 + address),
@@ -75,10 +75,6 @@ impl Target for X86<'_> {
 
     fn frame(&self, facts: &FrameFacts, code: &[Block]) -> FrameCosts {
         self.frame_costs(facts, code)
-    }
-
-    fn short_reach(&self) -> Option<u64> {
-        Some(128)
     }
 
     fn junctions(&self, block: &Block, is_entry: bool) -> Vec<Junction> {

@@ -5,7 +5,7 @@
 
 use super::{LEGACY, X86};
 use crate::mir::{Inst, Kind, Operand, Reg};
-use crate::target::{Context, Encoding, Encodings, Numbers, Price};
+use crate::target::{Context, Encoding, Encodings, FrameFacts, Numbers, Price};
 use smallvec::{SmallVec, smallvec};
 
 const ACCUMULATOR: Numbers = 1;
@@ -76,7 +76,9 @@ impl X86<'_> {
             return smallvec![Encoding::of(self.x87_or_unknown(inst, address))];
         }
         let (saving, short_form) = self.shortening(inst, address);
-        let bytes = code.len() as u16 - saving;
+        let lea = address.filter(|_| !context.flags_live_after && inst.name.starts_with("LEA"));
+        let bytes =
+            lea.and_then(|address| self.rewritten_lea(inst, address, &operands)).unwrap_or(code.len() as u16) - saving;
         let mut encodings: Encodings = smallvec![Encoding::of(bytes)];
         if let Some(address) = address.filter(|address| address.base.reg.is_virtual()) {
             let sib = if address.index.reg == Reg::NONE { LIKE_RSP } else { 0 };
@@ -85,7 +87,7 @@ impl X86<'_> {
         }
         let is_prefix = |byte: &&u8| matches!(byte, 0x26 | 0x2e | 0x36 | 0x3e | 0x64..=0x67 | 0xf0 | 0xf2 | 0xf3);
         let lead = code.iter().find(|byte| !is_prefix(byte)).copied().unwrap_or_default();
-        if let Some(address) = address.filter(|_| !context.flags_live_after && inst.name.starts_with("LEA")) {
+        if let Some(address) = lea {
             encodings.extend(self.lea_as_add(inst, address));
         }
         match lead {
@@ -174,12 +176,19 @@ impl X86<'_> {
         members.find(|&member| self.function.register(member).encoding == encoding).unwrap_or(first)
     }
 
+    /// Whether the lowest local is likely to need no displacement.
+    fn starts_at_stack_pointer(&self, facts: &FrameFacts) -> bool {
+        let info = &self.function.info;
+        let has_arguments = info.reserves_call_frame && facts.argument_bytes > 0;
+        self.is_64_bit && info.has_calls && !info.has_frame_pointer && !has_arguments
+    }
+
     fn frame_offset(&self, object: i32, context: Context) -> i64 {
         let facts = context.frame;
         match usize::try_from(object) {
             Ok(local) => match facts.local_offsets.get(local) {
+                Some(0) if self.starts_at_stack_pointer(facts) => 0,
                 Some(&offset) => offset.clamp(1, LARGE as u64) as i64,
-                None if context.far_slot => LARGE,
                 None => 8,
             },
             Err(_) => {
@@ -225,6 +234,32 @@ impl X86<'_> {
         }
     }
 
+    /// The length of a `lea` that later passes turn into a move, or split into a shorter `lea` and an addition.
+    fn rewritten_lea(&self, inst: &Inst, address: Address, operands: &[Operand]) -> Option<u16> {
+        let wide = u16::from(inst.name == "LEA64r");
+        if address.base.kind == Kind::FrameObject && address.index.reg == Reg::NONE {
+            return (operands[address.first + 3].value == 0).then_some(2 + wide);
+        }
+        self.split_addition(inst, address).map(|addition| 3 + wide + addition)
+    }
+
+    /// On processors where a `lea` of three terms is slow, the length of the addition that is split off it.
+    fn split_addition(&self, inst: &Inst, address: Address) -> Option<u16> {
+        let has_three_terms = address.base.reg != Reg::NONE && address.index.reg != Reg::NONE;
+        let displacement = address.displacement.as_immediate().filter(|&value| value != 0 && has_three_terms)?;
+        self.function
+            .has_feature("slow-3ops-lea")
+            .then(|| u16::from(inst.name == "LEA64r") + self.addition(displacement))
+    }
+
+    fn addition(&self, immediate: i64) -> u16 {
+        match immediate {
+            1 | -1 => 1 + u16::from(self.is_64_bit),
+            -128..=127 => 3,
+            _ => 6,
+        }
+    }
+
     /// A later pass turns `lea` into `add`, `inc` or `dec` when the result overwrites a source and the flags are dead.
     fn lea_as_add(&self, inst: &Inst, address: Address) -> Encodings {
         let wide = u16::from(inst.name == "LEA64r");
@@ -235,11 +270,12 @@ impl X86<'_> {
         };
         let onto = |source: u8, bytes: u16| Encoding::of(wide + bytes).tied(0, source);
         match (address.index.reg, displacement) {
-            (Reg::NONE, 1 | -1) => smallvec![onto(1, 1 + u16::from(self.is_64_bit))],
-            (Reg::NONE, -128..=127) => smallvec![onto(1, 3)],
-            (Reg::NONE, _) => smallvec![onto(1, 6), onto(1, 5).limited([0], ACCUMULATOR)],
+            (Reg::NONE, _) => smallvec![onto(1, self.addition(displacement)), onto(1, 5).limited([0], ACCUMULATOR)],
             (_, 0) => smallvec![onto(1, 2), onto(3, 2)],
-            _ => Encodings::new(),
+            _ => {
+                let addition = self.split_addition(inst, address);
+                addition.into_iter().flat_map(|addition| [1, 3].map(|source| onto(source, 2 + addition))).collect()
+            }
         }
     }
 }

@@ -50,6 +50,13 @@ impl X86<'_> {
                 previous = (adjusts && inst.name.contains("UP")).then_some((at + 1, Some(at)));
             }
         }
+        // Nothing is cleaned up after a call that does not return.
+        if let (Some(last), true) = (block.insts.last(), block.successors.is_empty())
+            && let saving @ 1.. = self.call_frame_bytes(last)
+        {
+            let end = block.insts.len();
+            junctions.push(Junction { between: end..end, pays: end - 1, saving });
+        }
         junctions
     }
 
