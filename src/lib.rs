@@ -16,6 +16,8 @@ pub mod dump;
 #[doc(hidden)]
 pub mod flow;
 #[doc(hidden)]
+pub mod interproc;
+#[doc(hidden)]
 pub mod options;
 #[doc(hidden)]
 pub mod problem;
