@@ -42,9 +42,6 @@ pub fn build(host: Host, code: &[mir::Block]) -> Result<(Problem, PrimaryMap<Blo
             tolls[between].fill(saving as i16);
             tolls[pays] -= saving as i16;
         }
-        if ends_in_needless_jump(block, index + 1) {
-            tolls[block.insts.len() - 1] = i16::MIN;
-        }
         let gap = |at: usize| {
             let Live { held, flags } = effects.get(at).map_or(end, |effects| effects.before);
             Gap { open: open.contains(&at) && !closed[at], flags_live: flags, held }
@@ -111,13 +108,6 @@ fn junctions(host: Host, block: &mir::Block, is_entry: bool) -> Vec<Junction> {
         between.iter().all(can_vanish) && between.iter().filter(|inst| inst.name == "COPY").count() <= 3
     });
     junctions
-}
-
-/// Whether the block's last instruction is a plain jump that will be deleted, since one way out leads to the next block.
-fn ends_in_needless_jump(block: &mir::Block, next: usize) -> bool {
-    block.successors.contains(&(next as u32))
-        && block.successors.len() <= 2
-        && block.insts.last().is_some_and(mir::Inst::is_jump)
 }
 
 fn weight_scale(objective: Objective, code: &[mir::Block]) -> f64 {
