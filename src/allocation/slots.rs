@@ -18,6 +18,8 @@ struct Access {
     writes: bool,
 }
 
+type Accesses = SecondaryMap<Var, Vec<Access>>;
+
 struct Slot {
     bytes: u32,
     /// Disjoint spans of time, from start to end.
@@ -75,12 +77,8 @@ pub fn assign(problem: &Problem, places: &[Place], edits: &[Edit]) -> SecondaryM
 }
 
 /// Each variable's slot accesses in order, and the span of time that each block covers.
-fn find_accesses(
-    problem: &Problem,
-    places: &[Place],
-    edits: &[Edit],
-) -> (SecondaryMap<Var, Vec<Access>>, SecondaryMap<BlockId, (u32, u32)>) {
-    let mut accesses: SecondaryMap<Var, Vec<Access>> = SecondaryMap::new();
+fn find_accesses(problem: &Problem, places: &[Place], edits: &[Edit]) -> (Accesses, SecondaryMap<BlockId, (u32, u32)>) {
+    let mut accesses = Accesses::new();
     let mut block_times = SecondaryMap::new();
     let mut time = 0;
     for (id, block) in &problem.blocks {

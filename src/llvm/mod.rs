@@ -15,7 +15,8 @@ pub use function::Function;
 pub use module::Module;
 pub use spill_code::Point;
 
-#[allow(non_upper_case_globals, non_camel_case_types, dead_code)]
+/// Generated from the header. Its own `unsafe` only zeroes plain C structures.
+#[allow(non_upper_case_globals, non_camel_case_types, dead_code, clippy::undocumented_unsafe_blocks)]
 mod sys {
     include!(concat!(env!("OUT_DIR"), "/shim.rs"));
 }

@@ -19,19 +19,22 @@ const ENTRY_WEIGHT: f64 = 32.0;
 /// The most that the weights of all instructions may add up to.
 const TOTAL_WEIGHT: f64 = (1 << 21) as f64;
 
+/// The function's block that each block is, or is a part of.
+pub type Origins = PrimaryMap<BlockId, u32>;
+
 struct Part {
     insts: Range<usize>,
     /// Control can leave for another block from its last instruction.
     side_exit: bool,
 }
 
-pub fn build(host: Host, code: &[mir::Block]) -> Result<(Problem, PrimaryMap<BlockId, u32>, Vec<Rewrite>), String> {
+pub fn build(host: Host, code: &[mir::Block]) -> Result<(Problem, Origins, Vec<Rewrite>), String> {
     let variables = host.problem_variables();
     let mut fixed = Fixed::new(host);
     let mut forms = Forms::new(host, &variables);
     let scale = weight_scale(host.request.objective, code);
     let (mut blocks, mut insts, mut operands) = (PrimaryMap::new(), PrimaryMap::new(), Vec::new());
-    let mut origins: PrimaryMap<BlockId, u32> = PrimaryMap::new();
+    let mut origins = Origins::new();
     for (index, block) in code.iter().enumerate() {
         let (effects, end) = fixed.scan(code, block);
         let first = insts.len();
@@ -155,7 +158,7 @@ fn exits(code: &[mir::Block], block: &mir::Block, part: &Part) -> Vec<u32> {
 }
 
 /// Points each edge at the first part of its target, and joins the parts of one block.
-fn link(blocks: &mut PrimaryMap<BlockId, Block>, origins: &PrimaryMap<BlockId, u32>) {
+fn link(blocks: &mut PrimaryMap<BlockId, Block>, origins: &Origins) {
     let origins = origins.values().as_slice();
     for (id, block) in blocks {
         for successor in &mut block.successors {

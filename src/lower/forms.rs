@@ -43,6 +43,8 @@ pub struct Forms<'a> {
     pub(super) flags_live: bool,
 }
 
+pub type Tables = (PrimaryMap<FormsId, Vec<Form>>, PrimaryMap<MapId, LaneMap>, Vec<Rewrite>);
+
 struct TrialSlots<'a>(&'a crate::llvm::Function, FxHashMap<ClassId, i32>);
 
 impl Drop for TrialSlots<'_> {
@@ -84,7 +86,7 @@ impl<'a> Forms<'a> {
         forms
     }
 
-    pub fn finish(self) -> (PrimaryMap<FormsId, Vec<Form>>, PrimaryMap<MapId, LaneMap>, Vec<Rewrite>) {
+    pub fn finish(self) -> Tables {
         (self.lists.finish(), self.maps.finish(), self.rewrites.finish())
     }
 

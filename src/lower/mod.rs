@@ -23,7 +23,6 @@ use crate::llvm::Function;
 use crate::mir;
 use crate::problem::{BlockId, Liveness, Objective, Problem};
 use crate::target::{FrameFacts, Target};
-use cranelift_entity::PrimaryMap;
 use std::hash::Hash;
 
 /// Functions beyond either limit are left to the greedy allocator.
@@ -51,8 +50,7 @@ pub struct Lowered {
     pub problem: Problem,
     /// The function's instructions, numbered as the problem's.
     pub insts: Vec<mir::Inst>,
-    /// The function's block that each block is, or is a part of.
-    pub origins: PrimaryMap<BlockId, u32>,
+    pub origins: blocks::Origins,
     pub registers: Registers,
     pub variables: Variables,
     /// Indexed by [`crate::problem::Form::rewrite`].

@@ -10,7 +10,7 @@ impl X86<'_> {
         match amount {
             0 => 0,
             _ if amount == self.word() => 1,
-            ..=128 => 3 + u16::from(self.is_64_bit),
+            1..=128 => 3 + u16::from(self.is_64_bit),
             _ => 6 + u16::from(self.is_64_bit),
         }
     }
