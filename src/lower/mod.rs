@@ -28,7 +28,7 @@ use std::hash::Hash;
 /// Functions beyond either limit are left to the greedy allocator.
 const MOST_INSTRUCTIONS: usize = 1_000_000;
 /// Counts each variable once for each block that it is live into.
-const MOST_LIVE_INS: usize = 5_000_000;
+const MOST_LIVE_INS: usize = 2_000_000;
 
 #[derive(Clone)]
 pub struct Request {

@@ -22,6 +22,8 @@ use trial::Trial;
 const WINDOW: u32 = 24;
 /// After this many failures in a row, a piece is tried only in every other sweep.
 const PATIENCE: u8 = 3;
+/// The nodes that one sweep may price. Only functions with very much live at once reach it.
+const WORK_PER_INSTRUCTION: u64 = 80;
 
 pub struct Search<'n> {
     network: &'n Network<'n>,
@@ -37,6 +39,7 @@ pub struct Search<'n> {
     /// For each piece, how many sweeps to pass it over, and how many attempts at it have failed in a row.
     rest: Vec<(u8, u8)>,
     sweeps: u32,
+    next_variable: u32,
     /// The flow that annealing works on.
     walker: Option<Routing<'n>>,
     heat: u32,
@@ -56,32 +59,43 @@ impl<'n> Search<'n> {
             limit: 0,
             rest: vec![(0, 0); network.pieces.len()],
             sweeps: 0,
+            next_variable: 0,
             walker: None,
             heat: 0,
         }
     }
 
-    /// Tries a change wherever a variable pays more than it might.
+    /// Tries a change wherever a variable pays more than it might. If the work allowed runs out, the next sweep goes on
+    /// from there.
     fn try_everywhere(&mut self) {
-        for var in self.network.commodities.keys() {
-            let all = self.network.commodities[var].pieces.clone();
-            let mut next = all.start;
-            self.routing.body_cost();
-            while let Some(piece) = (next..all.end).find(|&piece| self.regret(piece) > 0) {
-                let window = self.window_around(piece);
-                next = window.pieces.end;
-                let (wait, failures) = self.rest[piece as usize];
-                self.rest[piece as usize] = match wait {
-                    1.. if self.heat == 0 => (wait - 1, failures),
-                    _ if self.improve(window, piece) => (0, 0),
-                    _ => (u8::from(failures >= PATIENCE), failures.saturating_add(1)),
-                };
-                self.routing.body_cost();
+        let variables = self.network.commodities.len() as u32;
+        let limit = self.router.work + WORK_PER_INSTRUCTION * (self.network.problem.insts.len() as u64 + 100);
+        for _ in 0..variables {
+            if self.router.work >= limit {
+                break;
             }
+            self.try_along(Var::from_u32(self.next_variable));
+            self.next_variable = (self.next_variable + 1) % variables;
         }
         let (paid, _) = self.routing.frame_use();
         if let Some(charge) = self.pick(paid) {
             self.attempt(0, |search| search.vacate(charge));
+        }
+    }
+
+    fn try_along(&mut self, var: Var) {
+        let mut rest = self.network.commodities[var].pieces.clone();
+        self.routing.body_cost();
+        while let Some(piece) = rest.find(|&piece| self.regret(piece) > 0) {
+            let window = self.window_around(piece);
+            rest.start = window.pieces.end;
+            let (wait, failures) = self.rest[piece as usize];
+            self.rest[piece as usize] = match wait {
+                1.. if self.heat == 0 => (wait - 1, failures),
+                _ if self.improve(window, piece) => (0, 0),
+                _ => (u8::from(failures >= PATIENCE), failures.saturating_add(1)),
+            };
+            self.routing.body_cost();
         }
     }
 
