@@ -8,6 +8,7 @@
 #include "llvm/CodeGen/LiveStacks.h"
 #include "llvm/CodeGen/MachineInstrBuilder.h"
 #include "llvm/CodeGen/VirtRegMap.h"
+#include "llvm/IR/Function.h"
 
 using namespace llvm;
 using namespace mcnf;
@@ -53,6 +54,21 @@ bool constrain(McnfFunction &F, Register Reg) {
   }
   F.MRI.setRegClass(Reg, Class);
   return true;
+}
+
+uint32_t countLateDefinitions(McnfFunction &F, const MachineBasicBlock &Block, const MachineBasicBlock &Target) {
+  const auto NamesTarget = [&](const MachineOperand &Operand) {
+    return Operand.isMBB() && Operand.getMBB() == &Target;
+  };
+  uint32_t Count = 0;
+  for (const MachineInstr &MI : reverse(Block)) {
+    if (Target.isEHPad() ? MI.isCall() : MI.isInlineAsm() && any_of(MI.operands(), NamesTarget))
+      return Count;
+    Count += count_if(MI.all_defs(), [&](const MachineOperand &Result) {
+      return Result.getReg().isVirtual() && F.LIS->isLiveInToMBB(F.LIS->getInterval(Result.getReg()), &Target);
+    });
+  }
+  return 0;
 }
 
 } // namespace
@@ -109,11 +125,12 @@ void mcnf_insert_rematerialization(McnfFunction *F, McnfPoint At, uint32_t To, M
   });
 }
 
-void mcnf_define_on_entry(McnfFunction *F, uint32_t Reg) {
-  insert(*F, {0, wrap(&F->MF.front().front())}, [&](MachineBasicBlock &Block, MachineBasicBlock::iterator Before) {
-    BuildMI(Block, Before, DebugLoc(), F->TII.get(TargetOpcode::IMPLICIT_DEF), Reg);
-  });
+McnfInst *mcnf_draft_on_entry(McnfFunction *F, uint32_t Reg) {
+  MachineBasicBlock &Entry = F->MF.front();
+  return wrap(BuildMI(Entry, Entry.begin(), DebugLoc(), F->TII.get(TargetOpcode::IMPLICIT_DEF), Reg));
 }
+
+void mcnf_draft_keep(McnfFunction *F, McnfInst *Draft) { F->LIS->InsertMachineInstrInMaps(*unwrap(Draft)); }
 
 void mcnf_erase(McnfFunction *F, McnfInst *Inst) {
   MachineInstr &MI = *unwrap(Inst);
@@ -155,6 +172,21 @@ bool mcnf_assign_parts(McnfFunction *F, uint32_t Original, const uint32_t *Parts
     F->LIS->removeInterval(Original);
   }
   return Assigned;
+}
+
+void mcnf_track_debug_values(McnfFunction *F) {
+  // With fake uses the setting also enables a pass that changes code.
+  if (F->MF.getFunction().getSubprogram() && !F->MF.hasFakeUses())
+    F->MF.setUseDebugInstrRef(true);
+}
+
+uint32_t mcnf_count_late_definitions(McnfFunction *F) {
+  uint32_t Count = 0;
+  for (const MachineBasicBlock &Target : F->MF)
+    if (Target.isEHPad() || Target.isInlineAsmBrIndirectTarget())
+      for (const MachineBasicBlock *Block : Target.predecessors())
+        Count += countLateDefinitions(*F, *Block, Target);
+  return Count;
 }
 
 uint32_t mcnf_count_unassigned(McnfFunction *F) {

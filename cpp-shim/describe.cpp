@@ -80,6 +80,9 @@ void mcnf_class_info(McnfFunction *F, uint32_t Id, McnfClassInfo *Info) {
   Info->member_count = Class->getNumRegs();
   Info->order = Order.data();
   Info->order_count = Order.size();
+  const ArrayRef<MCPhysReg> FullOrder = Class->getRawAllocationOrder(F->MF);
+  Info->full_order = FullOrder.data();
+  Info->full_order_count = FullOrder.size();
   Info->spill_bytes = F->TRI.getSpillSize(*Class);
   Info->widest = Class->isAllocatable() ? F->TRI.getLargestLegalSuperClass(Class, F->MF)->getID() : Id;
 }

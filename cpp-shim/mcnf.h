@@ -80,6 +80,9 @@ typedef struct McnfClassInfo {
   /* The allocatable members, most preferred first. */
   const uint16_t *order;
   size_t order_count;
+  /* The target's own order, before reserved registers and -stress-regalloc shorten it. */
+  const uint16_t *full_order;
+  size_t full_order_count;
   uint32_t spill_bytes;
   /* The largest class that can hold the same values. */
   uint32_t widest;
@@ -241,8 +244,9 @@ void mcnf_insert_store(McnfFunction *function, McnfPoint at, uint32_t from, int3
 /* Repeats a definition: verbatim, or in the way that the target prefers at that point. */
 void mcnf_insert_rematerialization(McnfFunction *function, McnfPoint at, uint32_t to, McnfInst *definition,
                                    bool verbatim);
-/* Gives a register an undefined value on entry to the function. */
-void mcnf_define_on_entry(McnfFunction *function, uint32_t virtual_register);
+/* A draft that gives a register an undefined value on entry to the function, and the way to keep it. */
+McnfInst *mcnf_draft_on_entry(McnfFunction *function, uint32_t virtual_register);
+void mcnf_draft_keep(McnfFunction *function, McnfInst *draft);
 void mcnf_erase(McnfFunction *function, McnfInst *inst);
 /* After all edits: computes the live ranges of the parts of original (or zero), and assigns them. Returns false if
  * LLVM sees a conflict; that part is then left unassigned. */
@@ -250,6 +254,10 @@ bool mcnf_assign_parts(McnfFunction *function, uint32_t original, const uint32_t
                        size_t count);
 /* The same for a register whose live range is unchanged. */
 bool mcnf_assign(McnfFunction *function, uint32_t virtual_register, uint32_t reg);
+/* Has the variables in the debug information followed by value, through every later copy, spill and reload. */
+void mcnf_track_debug_values(McnfFunction *function);
+/* Definitions that come after a call or an asm goto and yet reach its landing pad or label. */
+uint32_t mcnf_count_late_definitions(McnfFunction *function);
 /* Virtual registers that are in use and have no register. */
 uint32_t mcnf_count_unassigned(McnfFunction *function);
 

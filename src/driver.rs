@@ -99,6 +99,9 @@ fn solve(
     let answer = answer.map_err(|error| error.to_string())?;
     let verdict = check::check(&lowered.problem, &answer.allocation);
     verdict.map_err(|error| format!("the checker refused the allocation: {error}"))?;
+    if options.rejects(&function.info.name) {
+        return Err("-mcnf-reject names it".into());
+    }
     echoes.remember(&lowered, &answer.allocation);
     Ok((lowered, answer))
 }
@@ -125,10 +128,18 @@ fn report(function: &Function, options: &Options, record: &Record) {
             function
                 .fail(&format!("{} needs the greedy allocator, which -mcnf-strict forbids: {reason}", record.function));
         }
-        Some(reason) => function.warn(&format!("{} is left to the greedy allocator: {reason}", record.function)),
+        Some(reason) => warn_once(function, reason),
         None if function.wants_remarks() => remark(function, record),
         None => {}
     }
+}
+
+/// What makes one function fall back often makes all of a file do so, and one warning tells as much as a thousand.
+fn warn_once(function: &Function, reason: &str) {
+    static WARNING: Once = Once::new();
+    let name = &function.info.name;
+    let message = format!("{name} is left to the greedy allocator: {reason} (-mcnf-stats lists any others)");
+    WARNING.call_once(|| function.warn(&message));
 }
 
 fn remark(function: &Function, record: &Record) {

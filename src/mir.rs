@@ -154,6 +154,8 @@ pub struct Class {
     pub members: &'static [u16],
     /// The allocatable members, most preferred first.
     pub order: Vec<Reg>,
+    /// The target's own order, before reserved registers and `-stress-regalloc` shorten it.
+    pub full_order: &'static [u16],
     pub spill_bytes: u32,
     /// The largest class that can hold the same values.
     pub widest: u32,

@@ -20,6 +20,8 @@ pub struct Options {
     pub objective: Option<Objective>,
     pub strict: bool,
     pub guard: bool,
+    /// Names of functions, or their starts followed by `*`.
+    pub rejected: Vec<String>,
     pub stats: Option<PathBuf>,
     pub dump: Option<PathBuf>,
 }
@@ -96,6 +98,15 @@ pub const FLAGS: &[Flag] = &[
         set: |_, value| crate::stamp::require(value),
     },
     Flag {
+        name: "mcnf-reject",
+        value: Some("names"),
+        help: "Leave these functions to the greedy allocator, to narrow down a fault; a name may end in *",
+        set: |options, value| {
+            options.rejected = value.split(',').map(String::from).collect();
+            Ok(())
+        },
+    },
+    Flag {
         name: "mcnf-stats",
         value: Some("file"),
         help: "Append one line of JSON per function",
@@ -110,6 +121,12 @@ pub const FLAGS: &[Flag] = &[
 ];
 
 impl Options {
+    pub fn rejects(&self, function: &str) -> bool {
+        self.rejected
+            .iter()
+            .any(|name| name.strip_suffix('*').map_or(name == function, |start| function.starts_with(start)))
+    }
+
     /// Sets a flag, named without its dash. The error is one line for the user.
     pub fn set(&mut self, name: &str, value: &str) -> Result<(), String> {
         let outcome = match FLAGS.iter().find(|flag| flag.name == name) {

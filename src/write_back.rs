@@ -39,6 +39,8 @@ pub fn apply(function: &Function, lowered: &Lowered, allocation: &Allocation) ->
         placeholders: Vec::new(),
         doomed: Vec::new(),
     };
+    function.keep_entry_drafts();
+    let late_definitions = function.count_late_definitions();
     writer.give_slots();
     let rewritten: Vec<Option<mir::Inst>> = lowered.problem.insts.keys().map(|inst| writer.rewrite(inst)).collect();
     let insts: Vec<&mir::Inst> =
@@ -60,7 +62,16 @@ pub fn apply(function: &Function, lowered: &Lowered, allocation: &Allocation) ->
             }
         }
     }
-    writer.finish()
+    let outcome = writer.finish();
+    if crate::target::can_track_debug_values(function) {
+        function.track_debug_values();
+    }
+    // LLVM would take the value from before the exit for dead. Failing the compilation is better than that.
+    assert!(
+        function.count_late_definitions() <= late_definitions,
+        "a value moves after the call or asm goto that it must outlast"
+    );
+    outcome
 }
 
 impl<'a> Writer<'a> {
@@ -251,6 +262,7 @@ impl<'a> Writer<'a> {
         for operand in &inst.operands {
             regs.push(self.place_of(id, operand).map_or(operand.reg, |(var, place)| self.part(var, place.0)));
         }
+        self.name_undefined(inst, &mut regs);
         for (index, operand) in inst.operands.iter().enumerate().filter(|(_, operand)| operand.reg.is_virtual()) {
             let mut new = (regs[index], operand.sub_register);
             if let Some(result) = operand.tied.filter(|_| !operand.is_def) {
@@ -260,12 +272,25 @@ impl<'a> Writer<'a> {
                     self.function.insert_copy(at, result, new);
                 }
                 new = result;
-            } else if operand.is_undef && !operand.is_def && !self.function.is_assigned(operand.reg) {
-                new.0 = self.placeholder(operand.reg);
             }
             if new != (operand.reg, operand.sub_register) || self.lowered.variables.of(operand.reg).is_some() {
                 self.function.set_register(inst, index, new.0, new.1);
             }
+        }
+    }
+
+    /// Finds registers for the undefined uses. Uses of one register must still read the same bits, as in `x ^ x`.
+    fn name_undefined(&mut self, inst: &mir::Inst, regs: &mut [Reg]) {
+        let uses = || inst.operands.iter().enumerate().filter(|(_, o)| o.reg.is_virtual() && !o.is_def);
+        for (index, operand) in uses().filter(|(_, o)| o.is_undef && !self.function.is_assigned(o.reg)) {
+            let same = || uses().filter(|(_, other)| other.reg == operand.reg);
+            let defined = same().find(|(_, other)| !other.is_undef).map(|(at, _)| at);
+            let tied = same().find_map(|(_, other)| other.tied).map(|result| result as usize);
+            let earlier = same().next().map(|(at, _)| at).filter(|&at| at < index);
+            regs[index] = match defined.or(tied).or(earlier) {
+                Some(model) => regs[model],
+                None => self.placeholder(operand.reg),
+            };
         }
     }
 

@@ -4,7 +4,7 @@ use super::{InstHandle, MaskHandle, borrow, copy_text, lend, sys, table_text};
 use crate::mir::{Block, Class, FrameObject, Inst, Kind, Operand, Reg, Register, Traits};
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
-use std::cell::OnceCell;
+use std::cell::{OnceCell, RefCell};
 use std::collections::BTreeMap;
 use std::ops::Range;
 use std::sync::{Arc, Mutex, PoisonError};
@@ -17,6 +17,13 @@ pub struct Function {
     registers: Vec<OnceCell<Box<Register>>>,
     classes: Vec<OnceCell<Box<Class>>>,
     opcodes: OnceCell<Opcodes>,
+    pub(super) entry_drafts: RefCell<Vec<InstHandle>>,
+}
+
+impl Drop for Function {
+    fn drop(&mut self) {
+        self.discard_entry_drafts();
+    }
 }
 
 pub struct Info {
@@ -63,6 +70,7 @@ impl Function {
             registers: vec![OnceCell::new(); info.register_count as usize],
             classes: vec![OnceCell::new(); info.class_count as usize],
             opcodes: OnceCell::new(),
+            entry_drafts: RefCell::default(),
             info: Info {
                 name,
                 triple,
@@ -117,7 +125,9 @@ impl Function {
                 (table_text(info.name), borrow(info.members, info.member_count), borrow(info.order, info.order_count))
             };
             let order = order.iter().map(|&reg| Reg(reg.into())).collect();
-            Box::new(Class { name, members, order, spill_bytes: info.spill_bytes, widest: info.widest })
+            // SAFETY: the target's order is in a static table.
+            let full_order = unsafe { borrow(info.full_order, info.full_order_count) };
+            Box::new(Class { name, members, order, full_order, spill_bytes: info.spill_bytes, widest: info.widest })
         })
     }
 

@@ -54,10 +54,21 @@ impl Function {
         unsafe { sys::mcnf_insert_rematerialization(self.raw, self.point(at), to.0, definition.0, verbatim) }
     }
 
-    /// Gives a register an undefined value on entry. Its live range stays as it was until it is split.
-    pub fn define_on_entry(&self, reg: Reg) {
+    /// Gives a register an undefined value on entry, on trial: unless it is kept, it is gone when the pass ends.
+    pub fn draft_on_entry(&self, reg: Reg) {
         // SAFETY: virtual registers come only from this function.
-        unsafe { sys::mcnf_define_on_entry(self.raw, reg.0) }
+        self.entry_drafts.borrow_mut().push(InstHandle(unsafe { sys::mcnf_draft_on_entry(self.raw, reg.0) }));
+    }
+
+    /// The registers' live ranges stay as they were until they are split.
+    pub fn keep_entry_drafts(&self) {
+        // SAFETY: a draft is live for as long as it is listed.
+        self.entry_drafts.take().into_iter().for_each(|draft| unsafe { sys::mcnf_draft_keep(self.raw, draft.0) });
+    }
+
+    pub fn discard_entry_drafts(&self) {
+        // SAFETY: a draft is live for as long as it is listed, and no analysis knows it.
+        self.entry_drafts.take().into_iter().for_each(|draft| unsafe { sys::mcnf_draft_discard(draft.0) });
     }
 
     /// Assigns a register whose live range is unchanged. False if LLVM sees a conflict, and leaves it unassigned.
@@ -71,6 +82,18 @@ impl Function {
         let (parts, physical): (Vec<u32>, Vec<u32>) = parts.iter().map(|(part, reg)| (part.0, reg.0)).unzip();
         // SAFETY: the registers belong to this function, and both arrays have the stated length.
         unsafe { sys::mcnf_assign_parts(self.raw, original.0, parts.as_ptr(), physical.as_ptr(), parts.len()) }
+    }
+
+    /// Has LLVM follow debug variables by value. Following them by register loses them at most moves.
+    pub fn track_debug_values(&self) {
+        // SAFETY: the function is live.
+        unsafe { sys::mcnf_track_debug_values(self.raw) }
+    }
+
+    /// Definitions that come after a call or an asm goto and yet, as LLVM sees it, reach its landing pad or label.
+    pub fn count_late_definitions(&self) -> u32 {
+        // SAFETY: the function is live.
+        unsafe { sys::mcnf_count_late_definitions(self.raw) }
     }
 
     pub fn count_unassigned(&self) -> u32 {

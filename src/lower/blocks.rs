@@ -1,6 +1,8 @@
 //! Lays out the problem's blocks and instructions.
 //!
 //! A block of the function is cut after a call that can throw and after an asm goto, since control can leave there.
+//! LLVM holds that it leaves at the block's end, so what the side exit needs must not move in between: the rest of
+//! the block is cut after each instruction with a variable, and each part has that exit too.
 //! Long blocks are cut as well, so that a solver can rework one stretch at a time.
 
 use super::fixed::{Effects, Fixed, Live};
@@ -24,8 +26,8 @@ pub type Origins = PrimaryMap<BlockId, u32>;
 
 struct Part {
     insts: Range<usize>,
-    /// Control can leave for another block from its last instruction.
-    side_exit: bool,
+    /// The call or asm goto, if the part ends after one and has its side exits.
+    side_exit: Option<usize>,
 }
 
 pub fn build(host: Host, code: &[mir::Block]) -> Result<(Problem, Origins, Vec<Rewrite>), String> {
@@ -56,19 +58,19 @@ pub fn build(host: Host, code: &[mir::Block]) -> Result<(Problem, Origins, Vec<R
             insts.push(Inst { before: gap(at), operands, forms, destroyed: effects[at].destroyed, kind });
         }
         for part in cut(code, block, &effects, fixed.empty) {
-            let is_last = part.insts.end == block.insts.len() && !part.side_exit;
-            let masks = if part.insts.start == 0 { &block.entry_masks[..] } else { &[] };
+            let is_last = part.insts.end == block.insts.len() && part.side_exit.is_none();
+            let destroyed_on_entry = if part.insts.start == 0 { fixed.destroyed_on_entry(block) } else { fixed.empty };
             let end = gap(part.insts.end);
             // The function's numbers stand in for the successors until every block has its own.
-            let exits = if is_last || part.side_exit { exits(code, block, &part) } else { Vec::new() };
+            let exits = if is_last || part.side_exit.is_some() { exits(code, block, &part) } else { Vec::new() };
             origins.push(index as u32);
             blocks.push(Block {
                 insts: (first + part.insts.start) as u32..(first + part.insts.end) as u32,
                 successors: exits.into_iter().map(BlockId::from_u32).collect(),
                 weight: (block.frequency * scale).round() as u32,
                 loop_depth: block.loop_depth,
-                destroyed_on_entry: fixed.set(&[], masks),
-                end: Gap { open: end.open && !part.side_exit, ..end },
+                destroyed_on_entry,
+                end: Gap { open: end.open && part.side_exit.is_none(), ..end },
             });
         }
     }
@@ -133,25 +135,28 @@ fn cut(code: &[mir::Block], block: &mir::Block, effects: &[Effects], nothing: Re
     let mut parts = Vec::new();
     let mut start = 0;
     for at in 1..open.end {
-        let leaves = side_exit == Some(at - 1);
+        let has_variable = || block.insts[at - 1].operands.iter().any(|operand| operand.reg.is_virtual());
+        let side_exit = side_exit.filter(|&exit| exit < at);
+        let leaves = side_exit.is_some_and(|exit| exit == at - 1 || has_variable());
         let quiet = |effects: &Effects| effects.before.held == nothing;
         if leaves || at - start >= LONG_BLOCK && at + LONG_BLOCK / 4 < open.end && effects.get(at).is_some_and(quiet) {
-            parts.push(Part { insts: start..at, side_exit: leaves });
+            parts.push(Part { insts: start..at, side_exit });
             start = at;
         }
     }
-    parts.push(Part { insts: start..block.insts.len(), side_exit: false });
+    parts.push(Part { insts: start..block.insts.len(), side_exit: None });
     parts
 }
 
 /// LLVM counts a value that is live into a landing pad as live to the very end of the block, so the last part has
 /// every successor.
 fn exits(code: &[mir::Block], block: &mir::Block, part: &Part) -> Vec<u32> {
-    let named = |successor: u32| {
+    let named = |successor: u32, exit: usize| {
         let is_it = |operand: &mir::Operand| operand.kind == mir::Kind::Block && operand.value == i64::from(successor);
-        code[successor as usize].is_landing_pad || block.insts[part.insts.end - 1].operands.iter().any(is_it)
+        code[successor as usize].is_landing_pad || block.insts[exit].operands.iter().any(is_it)
     };
-    let mut exits: Vec<u32> = block.successors.iter().copied().filter(|&s| !part.side_exit || named(s)).collect();
+    let mut exits: Vec<u32> =
+        block.successors.iter().copied().filter(|&s| part.side_exit.is_none_or(|exit| named(s, exit))).collect();
     exits.sort_unstable();
     exits.dedup();
     exits

@@ -58,8 +58,15 @@ impl<'a> Fixed<'a> {
         self.set(&units, &[])
     }
 
+    /// The unwinder writes a landing pad's live registers, even those that the call preserves and nothing reads.
+    pub fn destroyed_on_entry(&mut self, block: &mir::Block) -> RegSet {
+        let mut units = Units::new();
+        block.live_ins.iter().filter(|_| block.is_landing_pad).for_each(|&reg| self.add(&mut units, reg));
+        self.set(&units, &block.entry_masks)
+    }
+
     /// The registers that contain one of the units, or that one of the masks does not preserve.
-    pub fn set(&mut self, units: &[u32], masks: &[MaskHandle]) -> RegSet {
+    fn set(&mut self, units: &[u32], masks: &[MaskHandle]) -> RegSet {
         if units.is_empty() && masks.is_empty() {
             return self.empty;
         }

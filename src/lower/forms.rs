@@ -125,10 +125,11 @@ impl<'a> Forms<'a> {
         let forms = undominated(std::mem::take(&mut self.found));
         for (index, operand) in self.operands.iter_mut().enumerate() {
             let lanes = |set| fixed.lanes(set, self.variables[operand.var].class);
+            // LLVM holds that an instruction's mask destroys its own results too.
             let barred = match operand.role {
                 Role::Use => lanes(effects.written_early),
-                Role::Def => lanes(effects.written) | lanes(effects.after.held),
-                Role::EarlyDef => lanes(effects.written) | lanes(effects.after.held) | lanes(effects.before.held),
+                Role::Def => lanes(effects.destroyed) | lanes(effects.after.held),
+                Role::EarlyDef => lanes(effects.destroyed) | lanes(effects.after.held) | lanes(effects.before.held),
             };
             operand.allowed = forms.iter().fold(Places::NONE, |all, form| all | form.places[index]).without(barred);
             if operand.allowed.is_empty() {

@@ -65,13 +65,14 @@ impl Lowered {
 
 /// The error is the reason why the function cannot be expressed as a problem.
 pub fn lower(function: &Function, target: &dyn Target, request: &Request) -> Result<Lowered, String> {
+    function.discard_entry_drafts();
     let (lowered, liveness) = lower_as_is(function, target, request)?;
     let undefined = &liveness.live_in[BlockId::from_u32(0)];
     if undefined.is_empty() {
         return Ok(lowered);
     }
     // LLVM lets a value be undefined on an exceptional edge, or in part. Saying so changes no behaviour.
-    undefined.iter().for_each(|&var| function.define_on_entry(lowered.variables.sources[var].reg));
+    undefined.iter().for_each(|&var| function.draft_on_entry(lowered.variables.sources[var].reg));
     let (mut again, _) = lower_as_is(function, target, request)?;
     for &var in undefined {
         let var = again.variables.of(lowered.variables.sources[var].reg).expect("it still has operands");

@@ -79,8 +79,11 @@ impl Registers {
             return Ok(known);
         }
         let covers = |wide: u32, narrow: u32| {
-            let wide = &function.class(wide).order;
-            wide.len() <= MAX_LANES && function.class(narrow).order.iter().all(|reg| wide.contains(reg))
+            let [wide, narrow] = [wide, narrow].map(|class| function.class(class));
+            // A variable's slot is made for its own class, and filled by an instruction for the wide one.
+            wide.spill_bytes == narrow.spill_bytes
+                && wide.order.len() <= MAX_LANES
+                && narrow.order.iter().all(|reg| wide.order.contains(reg))
         };
         let Widening { class: llvm, spill_class, registers: mut lanes } =
             target.widening(function.class(own)).unwrap_or_else(|| {
@@ -97,6 +100,21 @@ impl Registers {
         }
         self.by_llvm_class.insert(own, id);
         Ok(id)
+    }
+
+    /// Under `-stress-regalloc` a class can lack the registers that arguments are in, and arguments can fill all the
+    /// rest. So a register that a variable is copied to or from is given back to its class.
+    pub fn readmit(&mut self, function: &Function, id: ClassId, reg: Reg) {
+        let class = &mut self.classes[id];
+        let llvm = function.class(class.spill_class);
+        let is_withheld = !llvm.order.contains(&reg) && llvm.full_order.iter().any(|&own| u32::from(own) == reg.0);
+        if is_withheld
+            && !function.register(reg).reserved
+            && !class.lanes.contains(&reg)
+            && class.lanes.len() < MAX_LANES
+        {
+            class.lanes.push(reg);
+        }
     }
 
     /// Once every class is known: groups them into files, and numbers the units that decide a conflict.

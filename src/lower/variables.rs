@@ -72,6 +72,11 @@ pub fn find(
                 Definitions::One(first) if first.handle == inst.handle => Definitions::One(inst),
                 _ => Definitions::Unrepeatable,
             };
+            if inst.name == "COPY" {
+                for fixed in inst.explicit().iter().filter(|end| end.reg.is_physical()) {
+                    registers.readmit(function, variables.sources[var].class, fixed.reg);
+                }
+            }
         }
     }
     registers.find_units(function)?;
@@ -91,7 +96,8 @@ fn is_repeatable(function: &Function, target: &dyn Target, inst: &mir::Inst, reg
         Reg::NONE => true,
         own if own == reg => operand.is_def && (operand.sub_register == 0 || operand.is_undef),
         other if other.is_virtual() => false,
-        fixed => !operand.is_def || operand.is_dead && target.is_flags(function.register(fixed)),
+        fixed if operand.is_def => operand.is_dead && target.is_flags(function.register(fixed)),
+        fixed => function.register(fixed).reserved,
     };
     inst.operands[0].reg == reg
         && inst.operands.iter().all(harmless)

@@ -234,6 +234,11 @@ pub fn of(function: &Function) -> Box<dyn Target + '_> {
     }
 }
 
+/// Whether LLVM's tracking of debug variables by value, the default on x86-64 alone, is known to work here.
+pub fn can_track_debug_values(function: &Function) -> bool {
+    matches!(function.info.architecture, "i386" | "arm" | "thumb" | "aarch64" | "riscv32" | "riscv64")
+}
+
 /// False for GPUs and virtual machines, whose back ends allocate in their own ways or not at all.
 pub fn is_cpu(triple: &str) -> bool {
     !["amdgcn", "r600", "nvptx", "spir", "dxil", "wasm"].iter().any(|prefix| triple.starts_with(prefix))

@@ -15,7 +15,7 @@ fn passes(arguments: &str) -> u32 {
 
 #[test]
 fn random_ir_behaves_as_stock_on_every_target() {
-    assert!(passes("-n 140 --stress 0") >= 135);
+    assert!(passes("-n 140 --stress 0,5") >= 135);
 }
 
 #[test]

@@ -1,0 +1,71 @@
+//! Debug information changes no code, and follows the variables that the allocator moves and spills.
+
+use crate::hard::input;
+use crate::support::{HOSTED, Scratch, Target, clang, clang_plugin_flags, emulator, llvm, succeed};
+use object::{Object, ObjectSection};
+use std::path::{Path, PathBuf};
+use std::process::Command;
+
+fn compile(scratch: &Scratch, target: &Target, source: &str, flags: &[&str], is_ours: bool) -> PathBuf {
+    let plugin = if is_ours { clang_plugin_flags(&["-regalloc=mcnf", "-mcnf-strict"]) } else { Vec::new() };
+    scratch.produce(clang(target).args(plugin).args(flags).arg("-c").arg(input(source)), ".o")
+}
+
+fn code(object: &Path) -> Vec<u8> {
+    let bytes = std::fs::read(object).unwrap();
+    object::File::parse(&*bytes).unwrap().section_by_name(".text").unwrap().data().unwrap().to_vec()
+}
+
+/// The share of the bytes in variables' scopes at which they have a location.
+fn coverage(object: &Path) -> f64 {
+    let statistics = succeed(llvm("llvm-dwarfdump").arg("--statistics").arg(object));
+    let statistics: serde_json::Value = serde_json::from_str(&statistics).unwrap();
+    let sum = |what: &str| statistics[format!("sum_all_variables(#bytes in parent scope{what})")].as_f64().unwrap();
+    sum(" covered by DW_AT_location") / sum("")
+}
+
+#[test]
+fn debug_information_changes_no_code() {
+    let scratch = Scratch::default();
+    for (target, level) in HOSTED.iter().zip(["-Oz", "-O2"].into_iter().cycle()) {
+        // With -g alone clang would add call-frame directives, which hold back LLVM's later passes.
+        let flags = [level, "-fasynchronous-unwind-tables", "-g"];
+        let [plain, debug] = [2, 3].map(|count| compile(&scratch, target, "control.c", &flags[..count], true));
+        assert!(code(&plain) == code(&debug), "{}", target.name);
+    }
+}
+
+#[test]
+fn spilled_variables_are_covered_as_well_as_stocks() {
+    let scratch = Scratch::default();
+    let lead = |target| {
+        let [ours, stock] =
+            [true, false].map(|is_ours| compile(&scratch, target, "debugged.c", &["-O2", "-g"], is_ours));
+        coverage(&ours) - coverage(&stock)
+    };
+    let leads: Vec<f64> = HOSTED.iter().map(lead).collect();
+    assert!(leads.iter().sum::<f64>() / leads.len() as f64 > -0.02, "{leads:?}");
+}
+
+/// Instruction selection names values by instruction on x86-64 and by register on i386, so both ways are tried.
+#[test]
+fn gdb_prints_a_moved_variable_and_spilled_ones() {
+    let source = std::fs::read_to_string(input("debugged.c")).unwrap();
+    let line = 1 + source.lines().position(|line| line.contains("BREAK")).unwrap();
+    let crowd: Vec<u32> = (1..=4).flat_map(|tens| (0..4).map(move |units| 10 * tens + units)).collect();
+    for target in HOSTED.iter().filter(|target| emulator(target.triple).is_none()) {
+        let scratch = Scratch::default();
+        let objects = ["debugged.c", "support.c"].map(|source| compile(&scratch, target, source, &["-Os", "-g"], true));
+        let mut commands = format!("break debugged.c:{line}\nrun\nprintf \"moved=%u\\n\", moved\n");
+        for number in &crowd {
+            commands += &format!("printf \"v{number}=%u\\n\", v{number}\n");
+        }
+        commands += &crowd.iter().map(|number| format!("info address v{number}\n")).collect::<String>();
+        let mut gdb = Command::new("gdb");
+        gdb.args(["-nx", "-batch", "-x"]).arg(scratch.write("commands", commands));
+        let printed = succeed(gdb.arg(scratch.link(target, &objects)));
+        assert!(printed.contains("moved=24690\n"), "{printed}");
+        assert!(crowd.iter().all(|number| printed.contains(&format!("v{number}={}\n", 7 * number + 1))), "{printed}");
+        assert!(printed.contains("DW_OP_breg") || printed.contains("offset"), "nothing is spilled: {printed}");
+    }
+}
