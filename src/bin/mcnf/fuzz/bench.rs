@@ -1,16 +1,17 @@
 //! Makes, compiles and runs one batch of programs, and judges what became of it.
 //!
-//! The reference is stock LLVM at `-O0`. A failure that stock shows at `-O2` as well is not counted as the plugin's.
+//! The reference is stock LLVM at `-O0`. A kind of failure that stock shows at `-O2` too is not counted as the plugin's.
 
 use crate::locate;
 use crate::measure::{self, Behaviour, Configuration, Launch};
 use crate::process::{self, Finished};
 use crate::targets::{self, Target};
-use anyhow::{Context, Result, bail};
+use anyhow::{Context, Result};
 use std::fs;
+use std::mem::discriminant;
 use std::path::{Path, PathBuf};
 use std::process::Command;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 const HARNESS: &str = include_str!("harness.c");
 const GENERATOR: &str = "mcnf-random-ir";
@@ -40,6 +41,15 @@ pub enum Verdict {
     /// Stock gives nothing to compare with, or fails in the same way.
     Skipped(String),
     Failed(String),
+}
+
+#[derive(Debug, thiserror::Error)]
+enum Fault {
+    /// A crash, a fallback or a complaint of the verifier.
+    #[error("{0}")]
+    Build(String),
+    #[error("wrong code: {0}")]
+    Behaviour(String),
 }
 
 /// What the batches for one target share.
@@ -137,39 +147,53 @@ impl Case<'_> {
 
     /// One verdict for each configuration.
     pub fn judge(&self, configurations: &[Configuration]) -> Result<Vec<Verdict>> {
-        let patience = if self.bench.source == Source::Csmith { REFERENCE_TIME } else { RUN_TIME };
-        let executable = match self.compile(&["-O0".into()]) {
-            Ok(object) => self.link(&object)?,
-            Err(error) => return Ok(vec![Verdict::Skipped(format!("at -O0, {error:#}")); configurations.len()]),
-        };
-        let reference = match self.launch(patience).run(&executable) {
-            Ok(reference) if reference.status.success() => reference,
-            Ok(reference) => {
-                return Ok(vec![
-                    Verdict::Skipped(format!("at -O0 it ended with {}", reference.status));
-                    configurations.len()
-                ]);
-            }
-            Err(error) if error.to_string().contains("not installed") => return Err(error),
-            Err(error) => return Ok(vec![Verdict::Skipped(format!("at -O0, {error}")); configurations.len()]),
+        let reference = match self.reference()? {
+            Ok(reference) => reference,
+            Err(fault) => return Ok(vec![Verdict::Skipped(format!("stock at -O0: {fault}")); configurations.len()]),
         };
         let verdict = |configuration| {
-            let Err(ours) = self.agree(&self.batch.llc_arguments(configuration)?, &reference) else {
-                return Ok(Verdict::Passed);
-            };
-            Ok(match self.agree(&self.batch.llc_arguments(&Configuration::stock())?, &reference) {
-                Err(stock) => Verdict::Skipped(format!("with stock at -O2, {stock:#}")),
-                Ok(()) => Verdict::Failed(format!("{ours:#}")),
+            let Some(ours) = self.fault(configuration, &reference)? else { return Ok(Verdict::Passed) };
+            Ok(match self.fault(&Configuration::stock(), &reference)? {
+                Some(stock) if discriminant(&stock) == discriminant(&ours) => {
+                    Verdict::Skipped(format!("stock at -O2: {stock}"))
+                }
+                _ => Verdict::Failed(ours.to_string()),
             })
         };
         configurations.iter().map(verdict).collect()
     }
 
-    fn agree(&self, llc_arguments: &[String], reference: &Finished) -> Result<()> {
-        let executable = self.link(&self.compile(llc_arguments)?)?;
-        match Behaviour::of(&self.launch(RUN_TIME).run(&executable)?, reference) {
-            Behaviour::Same => Ok(()),
-            Behaviour::Differs(how) => bail!("wrong code: {how}"),
+    fn reference(&self) -> Result<Result<Finished, Fault>> {
+        let patience = if self.bench.source == Source::Csmith { REFERENCE_TIME } else { RUN_TIME };
+        Ok(self.run(&["-O0".into()], patience)?.and_then(|run| match run.status.success() {
+            true => Ok(run),
+            false => Err(Fault::Behaviour(format!("it ended with {}", run.status))),
+        }))
+    }
+
+    fn fault(&self, configuration: &Configuration, reference: &Finished) -> Result<Option<Fault>> {
+        Ok(
+            match self
+                .run(&self.batch.llc_arguments(configuration)?, RUN_TIME)?
+                .map(|run| Behaviour::of(&run, reference))
+            {
+                Ok(Behaviour::Same) => None,
+                Ok(Behaviour::Differs(how)) => Some(Fault::Behaviour(how)),
+                Err(fault) => Some(fault),
+            },
+        )
+    }
+
+    /// The outer error is this machine's fault, not the compiler's.
+    fn run(&self, llc_arguments: &[String], timeout: Duration) -> Result<Result<Finished, Fault>> {
+        let executable = match self.compile(llc_arguments).and_then(|object| self.link(&object)) {
+            Ok(executable) => executable,
+            Err(error) => return Ok(Err(Fault::Build(format!("{error:#}")))),
+        };
+        let started = Instant::now();
+        match self.launch(timeout).run(&executable) {
+            Err(error) if started.elapsed() >= timeout => Ok(Err(Fault::Behaviour(error.to_string()))),
+            other => other.map(Ok),
         }
     }
 
