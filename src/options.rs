@@ -1,6 +1,7 @@
 //! The plugin's flags. They are process-wide, as LLVM's are.
 
 use crate::allocators::{self, Allocator};
+use crate::flow::kernel::Simd;
 use crate::flow::{Settings, Solver};
 use crate::problem::Objective;
 use std::path::PathBuf;
@@ -78,6 +79,12 @@ pub const FLAGS: &[Flag] = &[
         value: Some("N"),
         help: "Threads per function (default 1); the output is the same for every N",
         set: |options, value| number(value, 1, 256).map(|count| options.settings.threads = count),
+    },
+    Flag {
+        name: "mcnf-simd",
+        value: Some("name"),
+        help: "For testing: force the scalar, avx2, avx512 or neon kernel; the output is the same",
+        set: |options, value| choice(value, &Simd::available()).map(|simd| options.settings.simd = simd),
     },
     Flag {
         name: "mcnf-strict",

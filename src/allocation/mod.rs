@@ -77,8 +77,10 @@ impl Allocation {
         }
         for edit in &self.edits {
             total += edit.cost(problem)?;
-            if let Action::Move { to, .. } | Action::Load { to } = edit.action {
-                write(edit.var, to);
+            // Only in unreachable code can a register be read that is never written.
+            match edit.action {
+                Action::Move { from, to } => [from, to].into_iter().for_each(|lane| write(edit.var, lane)),
+                Action::Load { to: lane } | Action::Store { from: lane } => write(edit.var, lane),
             }
         }
         let paid = problem.classes.keys().zip(written).fold(0, |set, (c, lanes)| set | problem.charges_for(c, lanes));

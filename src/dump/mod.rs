@@ -4,6 +4,8 @@
 //! returns is valid and of bounded size, so it can be given to any allocator.
 
 mod limits;
+#[cfg(test)]
+mod tests;
 
 use crate::problem::{InvalidProblem, Problem};
 use serde::{Deserialize, Serialize};

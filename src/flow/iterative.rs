@@ -8,8 +8,10 @@ use super::network::{Network, indices};
 use super::router::{Router, Terms, Tolls, Window};
 use super::routing::Routing;
 use crate::allocation::Unallocatable;
-use crate::problem::{Lanes, Var, lanes_of};
+use crate::problem::{Lanes, MAX_LANES, Var, lanes_of};
+use rustc_hash::FxHashMap;
 use std::cmp::Reverse;
+use std::ops::Range;
 
 /// Evictions allowed for each operand of the problem, before it is taken to have no solution.
 const EVICTIONS_PER_OPERAND: usize = 50;
@@ -17,6 +19,8 @@ const EVICTIONS_PER_OPERAND: usize = 50;
 const MARGIN: u32 = 8;
 /// Added to each length in ticks, so that being very short does not outrank being busy.
 const BRIEF: u64 = 200;
+/// Once in so many contests a variable is routed whole, since the states at its window's ends may be the trouble.
+const PATIENCE: i32 = 16;
 
 pub fn allocate<'n>(
     network: &'n Network<'n>,
@@ -58,6 +62,7 @@ pub fn complete(
     let mut random = fastrand::Rng::with_seed(0);
     let mut allowance = EVICTIONS_PER_OPERAND * (network.problem.operands.len() + 100);
     let mut contests = cranelift_entity::SecondaryMap::new();
+    let mut history = History::default();
     let mut pending = Vec::new();
     for window in windows {
         pending.push(window);
@@ -67,19 +72,49 @@ pub fn complete(
             terms.entry.iter_mut().for_each(|cost| *cost = (*cost + 3) / 4);
             if !router.route(routing, &window, &terms) {
                 contests[window.var] += 1;
+                if contests[window.var] % PATIENCE == 0 {
+                    window = lift_more(routing, Window::whole(network, window.var), &mut pending);
+                }
                 contest(network, &mut terms, &window, contests[window.var], &mut random);
+                terms.tolls = Some(&history);
                 while !router.route(routing, &window, &terms) {
                     allowance = allowance.checked_sub(10).ok_or_else(|| no_route(window.var))?;
                     window = lift_more(routing, Window::whole(network, window.var), &mut pending);
                     terms.seed = random.u32(..);
                 }
                 allowance = allowance.checked_sub(1).ok_or_else(|| no_route(window.var))?;
+                let penalty = terms.contest_cost;
+                history.record(routing, &window, penalty);
                 evict(routing, &window, &mut pending);
             }
             window.pieces.for_each(|piece| routing.place(piece));
         }
     }
     Ok(())
+}
+
+/// Makes a variable pay more for a register at a node each time that it takes it from another, until it tries some
+/// other way. This is the negotiated congestion of wire routers.
+#[derive(Default)]
+struct History(FxHashMap<(Var, Range<u32>), [i32; MAX_LANES]>);
+
+impl History {
+    fn record(&mut self, routing: &Routing, window: &Window, penalty: i32) {
+        let (network, tables) = (routing.network, routing.network.tables_of(window.var));
+        for node in network.nodes_of(&window.pieces) {
+            let (ticks, Some(lane)) = (&network.nodes[node].ticks, routing.states[node].lane()) else { continue };
+            if routing.occupied(tables.file, ticks) & tables.units[usize::from(lane)] != 0 {
+                let toll = &mut self.0.entry((window.var, ticks.clone())).or_default()[usize::from(lane)];
+                *toll = (*toll + penalty).min(super::kernel::INFINITE >> 8);
+            }
+        }
+    }
+}
+
+impl Tolls for History {
+    fn row(&self, var: Var, ticks: &Range<u32>) -> [i32; MAX_LANES] {
+        self.0.get(&(var, ticks.clone())).copied().unwrap_or_default()
+    }
 }
 
 /// Opens every register, at a price that keeps the taking short and that varies more each time, so that two

@@ -1,45 +1,65 @@
 //! The multi-commodity network flow allocator (Koes 2009, chapters 3, 5 and 6).
 
 mod charges;
+mod cliques;
 mod concord;
+#[cfg(feature = "exact")]
+pub mod exact;
 mod iterative;
 pub mod kernel;
 pub mod network;
 mod progressive;
+pub mod relax;
 pub mod router;
 pub mod routing;
 pub mod search;
+mod simultaneous;
+#[cfg(test)]
+mod tests;
+mod threads;
+mod ties;
 
 use crate::allocation::{Allocation, Unallocatable};
 use crate::problem::Problem;
 use kernel::Simd;
 use network::Network;
+use router::Router;
+use routing::Routing;
 use std::str::FromStr;
 use std::time::Duration;
-
-pub fn tune(index: usize, default: i32) -> i32 {
-    static T: std::sync::LazyLock<[Option<i32>; 64]> = std::sync::LazyLock::new(|| {
-        let mut t = [None; 64];
-        for pair in std::env::var("TUNE").unwrap_or_default().split(',').filter_map(|p| p.split_once('=')) {
-            t[pair.0.parse::<usize>().unwrap()] = pair.1.parse().ok();
-        }
-        t
-    });
-    T[index].unwrap_or(default)
-}
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum Solver {
     #[default]
     Progressive,
+    /// The better of the next two (section 5.4).
+    Hybrid,
     Iterative,
+    Simultaneous,
+    #[cfg(feature = "exact")]
+    Exact,
+}
+
+impl Solver {
+    /// Those in this build, with their names.
+    pub const ALL: &[(&str, Solver)] = &[
+        ("progressive", Solver::Progressive),
+        ("hybrid", Solver::Hybrid),
+        ("iterative", Solver::Iterative),
+        ("simultaneous", Solver::Simultaneous),
+        #[cfg(feature = "exact")]
+        ("exact", Solver::Exact),
+    ];
 }
 
 impl FromStr for Solver {
     type Err = String;
 
     fn from_str(name: &str) -> Result<Solver, String> {
-        crate::options::choice(name, &[("progressive", Solver::Progressive), ("iterative", Solver::Iterative)])
+        if name == "exact" && !cfg!(feature = "exact") {
+            return Err("this build has no exact solver; get it with `cargo build --release --features exact`".into());
+        }
+        crate::options::choice(name, Solver::ALL)
     }
 }
 
@@ -88,8 +108,27 @@ pub fn solve_observed(
     observe: &mut dyn FnMut(Progress),
 ) -> Result<Solution, Unallocatable> {
     let network = Network::new(problem)?;
-    match settings.solver {
-        Solver::Progressive => progressive::solve(&network, settings, observe),
-        Solver::Iterative => progressive::solve(&network, &Settings { iterations: 0, ..settings.clone() }, observe),
+    let router = || Router::new(settings.simd);
+    let iterative = || iterative::allocate(&network, &mut router(), None);
+    let simultaneous = || simultaneous::allocate(&network, &mut router());
+    let mut routing = match settings.solver {
+        Solver::Progressive => return progressive::solve(&network, settings, observe),
+        #[cfg(feature = "exact")]
+        Solver::Exact => return exact::solve(&network, settings, observe),
+        Solver::Iterative => iterative()?,
+        Solver::Simultaneous => simultaneous()?,
+        Solver::Hybrid => cheaper(iterative(), simultaneous())?,
+    };
+    let (cost, lower_bound) = (routing.cost(), network.floor());
+    observe(Progress { iteration: 0, cost, lower_bound });
+    Ok(Solution { allocation: network.allocation(&routing.states), cost, lower_bound, iterations: 0 })
+}
+
+type Attempt<'n> = Result<Routing<'n>, Unallocatable>;
+
+fn cheaper<'n>(first: Attempt<'n>, second: Attempt<'n>) -> Attempt<'n> {
+    match (first, second) {
+        (Ok(mut first), Ok(mut second)) => Ok(if second.cost() < first.cost() { second } else { first }),
+        (first, second) => first.or(second),
     }
 }

@@ -1,14 +1,32 @@
 //! The progressive loop (Koes 2009, section 6.3): a first solution at once, then better ones and a rising bound.
 //!
-//! An iteration does not depend on how many are to follow, so more of them never give a higher cost.
+//! An iteration does not depend on how many are to follow, so more of them never give a higher cost. It is one sweep of
+//! the local search, and as many steps of the relaxation as that sweep's work has earned.
 
 use super::network::Network;
+use super::relax::Relaxation;
 use super::router::Router;
+use super::routing::Routing;
 use super::search::Search;
-use super::{Progress, Settings, Solution, iterative};
+use super::{Progress, Settings, Solution, iterative, simultaneous};
 use crate::allocation::Unallocatable;
 use crate::stats::gap_percent;
 use std::time::Instant;
+
+/// For so many iterations the bound gets only its least share of the work, since the search gains most early.
+const EARLY: u32 = 10;
+/// The bound's work for each hundred units of the search's, which take about three times as long.
+const LEAST_SHARE: u32 = 60;
+const SHARE_GROWTH: u32 = 4;
+const MOST_SHARE: u32 = 300;
+/// Setting the relaxation up costs about as much as this many steps.
+const SET_UP: u64 = 2;
+/// It also takes memory, so for each so many nodes it waits until one more step has been earned.
+const NODES_PER_DELAY: u64 = 10_000;
+/// From this iteration on, and each time that their number has doubled, the iterative allocator runs on the priced
+/// network. Its flow gets so many sweeps to catch up.
+const FIRST_PRICED: u32 = 32;
+const PRICED_SWEEPS: u32 = 10;
 
 pub fn solve(
     network: &Network,
@@ -17,25 +35,88 @@ pub fn solve(
 ) -> Result<Solution, Unallocatable> {
     let started = Instant::now();
     let mut router = Router::new(settings.simd);
-    let routing = iterative::allocate(network, &mut router, None)?;
+    let routing =
+        iterative::allocate(network, &mut router, None).or_else(|_| simultaneous::allocate(network, &mut router))?;
+    let mut prover = Prover { network, settings, relaxation: None, earned: 0, counted: router.work };
     let mut search = Search::new(routing, router);
-    let lower_bound = network.floors.values().map(|&floor| i64::from(floor)).sum();
-    let mut progress = Progress { iteration: 0, cost: search.routing.cost(), lower_bound };
+    let mut progress = Progress { iteration: 0, cost: search.routing.cost(), lower_bound: network.floor() };
+    let is_done = |progress: &Progress| {
+        gap_percent(progress.cost, progress.lower_bound) <= settings.gap
+            || settings.time_limit.is_some_and(|limit| started.elapsed() >= limit)
+    };
     observe(progress);
-    while progress.iteration < settings.iterations
-        && gap_percent(progress.cost, progress.lower_bound) > settings.gap
-        && settings.time_limit.is_none_or(|limit| started.elapsed() < limit)
-    {
+    while progress.iteration < settings.iterations && !is_done(&progress) {
         if progress.iteration == 0 {
             search.tidy(false);
         }
         search.sweep();
         progress = Progress { iteration: progress.iteration + 1, cost: search.routing.cost(), ..progress };
+        prover.earn(search.router.work, progress.iteration);
+        while !is_done(&progress)
+            && let Some(bound) = prover.step(progress.cost)
+        {
+            progress.lower_bound = progress.lower_bound.max(bound);
+        }
+        if progress.iteration >= FIRST_PRICED
+            && progress.iteration.is_power_of_two()
+            && !is_done(&progress)
+            && let Some(mut rival) = prover.priced_flow()
+            && rival.cost() < progress.cost
+        {
+            (progress.cost, search.routing) = (rival.cost(), rival);
+        }
         observe(progress);
     }
-    for _ in 0..super::tune(22, 1) * i32::from(progress.iteration > 0) {
+    if progress.iteration > 0 {
         search.tidy(true);
     }
     let allocation = network.allocation(&search.routing.states);
     Ok(Solution { allocation, cost: progress.cost, lower_bound: progress.lower_bound, iterations: progress.iteration })
+}
+
+/// Runs the relaxation on a budget. Work is counted in nodes visited, and a step visits them all.
+struct Prover<'n, 's> {
+    network: &'n Network<'n>,
+    settings: &'s Settings,
+    relaxation: Option<Relaxation<'n>>,
+    earned: u64,
+    /// How much of the search's work has been turned into earnings.
+    counted: u64,
+}
+
+impl<'n> Prover<'n, '_> {
+    fn step_work(&self) -> u64 {
+        (self.network.nodes.len() + self.network.problem.frame.charges.len() + 1) as u64
+    }
+
+    /// A sweep looks at every node even where it routes nothing.
+    fn earn(&mut self, search_work: u64, iteration: u32) {
+        let work = (search_work - std::mem::replace(&mut self.counted, search_work)).max(self.step_work());
+        let share =
+            iteration.saturating_sub(EARLY).saturating_mul(SHARE_GROWTH).min(MOST_SHARE - LEAST_SHARE) + LEAST_SHARE;
+        self.earned += work * u64::from(share) / 100;
+    }
+
+    /// Takes a step if it can be afforded, and returns the bound.
+    fn step(&mut self, best: i64) -> Option<i64> {
+        let work = self.step_work();
+        if self.relaxation.is_none() && self.earned > work * (SET_UP + 1 + work / NODES_PER_DELAY) {
+            self.earned -= work * SET_UP;
+            self.relaxation = Some(Relaxation::new(self.network, self.settings));
+        }
+        let relaxation = self.relaxation.as_mut()?;
+        self.earned = self.earned.checked_sub(work)?;
+        relaxation.step(best);
+        Some(relaxation.lower_bound())
+    }
+
+    /// A fresh flow that follows the prices.
+    fn priced_flow(&self) -> Option<Routing<'n>> {
+        let mut router = Router::new(self.settings.simd);
+        let routing = iterative::allocate(self.network, &mut router, Some(self.relaxation.as_ref()?)).ok()?;
+        let mut search = Search::new(routing, router);
+        search.tidy(false);
+        (0..PRICED_SWEEPS).for_each(|_| search.sweep());
+        Some(search.routing)
+    }
 }

@@ -215,7 +215,9 @@ impl<'a> Forms<'a> {
     /// may answer a request to fold a source with an instruction that updates the slot in place.
     pub(super) fn demands(&mut self, inst: &mir::Inst, at_home: u64) -> Option<Form> {
         let is_home = |index: usize| index < 64 && at_home >> index & 1 != 0;
-        let anywhere = |index| if is_home(index) { Places::HOME } else { Places::registers(Lanes::MAX) };
+        let count =
+            |index: usize| self.host.registers.classes[self.variables[self.operands[index].var].class].units.len();
+        let anywhere = |index| if is_home(index) { Places::HOME } else { Places((1 << count(index)) - 1) };
         let places = (0..self.operands.len()).map(anywhere).collect();
         let mut form = Form { places, ties: SmallVec::new(), cost: Cost::FREE, rewrite: FIRST };
         let mut named: SmallVec<[bool; 8]> = (0..self.operands.len()).map(is_home).collect();

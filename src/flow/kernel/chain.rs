@@ -4,7 +4,7 @@
 //! is one minimum, whichever register it goes to.
 
 use super::row::{INFINITE, Row, sum};
-use crate::flow::network::State;
+use crate::flow::network::{self, State};
 use crate::problem::{Lanes, Places};
 use std::ops::Range;
 
@@ -152,6 +152,20 @@ pub enum Link {
     },
 }
 
+impl Link {
+    /// The priced form of any link but a crossbar.
+    #[inline(always)]
+    pub fn at_instruction(link: network::Link, home: i32, jumps: Range<u32>) -> Link {
+        match link {
+            network::Link::Enter | network::Link::Crossbar { .. } => Link::Enter,
+            network::Link::Use { .. } => Link::Use { home },
+            network::Link::LastUse { .. } => Link::LastUse { home },
+            network::Link::Def { .. } => Link::Def { home },
+            network::Link::Update { .. } => Link::Update { home, jumps },
+        }
+    }
+}
+
 #[derive(Clone)]
 pub struct Stage<R> {
     pub link: Link,
@@ -181,7 +195,7 @@ impl<R: Row> Default for Chain<R> {
 impl<R: Row> Tariff<R> {
     /// For each register, the least of `costs` at the other end of a move, plus the surcharge.
     #[inline(always)]
-    fn across(&self, costs: R, copy: i32) -> R {
+    pub fn across(&self, costs: R, copy: i32) -> R {
         let dear = R::splat(sum(costs.least(), copy + self.surcharge));
         if self.dear == 0 || self.surcharge == 0 {
             return R::splat(sum(costs.least(), copy));
@@ -190,7 +204,7 @@ impl<R: Row> Tariff<R> {
     }
 
     #[inline(always)]
-    fn loads(&self, at: &Crossing) -> R {
+    pub fn loads(&self, at: &Crossing) -> R {
         self.load[usize::from(at.flags_live)].offset(at.load).only(at.loadable)
     }
 
@@ -231,7 +245,7 @@ impl<R: Row> Tariff<R> {
 
     /// What is left to pay after a definition in each register.
     #[inline(always)]
-    fn after_definition(&self, after: &Front<R>) -> R {
+    pub fn after_definition(&self, after: &Front<R>) -> R {
         if self.constant { after.current.min(after.stale) } else { after.stale }
     }
 }

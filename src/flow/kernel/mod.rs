@@ -3,9 +3,13 @@
 //! Costs are integers and every operation is exact, so each instruction set gives the same paths.
 
 mod chain;
+mod real;
 mod row;
+#[cfg(test)]
+mod tests;
 
 pub use chain::{Chain, Crossing, Front, Jump, Link, Stage, Tariff};
+pub use real::{Real, Reals};
 pub use row::{INFINITE, Row, Scalar, Vector, sum};
 
 use std::sync::LazyLock;

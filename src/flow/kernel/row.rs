@@ -1,5 +1,6 @@
 //! A cost for each register of a class. No cost exceeds [`INFINITE`], so the sum of two cannot overflow.
 
+use super::real::{Real, Reals};
 use crate::problem::{Lanes, MAX_LANES};
 
 /// The cost of what cannot be done.
@@ -11,7 +12,11 @@ pub fn sum(a: i32, b: i32) -> i32 {
 }
 
 pub trait Row: Copy + Send + Sync {
+    /// A row of fractions of the same width.
+    type Real: Real;
+
     fn splat(cost: i32) -> Self;
+    fn from_fn(cost: impl Fn(u8) -> i32) -> Self;
     /// Lanes beyond the row's width are dropped.
     fn load(costs: &[i32; MAX_LANES]) -> Self;
     fn get(&self, lane: u8) -> i32;
@@ -54,6 +59,13 @@ impl<const N: usize> Vector<N> {
 }
 
 impl<const N: usize> Row for Vector<N> {
+    type Real = Reals<N>;
+
+    #[inline(always)]
+    fn from_fn(cost: impl Fn(u8) -> i32) -> Self {
+        Self::each(|lane| cost(lane as u8))
+    }
+
     #[inline(always)]
     fn splat(cost: i32) -> Self {
         Vector([cost; N])
@@ -124,6 +136,12 @@ impl<const N: usize> Scalar<N> {
 }
 
 impl<const N: usize> Row for Scalar<N> {
+    type Real = Reals<N>;
+
+    fn from_fn(cost: impl Fn(u8) -> i32) -> Self {
+        Self::each(Self::ALL, cost)
+    }
+
     fn splat(cost: i32) -> Self {
         Scalar { finite: if cost < INFINITE { Self::ALL } else { 0 }, costs: [cost; N] }
     }

@@ -135,6 +135,11 @@ impl Network<'_> {
         &self.classes[self.commodities[var].class]
     }
 
+    /// What the instructions cost at the least.
+    pub fn floor(&self) -> i64 {
+        self.floors.values().map(|&floor| i64::from(floor)).sum()
+    }
+
     /// The nodes of a non-empty run of pieces.
     pub fn nodes_of(&self, pieces: &Range<u32>) -> Range<usize> {
         self.pieces[pieces.start as usize].nodes.start as usize..self.pieces[pieces.end as usize - 1].nodes.end as usize
