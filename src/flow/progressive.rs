@@ -27,6 +27,7 @@ const NODES_PER_DELAY: u64 = 10_000;
 /// network. Its flow gets so many sweeps to catch up.
 const FIRST_PRICED: u32 = 32;
 const PRICED_SWEEPS: u32 = 10;
+const TWIN_SWEEPS: u32 = 8;
 
 pub fn solve(
     network: &Network,
@@ -66,6 +67,10 @@ pub fn solve(
             (progress.cost, search.routing) = (rival.cost(), rival);
         }
         observe(progress);
+    }
+    // An early proof settles the cost, but not yet which of the optimal flows suits the twins.
+    if progress.cost == progress.lower_bound && !network.problem.twins.is_empty() {
+        (progress.iteration..settings.iterations.min(TWIN_SWEEPS)).for_each(|_| search.sweep());
     }
     if progress.iteration > 0 {
         search.tidy(true);
