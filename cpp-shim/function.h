@@ -66,6 +66,7 @@ void diagnose(llvm::LLVMContext &Context, McnfText Message, bool IsError);
 llvm::Pass *createGuardPass(const llvm::TargetMachine &Machine);
 llvm::FunctionPass *createAllocatorPass();
 extern char &AllocatorPassID;
+llvm::FunctionPass *createSelectorPass(bool Allocating);
 
 } // namespace mcnf
 #endif

@@ -261,6 +261,47 @@ uint32_t mcnf_count_late_definitions(McnfFunction *function);
 /* Virtual registers that are in use and have no register. */
 uint32_t mcnf_count_unassigned(McnfFunction *function);
 
+/* ---- Selecting instructions (select.cpp) ---- */
+
+/* A register, an immediate, a frame object or a global. */
+typedef struct McnfNewOperand {
+  McnfOperandKind kind;
+  uint32_t reg;
+  bool is_def;
+  int64_t value;
+  const void *global;
+} McnfNewOperand;
+
+typedef struct McnfNewInst {
+  McnfInst *before;
+  /* It takes this one's debug location. */
+  McnfInst *located_at;
+  uint32_t opcode;
+  /* A physical register that nothing reads afterwards, or zero. */
+  uint32_t dead;
+  const McnfNewOperand *operands;
+  size_t operand_count;
+  /* It takes these instructions' memory references, as far as it loads and stores. */
+  McnfInst *const *accesses;
+  size_t access_count;
+} McnfNewInst;
+
+/* Takes a name such as "optnone". */
+bool mcnf_has_attribute(McnfFunction *function, McnfText name);
+bool mcnf_is_position_independent(McnfFunction *function);
+/* It is neither volatile nor atomic, and carries no label or annotation. */
+bool mcnf_is_plain(McnfInst *inst);
+/* No load may be moved past it. */
+bool mcnf_is_barrier(McnfInst *inst);
+/* The global that an operand names, if its address is an ordinary one of the code model. Otherwise null. */
+const void *mcnf_plain_global(McnfFunction *function, McnfInst *inst, uint32_t operand);
+uint32_t mcnf_new_ssa_register(McnfFunction *function, uint32_t class_id);
+/* Narrows its registers' classes as it needs. */
+McnfInst *mcnf_insert_new(McnfFunction *function, const McnfNewInst *inst);
+void mcnf_rename_use(McnfFunction *function, McnfInst *inst, uint32_t from, uint32_t to);
+/* After all edits: drops the liveness flags and debug values that they may have made false. */
+void mcnf_finish_edits(McnfFunction *function);
+
 /* ---- Talking to the user (report.cpp) ---- */
 
 typedef struct McnfField {
@@ -295,6 +336,8 @@ typedef struct McnfName {
 typedef struct McnfPlan {
   bool allocate;
   bool guard;
+  bool select;
+  bool select_if_allocating;
 } McnfPlan;
 
 /* These two list the entries by index, and return false past the last. */
@@ -309,6 +352,8 @@ void mcnf_rs_allocate(McnfFunction *function);
 /* These two come before and after a guarded module's functions. */
 void mcnf_rs_start_guard(McnfModule *module);
 void mcnf_rs_end_guard(void);
+/* allocating says whether mcnf_rs_allocate will see the function too. */
+void mcnf_rs_select(McnfFunction *function, bool allocating);
 
 /* Fills in LLVM's PassPluginLibraryInfo. Rust exports the symbol that hosts look for. */
 void mcnf_plugin_info(void *info);

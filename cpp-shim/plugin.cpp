@@ -95,6 +95,9 @@ void configurePipeline(TargetMachine &Machine, legacy::PassManagerBase &Passes, 
   Allocating = Ours && Plan.allocate;
   if (Plan.guard && Allocating)
     Passes.add(createGuardPass(Machine));
+  // This is the last point in SSA form, after the passes that would merge, hoist or fold what the selector chose.
+  if (Plan.select || (Allocating && Plan.select_if_allocating))
+    Config->insertPass(&DetectDeadLanesID, createSelectorPass(Allocating));
   if (!Allocating)
     return;
   if (RegisterRegAlloc::getDefault() != createForThisPipeline)

@@ -9,7 +9,8 @@ use crate::lower::{self, Echoes, Lowered, Request};
 use crate::options::{self, Options};
 use crate::problem::Objective;
 use crate::stats::{self, Record};
-use crate::{check, dump, guard, stamp, target, write_back};
+use crate::{check, dump, guard, isel, stamp, target, write_back};
+use std::cell::Cell;
 use std::panic::{self, AssertUnwindSafe};
 use std::sync::Once;
 use std::time::Instant;
@@ -39,20 +40,46 @@ pub fn catch_panic<T>(work: impl FnOnce() -> T) -> Result<T, String> {
     })
 }
 
-pub fn allocate(function: &Function, options: &Options) {
-    let started = Instant::now();
-    let allocator = options.allocator.unwrap_or(Allocator::Flow);
-    let by_attributes = if function.info.optimize_size { Objective::Size } else { Objective::Speed };
-    let objective = options.objective.unwrap_or(by_attributes);
-    let mut record = Record {
+thread_local! {
+    /// What the selector did to the function that this thread allocates next.
+    static SELECTED: Cell<Option<isel::Report>> = const { Cell::new(None) };
+}
+
+/// If `allocating`, the stats wait for [`allocate`], so that a function has one line.
+pub fn select(function: &Function, options: &Options, allocating: bool) {
+    if guard::leaves_to_stock(&function.info.name) {
+        return;
+    }
+    let selected = isel::run(function, options);
+    if let Some(reason) = selected.as_ref().and_then(|report| report.fallback.as_ref()) {
+        let message = format!("{} is left as LLVM selected it: {reason}", function.info.name);
+        if options.strict { function.fail(&message) } else { function.warn(&message) }
+    }
+    if allocating {
+        SELECTED.set(selected);
+    } else if selected.is_some() {
+        append_stats(function, options, &new_record(function, options, "llvm", selected));
+    }
+}
+
+fn new_record(function: &Function, options: &Options, allocator: &str, isel: Option<isel::Report>) -> Record {
+    Record {
         version: stats::VERSION,
         function: function.info.name.clone(),
         target: function.info.triple.clone(),
-        allocator: allocator.name().into(),
-        objective: Some(objective),
+        allocator: allocator.into(),
+        objective: Some(options.objective_of(function.info.optimize_size)),
         guard: guard::verdict(&function.info.name),
+        isel,
         ..Record::default()
-    };
+    }
+}
+
+pub fn allocate(function: &Function, options: &Options) {
+    let started = Instant::now();
+    let allocator = options.allocator.unwrap_or(Allocator::Flow);
+    let objective = options.objective_of(function.info.optimize_size);
+    let mut record = new_record(function, options, allocator.name(), SELECTED.take());
     if guard::leaves_to_stock(&function.info.name) {
         return append_stats(function, options, &Record { allocator: "greedy".into(), ..record });
     }

@@ -18,6 +18,8 @@ pub mod flow;
 #[doc(hidden)]
 pub mod interproc;
 #[doc(hidden)]
+pub mod isel;
+#[doc(hidden)]
 pub mod options;
 #[doc(hidden)]
 pub mod problem;

@@ -3,6 +3,7 @@
 use crate::allocators::{self, Allocator};
 use crate::flow::kernel::Simd;
 use crate::flow::{Settings, Solver};
+use crate::isel::Selector;
 use crate::problem::Objective;
 use std::path::PathBuf;
 use std::str::FromStr;
@@ -19,6 +20,7 @@ pub struct Options {
     pub settings: Settings,
     /// `None` follows each function's attributes.
     pub objective: Option<Objective>,
+    pub selector: Selector,
     pub strict: bool,
     pub guard: bool,
     /// Names of functions, or their starts followed by `*`.
@@ -87,6 +89,12 @@ pub const FLAGS: &[Flag] = &[
         set: |options, value| choice(value, &Simd::available()).map(|simd| options.settings.simd = simd),
     },
     Flag {
+        name: "mcnf-isel",
+        value: Some("name"),
+        help: "Instruction selector: auto (default), llvm, noltis, cse-all, cse-leaves, cse-none, munch or exact",
+        set: |options, value| Selector::from_str(value).map(|selector| options.selector = selector),
+    },
+    Flag {
         name: "mcnf-strict",
         value: None,
         help: "Make a fallback to the greedy allocator an error",
@@ -132,6 +140,11 @@ impl Options {
         self.rejected
             .iter()
             .any(|name| name.strip_suffix('*').map_or(name == function, |start| function.starts_with(start)))
+    }
+
+    /// The objective for a function that is, or is not, marked to be optimised for size.
+    pub fn objective_of(&self, optimize_size: bool) -> Objective {
+        self.objective.unwrap_or(if optimize_size { Objective::Size } else { Objective::Speed })
     }
 
     /// Sets a flag, named without its dash. The error is one line for the user.

@@ -1,6 +1,7 @@
 //! The line of JSON that `-mcnf-stats` appends for each function.
 
 use crate::allocators::Answer;
+use crate::isel;
 use crate::problem::{Objective, Problem};
 use serde::{Deserialize, Serialize};
 use std::fs::OpenOptions;
@@ -33,6 +34,9 @@ pub struct Record {
     pub spills: Option<usize>,
     pub reloads: Option<usize>,
     pub rematerialisations: Option<usize>,
+    /// Absent unless the instruction selector ran.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub isel: Option<isel::Report>,
 }
 
 /// How a function fared in the guard's trials. The sizes are `None` if it has no symbol to measure it by.

@@ -1,7 +1,9 @@
 //! The functions that the shim and the host call. No panic leaves them.
 
 use super::{Function, Module, copy_text, lend, sys};
+use crate::allocators::Allocator;
 use crate::guard::{self, Phase};
+use crate::isel::Selector;
 use crate::options::{self, FLAGS};
 use crate::{allocators, driver, target};
 use std::cell::RefCell;
@@ -71,7 +73,21 @@ unsafe extern "C" fn mcnf_rs_plan(triple: sys::McnfText, optimizing: bool) -> sy
         return sys::McnfPlan::default();
     }
     let (options, is_possible) = (options::current(), optimizing && target::is_cpu(&triple));
-    sys::McnfPlan { allocate: is_possible && options.allocator.is_some(), guard: options.guard && !guard::in_trial() }
+    sys::McnfPlan {
+        allocate: is_possible && options.allocator.is_some(),
+        guard: options.guard && !guard::in_trial(),
+        select: is_possible && matches!(options.selector, Selector::Ours(_)),
+        select_if_allocating: options.selector == Selector::Auto && matches!(options.allocator, Some(Allocator::Flow)),
+    }
+}
+
+#[unsafe(no_mangle)]
+unsafe extern "C" fn mcnf_rs_select(raw: *mut sys::McnfFunction, allocating: bool) {
+    // SAFETY: the shim keeps the function valid until this call returns.
+    let function = unsafe { Function::new(raw) };
+    if let Err(panic) = driver::catch_panic(|| driver::select(&function, &options::current(), allocating)) {
+        function.fail(&format!("{}: {panic}", function.info.name));
+    }
 }
 
 #[unsafe(no_mangle)]

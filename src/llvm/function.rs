@@ -115,6 +115,10 @@ impl Function {
         })
     }
 
+    pub fn register_named(&self, name: &str) -> Option<Reg> {
+        (1..self.registers.len() as u32).map(Reg).find(|&reg| self.register(reg).name == name)
+    }
+
     pub fn class(&self, id: u32) -> &Class {
         self.classes[id as usize].get_or_init(|| {
             let mut info = sys::McnfClassInfo::default();

@@ -4,6 +4,7 @@
 //! only from that function, and the methods that delete an instruction are the last to be given its handle.
 
 mod draft;
+mod edits;
 mod entry;
 mod function;
 mod module;
@@ -11,6 +12,7 @@ mod report;
 mod spill_code;
 
 pub use draft::{Draft, Source};
+pub use edits::{Edits, Global, NewInst, NewOperand};
 pub use function::Function;
 pub use module::Module;
 pub use spill_code::Point;

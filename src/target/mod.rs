@@ -6,6 +6,7 @@ mod aarch64;
 mod arm;
 mod generic;
 mod riscv;
+pub mod tiles;
 mod x86;
 
 use crate::llvm::Function;

@@ -96,8 +96,11 @@ fn an_idle_plugin_and_a_fallback_both_give_stocks_code() {
             let ir = scratch.bitcode(target, &input(source), &["-Oz"]);
             let expected = succeed(&mut stock(&ir));
             assert!(succeed(llc().arg("-o=-").arg(&ir)) == expected, "{} {source}", target.name);
-            let rejected =
-                output(llc().args(["-regalloc=mcnf", "-mcnf-iterations=0", "-mcnf-reject=*", "-o=-"]).arg(&ir));
+            let rejected = output(
+                llc()
+                    .args(["-regalloc=mcnf", "-mcnf-iterations=0", "-mcnf-isel=llvm", "-mcnf-reject=*", "-o=-"])
+                    .arg(&ir),
+            );
             assert!(rejected.stdout == expected.as_bytes(), "{} {source}", target.name);
             let warnings = String::from_utf8_lossy(&rejected.stderr);
             assert!(
@@ -112,7 +115,7 @@ fn an_idle_plugin_and_a_fallback_both_give_stocks_code() {
 fn a_value_that_is_undefined_on_some_path_leaves_no_trace_in_a_fallback() {
     let flags = ["-start-after=machine-scheduler", "-verify-machineinstrs", "-o=-"];
     let compile = |extra: &[&str]| succeed(llc().args(flags).args(extra).arg(input("partly-defined.mir")));
-    assert_eq!(compile(&["-regalloc=mcnf", "-mcnf-reject=*"]), compile(&[]));
+    assert_eq!(compile(&["-regalloc=mcnf", "-mcnf-isel=llvm", "-mcnf-reject=*"]), compile(&[]));
     compile(&["-regalloc=mcnf", "-mcnf-strict"]);
 }
 

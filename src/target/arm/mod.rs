@@ -1,6 +1,7 @@
 //! 32-bit Arm in its three instruction sets: Arm, Thumb-1 and Thumb-2.
 
 mod thumb2;
+pub mod tiles;
 
 use super::{Context, EVERY, Encoding, Encodings, FrameCosts, FrameFacts, Numbers, Price, Save, Target, Widening};
 use crate::llvm::Function;

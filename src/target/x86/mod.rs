@@ -3,6 +3,7 @@
 mod recipes;
 mod size;
 mod stack;
+pub mod tiles;
 
 use super::{Context, Encodings, FrameCosts, FrameFacts, Junction, Numbers, Price, Target};
 use crate::llvm::Function;

@@ -1,5 +1,7 @@
 //! RISC-V, 32-bit and 64-bit. The assembler compresses an instruction to two bytes when its operands allow.
 
+pub mod tiles;
+
 use super::{Context, Encoding, Encodings, FrameCosts, FrameFacts, Numbers, Price, Save, Target};
 use crate::llvm::Function;
 use crate::mir::{Block, Class, Inst, Kind, Reg};

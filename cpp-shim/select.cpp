@@ -1,0 +1,143 @@
+// The pass that hands each function to the instruction selector while it is in SSA form, and that selector's edits.
+
+#include "function.h"
+
+#include "llvm/CodeGen/MachineFunctionPass.h"
+#include "llvm/CodeGen/MachineInstrBuilder.h"
+#include "llvm/IR/Function.h"
+#include "llvm/IR/GlobalValue.h"
+#include "llvm/Pass.h"
+#include "llvm/Target/TargetMachine.h"
+
+using namespace llvm;
+using namespace mcnf;
+
+namespace {
+
+class SelectorPass : public MachineFunctionPass {
+public:
+  static char ID;
+  explicit SelectorPass(bool Allocating = false) : MachineFunctionPass(ID), Allocating(Allocating) {}
+
+  void getAnalysisUsage(AnalysisUsage &Usage) const override {
+    Usage.setPreservesCFG();
+    MachineFunctionPass::getAnalysisUsage(Usage);
+  }
+
+  bool runOnMachineFunction(MachineFunction &MF) override {
+    if (!MF.getRegInfo().isSSA() || MF.empty())
+      return false;
+    McnfFunction F(MF);
+    mcnf_rs_select(&F, Allocating);
+    return true;
+  }
+
+private:
+  bool Allocating;
+};
+
+char SelectorPass::ID = 0;
+const RegisterPass<SelectorPass> Registration("mcnf-select", "mcnf instruction selector");
+
+MachineOperand operandOf(const McnfNewOperand &Operand) {
+  switch (Operand.kind) {
+  case McnfRegister:
+    return MachineOperand::CreateReg(Operand.reg, Operand.is_def);
+  case McnfFrameObject:
+    return MachineOperand::CreateFI(static_cast<int>(Operand.value));
+  case McnfSymbol:
+    return MachineOperand::CreateGA(static_cast<const GlobalValue *>(Operand.global), Operand.value);
+  default:
+    return MachineOperand::CreateImm(Operand.value);
+  }
+}
+
+// Narrows the classes of an instruction's registers to what it demands. One that cannot be narrowed is copied.
+void constrainOperands(McnfFunction &F, MachineInstr &MI) {
+  for (MachineOperand &Operand : MI.explicit_operands()) {
+    if (!Operand.isReg() || !Operand.getReg().isVirtual())
+      continue;
+    const TargetRegisterClass *Class = MI.getRegClassConstraint(Operand.getOperandNo(), &F.TII, &F.TRI);
+    const Register Old = Operand.getReg();
+    if (!Class || F.MRI.constrainRegClass(Old, Class))
+      continue;
+    const Register New = F.MRI.createVirtualRegister(F.TRI.getAllocatableClass(Class));
+    const bool IsDef = Operand.isDef();
+    BuildMI(*MI.getParent(), std::next(MI.getIterator(), IsDef ? 1 : 0), MI.getDebugLoc(),
+            F.TII.get(TargetOpcode::COPY), IsDef ? Old : New)
+        .addReg(IsDef ? New : Old);
+    Operand.setReg(New);
+  }
+}
+
+} // namespace
+
+FunctionPass *mcnf::createSelectorPass(bool Allocating) { return new SelectorPass(Allocating); }
+
+bool mcnf_has_attribute(McnfFunction *F, McnfText Name) {
+  return F->MF.getFunction().hasFnAttribute(Attribute::getAttrKindFromName(text(Name)));
+}
+
+bool mcnf_is_position_independent(McnfFunction *F) { return F->MF.getTarget().getRelocationModel() != Reloc::Static; }
+
+bool mcnf_is_plain(McnfInst *Inst) {
+  const MachineInstr &MI = *unwrap(Inst);
+  return !MI.hasOrderedMemoryRef() && !MI.isBundled() && !MI.getPreInstrSymbol() && !MI.getPostInstrSymbol() &&
+         !MI.getPCSections() && !MI.getMMRAMetadata() && !MI.getFlag(MachineInstr::FrameSetup) &&
+         !MI.getFlag(MachineInstr::FrameDestroy) &&
+         none_of(MI.memoperands(), [](const MachineMemOperand *Access) { return Access->isAtomic(); });
+}
+
+bool mcnf_is_barrier(McnfInst *Inst) {
+  const MachineInstr &MI = *unwrap(Inst);
+  return MI.isLoadFoldBarrier() || MI.hasOrderedMemoryRef() || MI.isPosition() || MI.isInlineAsm();
+}
+
+const void *mcnf_plain_global(McnfFunction *F, McnfInst *Inst, uint32_t Index) {
+  const MachineOperand &Operand = unwrap(Inst)->getOperand(Index);
+  if (!Operand.isGlobal() || Operand.getTargetFlags())
+    return nullptr;
+  const GlobalValue *Global = Operand.getGlobal();
+  const bool Special =
+      Global->isThreadLocal() || Global->isAbsoluteSymbolRef() || F->MF.getTarget().isLargeGlobalValue(Global);
+  return Special ? nullptr : Global;
+}
+
+uint32_t mcnf_new_ssa_register(McnfFunction *F, uint32_t ClassId) {
+  return F->MRI.createVirtualRegister(F->TRI.getRegClass(ClassId));
+}
+
+McnfInst *mcnf_insert_new(McnfFunction *F, const McnfNewInst *New) {
+  MachineInstr &Before = *unwrap(New->before);
+  MachineInstr &MI = *F->MF.CreateMachineInstr(F->TII.get(New->opcode), unwrap(New->located_at)->getDebugLoc());
+  Before.getParent()->insert(&Before, &MI);
+  for (const McnfNewOperand &Operand : ArrayRef(New->operands, New->operand_count))
+    MI.addOperand(F->MF, operandOf(Operand));
+  for (MachineOperand &Result : MI.all_defs())
+    Result.setIsDead(Result.getReg() == New->dead);
+  for (McnfInst *Source : ArrayRef(New->accesses, New->access_count))
+    for (MachineMemOperand *Access : unwrap(Source)->memoperands())
+      if ((!Access->isLoad() || MI.mayLoad()) && (!Access->isStore() || MI.mayStore()))
+        MI.addMemOperand(F->MF, Access);
+  constrainOperands(*F, MI);
+  return wrap(&MI);
+}
+
+void mcnf_rename_use(McnfFunction *F, McnfInst *Inst, uint32_t From, uint32_t To) {
+  unwrap(Inst)->substituteRegister(From, To, /*SubIdx=*/0, F->TRI);
+}
+
+void mcnf_finish_edits(McnfFunction *F) {
+  for (MachineBasicBlock &Block : F->MF)
+    for (MachineInstr &MI : Block.instrs())
+      for (MachineOperand &Operand : MI.operands()) {
+        if (!Operand.isReg() || !Operand.getReg().isVirtual())
+          continue;
+        if (Operand.isDef())
+          Operand.setIsDead(Operand.isDead() && F->MRI.use_nodbg_empty(Operand.getReg()));
+        else if (MI.isDebugValue() && F->MRI.def_empty(Operand.getReg()))
+          MI.setDebugValueUndef();
+        else if (Operand.isKill())
+          Operand.setIsKill(false);
+      }
+}

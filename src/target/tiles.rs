@@ -1,0 +1,61 @@
+//! Which tiles a function gets. Unlike a cost, a mistake in a tile is wrong code, so each is tested by execution.
+
+use super::{arm, riscv, x86};
+use crate::isel::tile::TileSet;
+use crate::llvm::Function;
+use std::collections::BTreeMap;
+use std::sync::{Arc, Mutex, PoisonError};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Variant {
+    X86(X86Variant),
+    Thumb2,
+    RiscV { is_64_bit: bool, compressed: bool },
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub struct X86Variant {
+    pub is_64_bit: bool,
+    /// A global's address is a number below 2 GiB.
+    pub absolute: bool,
+    /// Instructions that are shorter but slower may be chosen.
+    pub at_any_price: bool,
+    /// It may keep values below the stack pointer, so that LLVM will not push and pop a constant.
+    pub red_zone: bool,
+}
+
+impl Variant {
+    pub(crate) fn of(function: &Function) -> Option<Variant> {
+        let info = &function.info;
+        let is = |words: &[&str]| words.iter().any(|word| info.triple.contains(word));
+        let is_64_bit = info.architecture.ends_with("64");
+        match info.architecture {
+            // These have pointers of another width than their addresses.
+            "i386" | "x86_64" if is(&["x32", "code16"]) => None,
+            // Hardening has tied each load to its address by now.
+            "i386" | "x86_64" if function.has_attribute("speculative_load_hardening") => None,
+            "i386" | "x86_64" => {
+                let is_coff = is(&["windows", "uefi", "cygwin", "mingw"]);
+                let is_low = info.small_code_model && !is_coff && !is(&["apple"]);
+                let absolute = !function.is_position_independent() && (is_low || !is_64_bit);
+                let (at_any_price, red_zone) = (info.minimize_size && !is_coff, is_64_bit && !info.has_calls);
+                Some(Variant::X86(X86Variant { is_64_bit, absolute, at_any_price, red_zone }))
+            }
+            "arm" | "thumb" if function.has_feature("thumb-mode") && function.has_feature("thumb2") => {
+                Some(Variant::Thumb2)
+            }
+            "riscv32" | "riscv64" => Some(Variant::RiscV { is_64_bit, compressed: function.has_feature("zca") }),
+            _ => None,
+        }
+    }
+}
+
+pub fn tile_set(variant: Variant) -> Arc<TileSet> {
+    static BUILT: Mutex<BTreeMap<Variant, Arc<TileSet>>> = Mutex::new(BTreeMap::new());
+    let build = || match variant {
+        Variant::X86(variant) => x86::tiles::set(variant),
+        Variant::Thumb2 => arm::tiles::set(),
+        Variant::RiscV { is_64_bit, compressed } => riscv::tiles::set(is_64_bit, compressed),
+    };
+    BUILT.lock().unwrap_or_else(PoisonError::into_inner).entry(variant).or_insert_with(|| Arc::new(build())).clone()
+}
