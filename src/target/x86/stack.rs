@@ -15,14 +15,14 @@ impl X86<'_> {
         }
     }
 
-    /// Operand 0 is the size of the arguments, and operand 1 how much of it the pushes or the callee see to.
+    /// Operand 0 is the size of the arguments. The last says how much of it the pushes or the callee see to.
     pub(super) fn call_frame_bytes(&self, inst: &Inst) -> u16 {
         let info = &self.function.info;
         if info.reserves_call_frame || !inst.name.starts_with("ADJCALLSTACK") {
             return 0;
         }
         let size = (inst.operands[0].value as u64).next_multiple_of(info.stack_alignment.into());
-        let amount = size.saturating_sub(inst.operands[1].value as u64);
+        let amount = size.saturating_sub(inst.explicit().last().map_or(0, |handled| handled.value as u64));
         match inst.name.starts_with("ADJCALLSTACKUP") && info.minimize_size {
             true if amount <= 2 * self.word() => (amount / self.word()) as u16,
             _ if amount == 0 => 0,
