@@ -53,6 +53,16 @@ fn a_module_does_not_grow_under_the_outliner() {
     }
 }
 
+#[test]
+fn a_function_in_several_sections_is_measured_whole() {
+    let scratch = Scratch::default();
+    let ir = scratch.bitcode(target("x86-64"), &repository("tests/hosts/util.c"), &["-O2"]);
+    let (object, records) = guarded(&scratch, &ir, &["-regalloc=mcnf", "-basic-block-sections=all"]);
+    let verdicts = records.iter().map(|record| record.guard.unwrap());
+    let measured: Option<u64> = verdicts.map(|verdict| verdict.stock_bytes.min(verdict.plugin_bytes)).sum();
+    assert_eq!(measured, Some(text_size(&object)));
+}
+
 const ODD_NAMES: &str = r#"target triple = "x86_64-linux-gnu"
 define private i32 @hidden(i32 %a) { ret i32 %a }
 define i32 @"\01exact"(i32 %a) { call void asm sideeffect ".warning \22once\22", ""() ret i32 %a }
