@@ -74,42 +74,21 @@ fn the_guard_works_in_every_host() {
 }
 
 #[test]
-fn a_wrong_value_or_an_unwritable_file_is_one_line_in_every_host() {
+fn a_wrong_value_an_unwritable_file_and_a_strict_failure_are_one_line_in_every_host() {
     for heading in COMPILERS {
         let project = Project::new();
         assert_one_line(project.recipe(heading).env("EXTRA", WRONG_VALUE), "-mcnf-iterations=many: expected a number");
         assert_one_line(project.recipe(heading).env("STATS", "main.c/stats"), "mcnf: cannot write the stats to");
+        assert_one_line(project.recipe(heading).env("EXTRA", "-mcnf-reject=mix"), "which -mcnf-strict forbids");
     }
 }
 
-#[cfg(target_arch = "x86_64")]
 #[test]
-fn a_fallback_under_strict_is_one_line_in_every_host() {
-    let c = format!("void mix(long *p) {{ __asm__ volatile(\"\" :: {}); }}", operands(|n| format!("\"r\"(p[{n}])")));
-    let rust = format!(
-        "fn main() {{ unsafe {{ std::arch::asm!(\"/* {} */\", {}) }} }}",
-        operands(|_| "{}".into()),
-        operands(|n| format!("in(reg) std::hint::black_box({n}u64)"))
-    );
-    for heading in COMPILERS {
-        let project = Project::new();
-        project.scratch.write("util.c", format!("{c} int main(int n, char **p) {{ mix((long *)p); }}"));
-        project.run("sed -i 's/^void/static void/' util.c; : > main.c");
-        project.scratch.write("src/main.rs", &rust);
-        assert_one_line(&mut project.recipe(heading), "which -mcnf-strict forbids");
-    }
-}
-
-/// More than x86-64 has registers for.
-#[cfg(target_arch = "x86_64")]
-fn operands(operand: impl Fn(usize) -> String) -> String {
-    (0..17).map(operand).collect::<Vec<_>>().join(", ")
-}
-
-#[test]
-fn objects_are_the_same_across_runs_and_threads() {
+fn objects_are_the_same_across_runs_threads_and_vector_paths() {
     let scratch = Scratch::default();
-    let variants = [1, 2, 5].map(|count| format!("-mcnf-threads={count}"));
+    let paths = mcnf::flow::kernel::Simd::available().into_iter().map(|(name, _)| format!("-mcnf-simd={name}"));
+    let variants: Vec<String> =
+        [1, 2, 5].map(|count| format!("-mcnf-threads={count}")).into_iter().chain(paths).collect();
     for (name, level) in [("x86-64", "-O2"), ("i386", "-Oz"), ("thumb2", "-Oz"), ("riscv64", "-Oz")] {
         let bitcode = scratch.bitcode(target(name), &repository("examples/huffman.c"), &[level]);
         let object = |flag| std::fs::read(scratch.object(&bitcode, &["-regalloc=mcnf", "-mcnf-strict", flag])).unwrap();
