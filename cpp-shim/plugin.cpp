@@ -93,7 +93,7 @@ void configurePipeline(TargetMachine &Machine, legacy::PassManagerBase &Passes, 
   Optimizing = Config->getOptimizeRegAlloc();
   const McnfPlan Plan = mcnf_rs_plan(text(Machine.getTargetTriple().str()), Optimizing);
   Allocating = Ours && Plan.allocate;
-  if (Plan.guard && Allocating)
+  if (Plan.guard && (Allocating || Plan.select))
     Passes.add(createGuardPass(Machine));
   // This is the last point in SSA form, after the passes that would merge, hoist or fold what the selector chose.
   if (Plan.select || (Allocating && Plan.select_if_allocating))

@@ -48,6 +48,9 @@ thread_local! {
 /// If `allocating`, the stats wait for [`allocate`], so that a function has one line.
 pub fn select(function: &Function, options: &Options, allocating: bool) {
     if guard::leaves_to_stock(&function.info.name) {
+        if !allocating {
+            append_stats(function, options, &new_record(function, options, "greedy", None));
+        }
         return;
     }
     let selected = isel::run(function, options);

@@ -26,15 +26,18 @@ fn guarded(scratch: &Scratch, ir: &Path, flags: &[&str]) -> (PathBuf, Vec<Record
 fn each_function_has_the_size_of_its_winner() {
     let (scratch, x86) = (Scratch::default(), target("x86-64"));
     let mut winners = Vec::new();
-    for (level, flags) in [("-Oz", &WEAK[..]), ("-O2", &WEAK), ("-Oz", &["-regalloc=linear-scan"])] {
+    let (classic, selector_alone) = (["-regalloc=linear-scan", "-mcnf-isel=munch"], ["-mcnf-isel=cse-none"]);
+    for (level, flags) in [("-Oz", &WEAK[..]), ("-O2", &WEAK), ("-Oz", &classic), ("-Oz", &selector_alone)] {
         let ir = scratch.bitcode(x86, &repository("examples/huffman.c"), &[level, "-fno-inline"]);
         let (stock, (object, records)) = (scratch.object(&ir, &[]), guarded(&scratch, &ir, flags));
         let (before, after) = (sizes(&stock), sizes(&object));
-        for Record { function, allocator, guard, .. } in records {
+        assert!(!records.is_empty());
+        for Record { function, allocator, guard, isel, .. } in records {
             let verdict = guard.unwrap();
             assert_eq!(verdict.stock_bytes, Some(before[&function]), "{function}");
             assert_eq!(Some(after[&function]), verdict.stock_bytes.min(verdict.plugin_bytes), "{function}");
             assert_eq!(verdict.winner == Winner::Stock, allocator == "greedy");
+            assert!(verdict.winner == Winner::Plugin || isel.is_none());
             winners.push(verdict.winner);
         }
         assert_eq!(scratch.run(x86, &[object]), scratch.run(x86, &[stock]));
