@@ -30,6 +30,8 @@ pub struct Routing<'n> {
     is_unpriced: SecondaryMap<InstId, bool>,
     /// What the crossbars of each piece cost.
     pub transfers: Vec<i32>,
+    /// Every unit that each placed piece is ever in.
+    footprints: Vec<u64>,
     /// Everything but the frame.
     body: i64,
     charge_users: [u32; 64],
@@ -53,6 +55,7 @@ impl<'n> Routing<'n> {
             excess: SecondaryMap::with_capacity(network.problem.insts.len()),
             unpriced: Vec::new(),
             is_unpriced: SecondaryMap::with_capacity(network.problem.insts.len()),
+            footprints: vec![0; network.pieces.len()],
             transfers: vec![0; network.pieces.len()],
             body: network.floors.values().map(|&floor| i64::from(floor)).sum(),
             charge_users: [0; _],
@@ -151,7 +154,7 @@ impl<'n> Routing<'n> {
         let piece = &network.pieces[id as usize];
         let tables = network.tables_of(piece.var);
         let mark = |set: &mut u64, units: u64| *set = if PLACE { *set | units } else { *set & !units };
-        let (mut transfers, mut charges, mut uses_slot) = (0, 0, false);
+        let (mut transfers, mut footprint, mut charges, mut uses_slot) = (0, 0, 0, false);
         let mut previous = State::HOME;
         for index in indices(&piece.nodes) {
             let (node, state) = (&network.nodes[index], self.states[index]);
@@ -159,6 +162,7 @@ impl<'n> Routing<'n> {
                 self.occupied[tables.file][indices(&node.ticks)]
                     .iter_mut()
                     .for_each(|set| mark(set, tables.units[lane]));
+                footprint |= tables.units[lane];
                 charges |= tables.charges[lane];
             }
             if let Some((inst, read, written)) = node.link.operands() {
@@ -181,6 +185,7 @@ impl<'n> Routing<'n> {
             }
             previous = state;
         }
+        self.footprints[id as usize] = if PLACE { footprint } else { 0 };
         let transfers = transfers.min(INFINITE.into());
         self.transfers[id as usize] = if PLACE { transfers as i32 } else { 0 };
         self.body += if PLACE { transfers } else { -transfers };
@@ -208,7 +213,9 @@ impl<'n> Routing<'n> {
             let (ticks, Some(lane)) = (&network.nodes[index].ticks, self.states[index].lane()) else { continue };
             let units = tables.units[usize::from(lane)];
             if self.occupied(tables.file, ticks) & units != 0 {
-                let holds = |&other: &u32| self.holds(other, tables.file, units, ticks);
+                let holds = |&other: &u32| {
+                    self.footprints[other as usize] & units != 0 && self.holds(other, tables.file, units, ticks)
+                };
                 network.residents[piece.block].iter().copied().filter(holds).for_each(&mut found);
             }
         }

@@ -23,7 +23,7 @@ const WINDOW: u32 = 24;
 /// After this many failures in a row, a piece is tried only in every other sweep.
 const PATIENCE: u8 = 3;
 /// The nodes that one sweep may price. Only functions with very much live at once reach it.
-const WORK_PER_INSTRUCTION: u64 = 80;
+const WORK_PER_INSTRUCTION: u64 = 50;
 
 pub struct Search<'n> {
     network: &'n Network<'n>,

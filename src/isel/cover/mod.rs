@@ -135,6 +135,17 @@ impl Problem {
         found
     }
 
+    /// For each node, a number below the count of nodes that names its DAG.
+    fn dags(&self, unavoidable: &Set) -> Vec<u32> {
+        let mut sets = UnionFind::<u32>::new(self.nodes.len());
+        for node in self.nodes.keys() {
+            for leaf in self.at(node).iter().flat_map(|found| &found.leaves).filter(|&&leaf| !unavoidable[leaf]) {
+                sets.union(node.as_u32(), leaf.as_u32());
+            }
+        }
+        sets.into_labeling()
+    }
+
     pub fn compare_with_noltis(&self, optimal: &Cover) -> Optimality {
         #[derive(Clone, Default)]
         struct Part {
@@ -143,16 +154,11 @@ impl Problem {
             excess: i64,
         }
         let (unavoidable, noltis) = (self.unavoidable(), noltis::solve(self));
-        let mut sets = UnionFind::<u32>::new(self.nodes.len());
-        for node in self.nodes.keys() {
-            for leaf in self.at(node).iter().flat_map(|found| &found.leaves).filter(|&&leaf| !unavoidable[leaf]) {
-                sets.union(node.as_u32(), leaf.as_u32());
-            }
-        }
+        let dags = self.dags(&unavoidable);
         let mut parts = vec![Part::default(); self.nodes.len()];
         for (node, choice) in self.nodes.iter().filter(|(_, choice)| !choice.matches.is_empty()) {
             let cost = |cover: &Cover| cover[node].map_or(0, |index| i64::from(self.matches[index].cost));
-            let part = &mut parts[sets.find_mut(node.as_u32()) as usize];
+            let part = &mut parts[dags[node.as_u32() as usize] as usize];
             part.has_choice |= choice.matches.len() > 1;
             part.has_sharing |= choice.is_shared && !unavoidable[node];
             part.excess += cost(&noltis) - cost(optimal);

@@ -5,7 +5,8 @@
 //! the first pass's labels, so no part of the DAG is walked twice.
 //!
 //! Unlike the thesis's, a fixed node is free as a leaf but may still be spanned: an increment does not need the 1 that
-//! two stores share. And the decisions are reviewed a bounded number of times, since neighbours bear on each other.
+//! two stores share. And the decisions are reviewed a bounded number of times, since neighbours bear on each other,
+//! starting once with no shared node fixed and once with all. Each DAG keeps the best tiling that it was given.
 
 use super::{Cover, Labels, Problem, Set};
 use crate::isel::dag::NodeId;
@@ -19,20 +20,45 @@ type Users = SecondaryMap<NodeId, SmallVec<[NodeId; 4]>>;
 pub fn solve(problem: &Problem) -> Cover {
     let unavoidable = problem.unavoidable();
     let users = users(problem, &unavoidable);
-    let mut fixed = unavoidable.clone();
-    let mut labels = Labels::new(problem, &fixed, |_| 0);
-    let mut best = problem.select(|node| labels.best[node]);
-    for _ in 0..REVIEWS {
-        if !improve_decisions(problem, &labels, &users, &unavoidable, &mut fixed) {
-            break;
-        }
-        labels = Labels::new(problem, &fixed, |_| 0);
-        let cover = problem.select(|node| labels.best[node]);
-        if problem.cost(&cover) < problem.cost(&best) {
-            best = cover;
+    let dags = problem.dags(&unavoidable);
+    let mut best = Best { problem, dags: &dags, costs: vec![u64::MAX; dags.len()], matches: SecondaryMap::new() };
+    let mut all_shared = unavoidable.clone();
+    problem.nodes.iter().for_each(|(node, choice)| all_shared[node] |= choice.is_shared);
+    for (mut fixed, reviews) in [(unavoidable.clone(), REVIEWS), (all_shared, 1)] {
+        let mut labels = Labels::new(problem, &fixed, |_| 0);
+        best.offer(&labels);
+        for _ in 0..reviews {
+            if !improve_decisions(problem, &labels, &users, &unavoidable, &mut fixed) {
+                break;
+            }
+            labels = Labels::new(problem, &fixed, |_| 0);
+            best.offer(&labels);
         }
     }
-    best
+    problem.select(|node| best.matches[node])
+}
+
+/// The cheapest tiling so far of each DAG.
+struct Best<'a> {
+    problem: &'a Problem,
+    dags: &'a [u32],
+    costs: Vec<u64>,
+    matches: SecondaryMap<NodeId, usize>,
+}
+
+impl Best<'_> {
+    fn offer(&mut self, labels: &Labels) {
+        let cover = self.problem.select(|node| labels.best[node]);
+        let nodes = || self.problem.nodes.keys().zip(self.dags.iter().map(|&dag| dag as usize));
+        let mut costs = vec![0; self.costs.len()];
+        for (node, dag) in nodes() {
+            costs[dag] += cover[node].map_or(0, |index| u64::from(self.problem.matches[index].cost));
+        }
+        for (node, _) in nodes().filter(|&(_, dag)| costs[dag] < self.costs[dag]) {
+            self.matches[node] = labels.best[node];
+        }
+        self.costs.iter_mut().zip(costs).for_each(|(best, cost)| *best = cost.min(*best));
+    }
 }
 
 /// For each node that a cover can do without, the nodes that have a match with it as a leaf.
