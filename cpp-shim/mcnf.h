@@ -169,7 +169,6 @@ typedef struct McnfInstInfo {
   bool is_bundled;
   bool is_commutable;
   bool may_load;
-  bool may_store;
   bool can_fold_as_load;
 } McnfInstInfo;
 

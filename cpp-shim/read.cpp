@@ -99,7 +99,6 @@ void mcnf_inst_info(McnfInst *Inst, McnfInstInfo *Info) {
   Info->is_bundled = MI.isBundledWithPred();
   Info->is_commutable = MI.isCommutable();
   Info->may_load = MI.mayLoad();
-  Info->may_store = MI.mayStore();
   Info->can_fold_as_load = MI.canFoldAsLoad();
 }
 

@@ -90,7 +90,6 @@ pub struct Traits {
     pub is_bundled: bool,
     pub is_commutable: bool,
     pub may_load: bool,
-    pub may_store: bool,
     pub can_fold_as_load: bool,
 }
 

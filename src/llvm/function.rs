@@ -283,7 +283,6 @@ impl Function {
             is_bundled: info.is_bundled,
             is_commutable: info.is_commutable,
             may_load: info.may_load,
-            may_store: info.may_store,
             can_fold_as_load: info.can_fold_as_load,
         };
         let operands = operands.iter().map(Operand::from).collect();
