@@ -3,7 +3,8 @@
 //! The code is not changed until the checker has accepted an allocation, so any failure before that leaves the
 //! function to LLVM's greedy allocator.
 
-use crate::allocators::{Allocator, Answer};
+use crate::allocators::{self, Allocator, Answer};
+use crate::flow::Solver;
 use crate::llvm::Function;
 use crate::lower::{self, Echoes, Lowered, Request};
 use crate::options::{self, Options};
@@ -126,7 +127,7 @@ fn solve(
     {
         fail_to_write(function, &format!("cannot write a dump to {}: {error}", directory.display()));
     }
-    let answer = answer.map_err(|error| error.to_string())?;
+    let answer = answer.or_else(|error| last_resort(&lowered, options, record).ok_or_else(|| error.to_string()))?;
     let verdict = check::check(&lowered.problem, &answer.allocation);
     verdict.map_err(|error| format!("the checker refused the allocation: {error}"))?;
     if options.rejects(&function.info.name) {
@@ -134,6 +135,17 @@ fn solve(
     }
     echoes.remember(&lowered, &answer.allocation);
     Ok((lowered, answer))
+}
+
+/// With very few registers the flow allocator's evictions can go round in circles. A scan's cannot.
+fn last_resort(lowered: &Lowered, options: &Options, record: &mut Record) -> Option<Answer> {
+    if record.allocator != Allocator::Flow.name() || options.settings.solver != Solver::Progressive {
+        return None;
+    }
+    let scan = allocators::named("linear-scan").ok()?;
+    let answer = scan.run(&lowered.problem, &options.settings).ok()?;
+    record.allocator = scan.name().into();
+    Some(answer)
 }
 
 /// Says so once, rather than for each function.

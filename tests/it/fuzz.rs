@@ -29,6 +29,14 @@ fn the_classic_allocators_pass_too() {
     assert_eq!(passes(&format!("-n 12 -s 1000 -t i386,thumb2,riscv64 {all}")), 12);
 }
 
+/// In the first the arguments fill every register of a class. In the second the flow allocator's evictions never end.
+#[test]
+fn programs_that_once_fell_back() {
+    for seed in [275, 10271] {
+        assert_eq!(passes(&format!("-t riscv64 --stress 4 -n 1 -s {seed}")), 1);
+    }
+}
+
 #[test]
 fn wrong_code_is_found_and_kept_with_its_command() {
     // An llc that turns each xor into an or, whenever the plugin is asked for.
