@@ -22,7 +22,6 @@ pub struct Live {
 pub struct Effects {
     pub before: Live,
     pub after: Live,
-    pub written: RegSet,
     /// Written before the uses are read.
     pub written_early: RegSet,
     /// Written, or not preserved.
@@ -142,7 +141,6 @@ impl<'a> Fixed<'a> {
         Effects {
             before: Live { held, flags },
             after,
-            written: self.set(&written, &[]),
             written_early: self.set(&early, &[]),
             destroyed: self.set(&written, &masks),
         }

@@ -173,6 +173,18 @@ impl<'a> Forms<'a> {
         self.views.entry(key).or_insert_with(new).clone()
     }
 
+    /// Keeps each operand in a register that LLVM itself might give it. A pseudo-instruction may need that without
+    /// saying so, as Thumb-1's block copy does, so only copies and the target's recipes may use a widened class.
+    fn confine(&mut self, mut form: Form, inst: &mir::Inst) -> Form {
+        let function = self.host.function;
+        for operand in &inst.operands {
+            let Some((index, (class, _))) = self.stands_for(operand) else { continue };
+            let widest = function.class(function.class_of(operand.reg)).widest;
+            form.places[index] = form.places[index].without(!self.legal_lanes((class, 0), Some(widest)));
+        }
+        form
+    }
+
     fn legal_lanes(&mut self, key: ViewKey, constraint: Option<u32>) -> Lanes {
         let view = self.view(key);
         let Some(constraint) = constraint else { return view.lanes };
@@ -249,6 +261,9 @@ impl<'a> Forms<'a> {
     fn add(&mut self, variant: Variant, context: Context) {
         let Variant { inst, at_home, .. } = variant;
         let Some(mut base) = self.demands(inst, at_home) else { return };
+        if !matches!(variant.rewrite, Rewrite::Replace(_)) {
+            base = self.confine(base, inst);
+        }
         base.rewrite = self.rewrites.id(variant.rewrite.clone());
         base.cost.time = if inst.traits.is_meta { 0 } else { time::INSTRUCTION + variant.extra_time };
         let encodings: Encodings =

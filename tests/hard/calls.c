@@ -112,3 +112,15 @@ CASE(structures_by_value) {
   struct Bulk bulk = reverse(v33, (struct Bulk){{v40 EACH_8(ARGUMENT)}});
   return checksum(&bulk, sizeof bulk) + COUNT;
 }
+
+/* Thumb-1 copies through a list of scratch registers, which must be low ones although the instruction does not say so.
+ */
+CASE(block_copies) {
+  static struct Row {
+    unsigned words[4];
+  } rows[4] = {{{1, 2, 3, 4}}, {{5, 6, 7, 8}}, {{9, 10, 11, 12}}};
+  GATHER
+  rows[3] = rows[v10 & 1];
+  STIR rows[0] = rows[2 + (v11 & 1)];
+  return COUNT + checksum(rows, sizeof rows);
+}
