@@ -63,6 +63,8 @@ void removeDeadResults(McnfFunction &F, const llvm::MachineInstr &MI);
 
 void diagnose(llvm::LLVMContext &Context, McnfText Message, bool IsError);
 
+llvm::Pass *createConventionPass();
+llvm::Pass *createAuditPass();
 llvm::Pass *createGuardPass(const llvm::TargetMachine &Machine);
 llvm::FunctionPass *createAllocatorPass();
 extern char &AllocatorPassID;

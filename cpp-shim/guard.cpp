@@ -37,13 +37,13 @@ public:
   bool doInitialization(Module &M) override {
     if (Machine) {
       McnfModule Handle{M, *Machine, Options, {}, {}};
-      mcnf_rs_start_guard(&Handle);
+      mcnf_rs_start_module(&Handle);
     }
     return false;
   }
 
   bool doFinalization(Module &) override {
-    mcnf_rs_end_guard();
+    mcnf_rs_end_module();
     return false;
   }
 
@@ -117,6 +117,8 @@ McnfText mcnf_trial_compile(McnfModule *Handle) {
   Passes.run(*Copy);
   return Context.getDiagHandlerPtr()->HasErrors ? McnfText{} : text(Handle->Object);
 }
+
+McnfText mcnf_module_triple(McnfModule *Handle) { return text(Handle->Machine.getTargetTriple().str()); }
 
 void mcnf_module_diagnostic(McnfModule *Handle, McnfText Message, bool IsError) {
   diagnose(Handle->M.getContext(), Message, IsError);

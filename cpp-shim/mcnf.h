@@ -285,7 +285,7 @@ typedef struct McnfNewInst {
   size_t access_count;
 } McnfNewInst;
 
-/* Takes a name such as "optnone". */
+/* Takes a name of either kind, such as "optnone" or "split-stack". */
 bool mcnf_has_attribute(McnfFunction *function, McnfText name);
 bool mcnf_is_position_independent(McnfFunction *function);
 /* It is neither volatile nor atomic, and carries no label or annotation. */
@@ -314,11 +314,38 @@ void mcnf_error(McnfFunction *function, McnfText message);
 bool mcnf_wants_remarks(McnfFunction *function);
 void mcnf_remark(McnfFunction *function, const McnfField *fields, size_t count);
 
+/* ---- Calling conventions (convention.cpp) ---- */
+
+typedef struct McnfLinkageInfo {
+  /* From the profile; negative without one. */
+  double entry_count;
+  bool is_local;
+  /* Known for a local function only. */
+  bool is_address_taken;
+  /* It is C's, or fastcc. */
+  bool has_plain_convention;
+  /* A collector, a patcher or the unwinder relies on its frame or its registers. */
+  bool has_run_time_support;
+  bool is_elf;
+  bool uses_llvm_ipra;
+} McnfLinkageInfo;
+
+void mcnf_linkage_info(McnfFunction *function, McnfLinkageInfo *info);
+/* The name of the local function that an operand is. A bare symbol might be one, and is not certain. Else empty. */
+McnfText mcnf_local_function(McnfInst *inst, uint32_t operand, bool *is_certain);
+void mcnf_set_callee_saved(McnfFunction *function, const uint16_t *registers, size_t count);
+/* Makes a call destroy the first few of the registers, and preserve the rest. */
+void mcnf_change_mask(McnfFunction *function, McnfInst *call, const uint16_t *registers, size_t count,
+                      size_t destroyed);
+/* The prologue saves it. */
+bool mcnf_is_saved(McnfFunction *function, uint32_t reg);
+
 /* ---- Trial compiles (guard.cpp) ---- */
 
 bool mcnf_pipeline_is_partial(void);
 /* An object file made from a copy of the module, valid until the next call. Empty if there was an error. */
 McnfText mcnf_trial_compile(McnfModule *module);
+McnfText mcnf_module_triple(McnfModule *module);
 void mcnf_module_diagnostic(McnfModule *module, McnfText message, bool is_error);
 
 /* ---- Implemented in Rust ---- */
@@ -337,6 +364,9 @@ typedef struct McnfPlan {
   bool guard;
   bool select;
   bool select_if_allocating;
+  /* A trial compile for -mcnf-ipra, and the passes that set and audit conventions. */
+  bool survey;
+  bool conventions;
 } McnfPlan;
 
 /* These two list the entries by index, and return false past the last. */
@@ -348,11 +378,13 @@ McnfText mcnf_rs_set_option(McnfText name, McnfText value);
 McnfText mcnf_rs_start(McnfText host_version, McnfText plugin_path);
 McnfPlan mcnf_rs_plan(McnfText triple, bool optimizing);
 void mcnf_rs_allocate(McnfFunction *function);
-/* These two come before and after a guarded module's functions. */
-void mcnf_rs_start_guard(McnfModule *module);
-void mcnf_rs_end_guard(void);
 /* allocating says whether mcnf_rs_allocate will see the function too. */
 void mcnf_rs_select(McnfFunction *function, bool allocating);
+void mcnf_rs_set_conventions(McnfFunction *function);
+void mcnf_rs_audit_conventions(McnfFunction *function);
+/* These two come before and after the functions of a module that may need trial compiles. */
+void mcnf_rs_start_module(McnfModule *module);
+void mcnf_rs_end_module(void);
 
 /* Fills in LLVM's PassPluginLibraryInfo. Rust exports the symbol that hosts look for. */
 void mcnf_plugin_info(void *info);

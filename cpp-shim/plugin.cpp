@@ -93,7 +93,7 @@ void configurePipeline(TargetMachine &Machine, legacy::PassManagerBase &Passes, 
   Optimizing = Config->getOptimizeRegAlloc();
   const McnfPlan Plan = mcnf_rs_plan(text(Machine.getTargetTriple().str()), Optimizing);
   Allocating = Ours && Plan.allocate;
-  if (Plan.guard && (Allocating || Plan.select))
+  if (Plan.survey || (Plan.guard && (Allocating || Plan.select)))
     Passes.add(createGuardPass(Machine));
   // This is the last point in SSA form, after the passes that would merge, hoist or fold what the selector chose.
   if (Plan.select || (Allocating && Plan.select_if_allocating))
@@ -102,6 +102,11 @@ void configurePipeline(TargetMachine &Machine, legacy::PassManagerBase &Passes, 
     return;
   if (RegisterRegAlloc::getDefault() != createForThisPipeline)
     RegisterRegAlloc::setDefault(createForThisPipeline);
+  if (Plan.conventions) {
+    // Live intervals, which come soon after, remember each call's mask.
+    Config->insertPass(&DetectDeadLanesID, createConventionPass());
+    Config->insertPass(&StackMapLivenessID, createAuditPass());
+  }
   // Greedy allocates the functions that our pass leaves untouched, and finds nothing to do in the others.
   Config->insertPass(&AllocatorPassID, &RAGreedyLegacyID);
 }

@@ -75,7 +75,9 @@ void constrainOperands(McnfFunction &F, MachineInstr &MI) {
 FunctionPass *mcnf::createSelectorPass(bool Allocating) { return new SelectorPass(Allocating); }
 
 bool mcnf_has_attribute(McnfFunction *F, McnfText Name) {
-  return F->MF.getFunction().hasFnAttribute(Attribute::getAttrKindFromName(text(Name)));
+  const Function &IR = F->MF.getFunction();
+  const Attribute::AttrKind Kind = Attribute::getAttrKindFromName(text(Name));
+  return Kind == Attribute::None ? IR.hasFnAttribute(text(Name)) : IR.hasFnAttribute(Kind);
 }
 
 bool mcnf_is_position_independent(McnfFunction *F) { return F->MF.getTarget().getRelocationModel() != Reloc::Static; }

@@ -10,7 +10,7 @@ use crate::lower::{self, Echoes, Lowered, Request};
 use crate::options::{self, Options};
 use crate::problem::Objective;
 use crate::stats::{self, Record};
-use crate::{check, dump, guard, isel, stamp, target, write_back};
+use crate::{check, dump, guard, ipra, isel, stamp, target, write_back};
 use std::cell::Cell;
 use std::panic::{self, AssertUnwindSafe};
 use std::sync::Once;
@@ -80,6 +80,9 @@ fn new_record(function: &Function, options: &Options, allocator: &str, isel: Opt
 }
 
 pub fn allocate(function: &Function, options: &Options) {
+    if ipra::in_trial() {
+        return ipra::measure(function);
+    }
     let started = Instant::now();
     let allocator = options.allocator.unwrap_or(Allocator::Flow);
     let objective = options.objective_of(function.info.optimize_size);

@@ -32,6 +32,7 @@ pub mod testing;
 
 mod driver;
 mod guard;
+mod ipra;
 mod llvm;
 mod lower;
 mod mir;

@@ -3,6 +3,7 @@
 use crate::allocators::{self, Allocator};
 use crate::flow::kernel::Simd;
 use crate::flow::{Settings, Solver};
+use crate::ipra::Form;
 use crate::isel::Selector;
 use crate::problem::Objective;
 use std::path::PathBuf;
@@ -25,6 +26,8 @@ pub struct Options {
     pub guard: bool,
     /// Names of functions, or their starts followed by `*`.
     pub rejected: Vec<String>,
+    /// `None` keeps the platform's calling convention.
+    pub ipra: Option<Form>,
     pub stats: Option<PathBuf>,
     pub dump: Option<PathBuf>,
 }
@@ -105,6 +108,18 @@ pub const FLAGS: &[Flag] = &[
         value: None,
         help: "Compile both ways first, and keep stock LLVM's code for each function where that is smaller",
         set: |options, value| switch(value).map(|on| options.guard = on),
+    },
+    Flag {
+        name: "mcnf-ipra",
+        value: None,
+        help: "Give each local function the calling convention that is fastest; =save-free saves nothing between them",
+        set: |options, value| {
+            options.ipra = match value {
+                "save-free" => Some(Form::SaveFree),
+                _ => switch(value).map_err(|expected| expected + ", save-free")?.then_some(Form::Spilling),
+            };
+            Ok(())
+        },
     },
     Flag {
         name: "mcnf-stamp",

@@ -5,7 +5,7 @@ use crate::allocators::Allocator;
 use crate::guard::{self, Phase};
 use crate::isel::Selector;
 use crate::options::{self, FLAGS};
-use crate::{allocators, driver, target};
+use crate::{allocators, driver, ipra, target};
 use std::cell::RefCell;
 use std::ffi::{CString, c_void};
 use std::mem::MaybeUninit;
@@ -73,9 +73,12 @@ unsafe extern "C" fn mcnf_rs_plan(triple: sys::McnfText, optimizing: bool) -> sy
         return sys::McnfPlan::default();
     }
     let (options, is_possible) = (options::current(), optimizing && target::is_cpu(&triple));
+    let is_real = !guard::in_trial() && !ipra::in_trial();
     sys::McnfPlan {
         allocate: is_possible && options.allocator.is_some(),
-        guard: options.guard && !guard::in_trial(),
+        guard: options.guard && is_real,
+        survey: optimizing && options.ipra.is_some() && is_real,
+        conventions: options.ipra.is_some(),
         select: is_possible && matches!(options.selector, Selector::Ours(_)),
         select_if_allocating: options.selector == Selector::Auto && matches!(options.allocator, Some(Allocator::Flow)),
     }
@@ -99,17 +102,46 @@ unsafe extern "C" fn mcnf_rs_allocate(raw: *mut sys::McnfFunction) {
     }
 }
 
-#[unsafe(no_mangle)]
-unsafe extern "C" fn mcnf_rs_start_guard(raw: *mut sys::McnfModule) {
-    // SAFETY: the shim keeps the module valid until this call returns.
-    let mut module = unsafe { Module::new(raw) };
-    if let Err(reason) = driver::catch_panic(|| guard::start(&mut module)).flatten() {
-        guard::end();
-        module.complain(&format!("-mcnf-guard cannot work here: {reason}"), options::current().strict);
+/// A convention that is not kept means wrong code, so it is an error whatever the flags.
+fn keep_conventions(function: &Function, step: fn(&Function) -> Result<(), String>) {
+    if let Err(reason) = driver::catch_panic(|| step(function)).flatten() {
+        function.fail(&format!("{} cannot be compiled with -mcnf-ipra: {reason}", function.info.name));
     }
 }
 
 #[unsafe(no_mangle)]
-extern "C" fn mcnf_rs_end_guard() {
+unsafe extern "C" fn mcnf_rs_set_conventions(raw: *mut sys::McnfFunction) {
+    // SAFETY: the shim keeps the function valid until this call returns.
+    keep_conventions(&unsafe { Function::new(raw) }, ipra::set_conventions);
+}
+
+#[unsafe(no_mangle)]
+unsafe extern "C" fn mcnf_rs_audit_conventions(raw: *mut sys::McnfFunction) {
+    // SAFETY: the shim keeps the function valid until this call returns.
+    keep_conventions(&unsafe { Function::new(raw) }, ipra::audit);
+}
+
+#[unsafe(no_mangle)]
+unsafe extern "C" fn mcnf_rs_start_module(raw: *mut sys::McnfModule) {
+    // SAFETY: the shim keeps the module valid until this call returns.
+    let mut module = unsafe { Module::new(raw) };
+    let options = options::current();
+    if let Some(form) = options.ipra
+        && let Err(reason) = driver::catch_panic(|| ipra::start(&mut module, &options, form)).flatten()
+    {
+        ipra::end();
+        module.complain(&format!("-mcnf-ipra {reason}"), false);
+    }
+    if options.guard
+        && let Err(reason) = driver::catch_panic(|| guard::start(&mut module)).flatten()
+    {
+        guard::end();
+        module.complain(&format!("-mcnf-guard cannot work here: {reason}"), options.strict);
+    }
+}
+
+#[unsafe(no_mangle)]
+extern "C" fn mcnf_rs_end_module() {
+    ipra::end();
     guard::end();
 }

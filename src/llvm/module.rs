@@ -1,6 +1,6 @@
-//! A whole module, as the guard sees it before the host compiles it.
+//! A whole module, before the host compiles it.
 
-use super::{borrow, lend, sys};
+use super::{borrow, copy_text, lend, sys};
 
 pub struct Module(*mut sys::McnfModule);
 
@@ -10,6 +10,11 @@ impl Module {
     /// The handle must stay valid while the result exists.
     pub(super) unsafe fn new(raw: *mut sys::McnfModule) -> Module {
         Module(raw)
+    }
+
+    pub fn triple(&self) -> String {
+        // SAFETY: the module is live, and so is the machine that holds the text.
+        unsafe { copy_text(sys::mcnf_module_triple(self.0)) }
     }
 
     /// The host was told to start or stop in the middle of code generation.

@@ -13,11 +13,7 @@ const MOST_PERCENT: u64 = 70;
 const SPARE: usize = 2;
 
 pub fn protect(problem: &mut Problem, insts: &[mir::Inst], liveness: &Liveness) {
-    let Some((head, framed)) = framed_part(problem, insts) else { return };
-    let weight = problem.blocks[head].weight;
-    if u64::from(weight) * 100 >= u64::from(problem.frame.weight) * MOST_PERCENT {
-        return;
-    }
+    let Some((weight, framed)) = colder_part(problem, insts) else { return };
     let mut saved = vec![0; problem.classes.len()];
     for charge in &problem.frame.charges {
         saved.iter_mut().zip(&problem.reg_sets[charge.registers]).for_each(|(all, lanes)| *all |= lanes);
@@ -49,6 +45,18 @@ pub fn protect(problem: &mut Problem, insts: &[mir::Inst], liveness: &Liveness) 
         }
     }
     frame.weight = weight;
+}
+
+/// The share of the function's calls in which the frame has to be set up.
+pub fn framed_share(problem: &Problem, insts: &[mir::Inst]) -> f64 {
+    colder_part(problem, insts).map_or(1.0, |(weight, _)| f64::from(weight) / f64::from(problem.frame.weight))
+}
+
+/// The part with the frame and the weight of its head, if that is cold enough.
+fn colder_part(problem: &Problem, insts: &[mir::Inst]) -> Option<(u32, EntitySet<BlockId>)> {
+    let (head, framed) = framed_part(problem, insts)?;
+    let weight = problem.blocks[head].weight;
+    (u64::from(weight) * 100 < u64::from(problem.frame.weight) * MOST_PERCENT).then_some((weight, framed))
 }
 
 /// The blocks dominated by the nearest block outside any loop that dominates every use of the frame, if control leaves

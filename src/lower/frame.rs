@@ -6,6 +6,7 @@ use crate::llvm::Function;
 use crate::mir::{self, Kind};
 use crate::problem::{Charge, Cost, Frame};
 use crate::target::{FrameFacts, time};
+use rustc_hash::FxHashSet;
 
 /// The most charges that a [`Frame`] can have.
 const MOST_CHARGES: usize = 64;
@@ -49,11 +50,18 @@ pub fn facts(function: &Function, code: &[mir::Block]) -> FrameFacts {
 pub fn charges(host: Host, code: &[mir::Block], fixed: &mut Fixed, weight: u32) -> Frame {
     let costs = host.target.frame(host.facts, code);
     let mut charges = Vec::new();
+    let calls = code.iter().flat_map(|block| &block.insts).filter(|inst| inst.traits.is_call && !inst.traits.is_return);
+    let mask = |operand: &mir::Operand| if let Kind::Mask(mask) = operand.kind { Some(mask) } else { None };
+    let masks: FxHashSet<_> = calls.flat_map(|call| &call.operands).filter_map(mask).collect();
+    // A register that a callee destroys is saved in any case.
+    let is_forced = |&reg: &mir::Reg| masks.iter().any(|&mask| !host.function.preserves(mask, reg));
     for save in costs.saves {
         let registers = fixed.overlapping(&save.registers);
         let time = if save.touches_memory { 2 * time::INSTRUCTION + time::STORE + time::LOAD } else { 0 };
         if registers != fixed.empty && (save.bytes > 0 || save.counted || weight > 0) && charges.len() < MOST_CHARGES {
-            charges.push(Charge { registers, cost: Cost::new(save.bytes, time), counted: save.counted });
+            let is_free = save.touches_memory && save.registers.iter().all(is_forced);
+            let cost = if is_free { Cost::FREE } else { Cost::new(save.bytes, time) };
+            charges.push(Charge { registers, cost, counted: save.counted });
         }
     }
     let cost = |bytes: u16| Cost::new(bytes, if bytes == 0 { 0 } else { 2 * time::INSTRUCTION });

@@ -15,6 +15,7 @@ mod twins;
 mod variables;
 
 pub use echoes::Echoes;
+pub use fast_path::framed_share;
 pub use registers::{Class, Registers};
 pub use rewrite::{Rewrite, folded_operands};
 pub use variables::Variables;

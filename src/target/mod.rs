@@ -5,6 +5,7 @@
 mod aarch64;
 mod arm;
 mod generic;
+pub mod ladder;
 mod riscv;
 pub mod tiles;
 mod x86;

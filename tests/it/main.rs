@@ -11,6 +11,7 @@ mod fuzz;
 mod guard;
 mod hard;
 mod hosts;
+mod ipra;
 mod isel;
 mod page;
 mod stack_maps;

@@ -1,0 +1,54 @@
+//! Who can call a function, and which registers it and its calls preserve.
+
+use super::{Function, InstHandle, copy_text, sys};
+use crate::mir::{Inst, Reg};
+
+type Linkage = sys::McnfLinkageInfo;
+
+/// A name that an operand gives.
+pub enum Named {
+    LocalFunction(String),
+    /// The assembler may bind it to a local function, as with a `static memcpy`.
+    Symbol(String),
+}
+
+fn numbers(registers: &[Reg]) -> Vec<u16> {
+    registers.iter().map(|reg| u16::try_from(reg.0).expect("it is a physical register")).collect()
+}
+
+impl Function {
+    pub fn linkage(&self) -> Linkage {
+        let mut linkage = Linkage::default();
+        // SAFETY: the function is live.
+        unsafe { sys::mcnf_linkage_info(self.raw, &mut linkage) };
+        linkage
+    }
+
+    pub fn named_by(&self, inst: &Inst, operand: usize) -> Option<Named> {
+        assert!(operand < inst.operands.len());
+        let mut is_certain = false;
+        // SAFETY: the handle is live and has this operand. The name lives as long as the module.
+        let name = unsafe { copy_text(sys::mcnf_local_function(inst.handle.0, operand as u32, &mut is_certain)) };
+        (!name.is_empty()).then_some(if is_certain { Named::LocalFunction(name) } else { Named::Symbol(name) })
+    }
+
+    /// LLVM's prologue saves each of these that the function, or one of its calls, changes.
+    pub fn set_callee_saved(&self, registers: &[Reg]) {
+        let registers = numbers(registers);
+        // SAFETY: the function is live, and LLVM copies the list.
+        unsafe { sys::mcnf_set_callee_saved(self.raw, registers.as_ptr(), registers.len()) }
+    }
+
+    /// Makes a call destroy the first `destroyed` of the registers and preserve the others.
+    pub fn change_mask(&self, call: InstHandle, registers: &[Reg], destroyed: usize) {
+        let registers = numbers(registers);
+        // SAFETY: the handle is live, and the registers come from the target's classes.
+        unsafe { sys::mcnf_change_mask(self.raw, call.0, registers.as_ptr(), registers.len(), destroyed) }
+    }
+
+    /// Once the prologue exists: it saves this register.
+    pub fn is_saved(&self, reg: Reg) -> bool {
+        // SAFETY: the function is live.
+        unsafe { sys::mcnf_is_saved(self.raw, reg.0) }
+    }
+}
