@@ -73,8 +73,9 @@ fn linear_scan_resolves_an_edge_that_disagrees() {
     b.start(join);
     b.branch(&[x], &[]);
     let allocation = checked(linear_scan::allocate, &b.finish());
-    assert_eq!(allocation.edits_in(calls).last().map(|edit| edit.action), Some(Action::Load { to: 0 }));
-    assert_eq!(allocation.edits_in(join), []);
+    // One way in has the value in its register and the other has lost it. Either end of that edge may mend it, once.
+    let loads = |block| allocation.edits_in(block).iter().filter(|edit| edit.action == Action::Load { to: 0 }).count();
+    assert_eq!(loads(calls) + loads(join), 1, "{:?}", allocation.edits);
 }
 
 /// Where priority-based colouring wants the first operand of each instruction.
