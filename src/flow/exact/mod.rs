@@ -68,9 +68,12 @@ pub fn optimise(network: &Network, gap_percent: f64, deadline: Option<Instant>) 
     }
 }
 
+/// The node that a move leads to, the units that it reads, and those that it writes.
+type Move = (usize, u64, u64);
+
 /// For each set of moves that wait for each other: the nodes before and after them, with their places.
 pub(super) fn cycles(network: &Network, states: &[State]) -> Vec<Vec<(usize, Place)>> {
-    let mut gaps: BTreeMap<(usize, u32), Vec<(usize, u64, u64)>> = BTreeMap::new();
+    let mut gaps: BTreeMap<(usize, u32), Vec<Move>> = BTreeMap::new();
     for piece in &network.pieces {
         let tables = network.tables_of(piece.var);
         for node in indices(&piece.nodes).filter(|&node| matches!(network.nodes[node].link, Link::Crossbar { .. })) {
