@@ -20,6 +20,7 @@ const CSMITH_HEADERS: &str = "-isystem/usr/include/csmith";
 /// A Csmith program need not end. One that takes stock longer than this is left out.
 const REFERENCE_TIME: Duration = Duration::from_secs(2);
 const RUN_TIME: Duration = Duration::from_secs(10);
+const COMPILE_SECONDS: &str = "120";
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
 pub enum Source {
@@ -199,9 +200,10 @@ impl Case<'_> {
 
     fn compile(&self, llc_arguments: &[String]) -> Result<PathBuf> {
         let object = self.path("program.o");
-        process::run(
-            locate::llvm("llc").args(llc_arguments).arg("-filetype=obj").arg(self.ir()).arg("-o").arg(&object),
-        )?;
+        // A few programs send one of stock LLVM's own passes into an endless loop.
+        let mut llc = Command::new("timeout");
+        llc.args(["--verbose", COMPILE_SECONDS]).arg(locate::llvm("llc").get_program()).args(llc_arguments);
+        process::run(llc.arg("-filetype=obj").arg(self.ir()).arg("-o").arg(&object))?;
         Ok(object)
     }
 
