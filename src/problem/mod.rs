@@ -265,7 +265,13 @@ impl Problem {
 
     /// The cheapest form of `inst` that accepts these operand places, and its cost in a block of this weight.
     pub fn best_form(&self, inst: InstId, places: &[Place], weight: u32) -> Option<(usize, i64)> {
-        let fitting = self.forms_of(inst).iter().enumerate().filter(|(_, form)| form.accepts(places, &self.maps));
-        fitting.map(|(index, form)| (index, form.cost.at(weight))).min_by_key(|&(_, cost)| cost)
+        let mut best: Option<(usize, i64)> = None;
+        for (index, form) in self.forms_of(inst).iter().enumerate() {
+            let cost = form.cost.at(weight);
+            if best.is_none_or(|(_, least)| cost < least) && form.accepts(places, &self.maps) {
+                best = Some((index, cost));
+            }
+        }
+        best
     }
 }

@@ -22,6 +22,11 @@ impl<R: Row> Front<R> {
         Front { stale: R::splat(cost), current: R::splat(cost), home: cost }
     }
 
+    #[inline(always)]
+    fn by_place(registers: R, home: i32) -> Self {
+        Front { stale: registers, current: registers, home }
+    }
+
     /// `cost` in one state, and `elsewhere` in the rest.
     #[inline(always)]
     pub fn marked(state: State, cost: i32, elsewhere: i32) -> Self {
@@ -286,7 +291,6 @@ impl<R: Row> Chain<R> {
     /// From what is left to pay in each state of a stage to what is left before its link.
     #[inline(always)]
     pub fn step_backward(&self, stage: &Stage<R>, after: &Front<R>) -> Front<R> {
-        let by_place = |registers: R, home: i32| Front { stale: registers, current: registers, home };
         match &stage.link {
             Link::Enter => *after,
             Link::Crossbar(at) => self.tariff.cross_backward(at, after),
@@ -294,20 +298,20 @@ impl<R: Row> Chain<R> {
                 let current = after.current.min(after.stale).min(R::splat(after.home));
                 Front { current, ..*after }.plus_places(stage.operand, home)
             }
-            &Link::LastUse { home } => by_place(stage.operand, home),
+            &Link::LastUse { home } => Front::by_place(stage.operand, home),
             &Link::Def { home } => {
                 let in_register = self.tariff.after_definition(after).plus(stage.operand).least();
                 Front::splat(in_register.min(sum(after.home, home)))
             }
             Link::Update { home, jumps } => {
-                let landed = by_place(self.tariff.after_definition(after), after.home);
+                let landed = Front::by_place(self.tariff.after_definition(after), after.home);
                 let (mut registers, mut home) = (landed.stale.plus(stage.operand), sum(landed.home, *home));
                 for jump in self.jumps(jumps) {
                     let cost = sum(landed.least_in(jump.to), jump.cost);
                     registers = registers.min(R::splat(cost).only(jump.from.lanes()));
                     home = if jump.from.has_home() { home.min(cost) } else { home };
                 }
-                by_place(registers, home)
+                Front::by_place(registers, home)
             }
         }
     }
@@ -330,8 +334,10 @@ impl<R: Row> Chain<R> {
         }
         let mut front = *end;
         for index in piece.rev() {
-            self.to_go[index] = front.plus_places(self.stages[index].hold, 0);
-            front = self.step_backward(&self.stages[index], &self.to_go[index]);
+            let stage = &self.stages[index];
+            let to_go = front.plus_places(stage.hold, 0);
+            front = self.step_backward(stage, &to_go);
+            self.to_go[index] = to_go;
         }
         front
     }

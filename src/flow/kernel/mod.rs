@@ -7,11 +7,14 @@ mod real;
 mod row;
 #[cfg(test)]
 mod tests;
+#[cfg(target_arch = "x86_64")]
+mod x86;
 
 pub use chain::{Chain, Crossing, Front, Jump, Link, Stage, Tariff};
 pub use real::{Real, Reals};
 pub use row::{INFINITE, Row, Scalar, Vector, sum};
 
+use std::marker::PhantomData;
 use std::sync::LazyLock;
 
 /// A way of running the kernel: a type of row, and the instructions that code on rows may use.
@@ -22,12 +25,12 @@ pub trait Kernel: Copy + Send + Sync + 'static {
     fn run<T>(self, work: impl FnOnce() -> T) -> T;
 }
 
-/// Vector rows of `N` lanes on one of `pulp`'s instruction sets.
+/// Vector rows on one of `pulp`'s instruction sets, which has to be one that the rows can run on.
 #[derive(Clone, Copy)]
-pub struct Vectorised<S, const N: usize>(S);
+struct Vectorised<S, R>(S, PhantomData<R>);
 
-impl<S: pulp::Simd, const N: usize> Kernel for Vectorised<S, N> {
-    type Row = Vector<N>;
+impl<S: pulp::Simd, R: Row + 'static> Kernel for Vectorised<S, R> {
+    type Row = R;
 
     #[inline(always)]
     fn run<T>(self, work: impl FnOnce() -> T) -> T {
@@ -92,18 +95,24 @@ impl Simd {
 
     /// Calls `user` with this instruction set's kernel for rows of at least `lanes` lanes.
     pub fn dispatch<U: WithKernel>(self, lanes: usize, user: U) -> U::Output {
-        if lanes <= 16 { self.dispatch_width::<16, U>(user) } else { self.dispatch_width::<32, U>(user) }
-    }
-
-    fn dispatch_width<const N: usize, U: WithKernel>(self, user: U) -> U::Output {
-        match self {
-            Simd::Scalar => user.call(Plain::<N>),
+        fn on<R, S>(simd: S) -> Vectorised<S, R> {
+            Vectorised(simd, PhantomData)
+        }
+        match (self, lanes <= 16) {
+            (Simd::Scalar, true) => user.call(Plain::<16>),
+            (Simd::Scalar, false) => user.call(Plain::<32>),
             #[cfg(target_arch = "x86_64")]
-            Simd::Avx2(simd) => user.call(Vectorised::<_, N>(simd)),
+            (Simd::Avx2(simd), true) => user.call(on::<x86::Avx2<2, 16>, _>(simd)),
             #[cfg(target_arch = "x86_64")]
-            Simd::Avx512(simd) => user.call(Vectorised::<_, N>(simd)),
+            (Simd::Avx2(simd), false) => user.call(on::<x86::Avx2<4, 32>, _>(simd)),
+            #[cfg(target_arch = "x86_64")]
+            (Simd::Avx512(simd), true) => user.call(on::<x86::Avx512<1, 16>, _>(simd)),
+            #[cfg(target_arch = "x86_64")]
+            (Simd::Avx512(simd), false) => user.call(on::<x86::Avx512<2, 32>, _>(simd)),
             #[cfg(target_arch = "aarch64")]
-            Simd::Neon(simd) => user.call(Vectorised::<_, N>(simd)),
+            (Simd::Neon(simd), true) => user.call(on::<Vector<16>, _>(simd)),
+            #[cfg(target_arch = "aarch64")]
+            (Simd::Neon(simd), false) => user.call(on::<Vector<32>, _>(simd)),
         }
     }
 }

@@ -22,6 +22,8 @@ pub trait Row: Copy + Send + Sync {
     fn get(&self, lane: u8) -> i32;
     /// Saturates at [`INFINITE`].
     fn plus(self, other: Self) -> Self;
+    /// Wraps, and takes no note of [`INFINITE`].
+    fn minus(self, other: Self) -> Self;
     fn min(self, other: Self) -> Self;
     /// Half of each finite cost.
     fn half(self) -> Self;
@@ -84,6 +86,11 @@ impl<const N: usize> Row for Vector<N> {
     #[inline(always)]
     fn plus(self, other: Self) -> Self {
         Self::each(|lane| sum(self.0[lane], other.0[lane]))
+    }
+
+    #[inline(always)]
+    fn minus(self, other: Self) -> Self {
+        Self::each(|lane| self.0[lane].wrapping_sub(other.0[lane]))
     }
 
     #[inline(always)]
@@ -156,6 +163,10 @@ impl<const N: usize> Row for Scalar<N> {
 
     fn plus(self, other: Self) -> Self {
         Self::each(self.finite & other.finite, |lane| sum(self.get(lane), other.get(lane)))
+    }
+
+    fn minus(self, other: Self) -> Self {
+        Self::each(Self::ALL, |lane| self.get(lane).wrapping_sub(other.get(lane)))
     }
 
     fn min(self, other: Self) -> Self {

@@ -113,11 +113,17 @@ pub struct ClassTables {
 impl ClassTables {
     /// The lanes that overlap a set of units.
     #[inline]
-    pub fn lanes_with(&self, units: u64) -> Lanes {
-        self.by_unit_byte
-            .iter()
-            .zip(units.to_le_bytes())
-            .fold(0, |lanes, (table, byte)| lanes | table[usize::from(byte)])
+    pub fn lanes_with(&self, mut units: u64) -> Lanes {
+        let mut lanes = 0;
+        for table in &self.by_unit_byte {
+            lanes |= table[usize::from(units as u8)];
+            units >>= 8;
+            // The early way out also keeps the compiler from using a gather instruction, which is far slower.
+            if units == 0 {
+                break;
+            }
+        }
+        lanes
     }
 }
 

@@ -45,7 +45,8 @@ impl Balance {
 
     #[inline(always)]
     fn weights<R: Row>(self, costs: R, least: R) -> R::Real {
-        R::Real::from_fn(|lane| self.weight((costs.get(lane) - least.get(lane)) as f32))
+        let excess = costs.minus(least);
+        R::Real::from_fn(|lane| self.weight(excess.get(lane) as f32))
     }
 
     /// The share of the second of two ways.

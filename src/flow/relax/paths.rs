@@ -101,12 +101,12 @@ pub fn ways(
 /// Takes `amount` off each finite cost. It may be negative.
 #[inline(always)]
 pub fn lowered<R: Row>(row: R, amount: i32) -> R {
-    R::from_fn(|lane| if row.get(lane) < INFINITE { (row.get(lane) - amount).min(INFINITE) } else { INFINITE })
+    row.select(row.lanes_equal_to(INFINITE), row.minus(R::splat(amount)).min(R::splat(INFINITE)))
 }
 
 #[inline(always)]
 pub fn negated<R: Row>(row: R) -> R {
-    R::from_fn(|lane| -row.get(lane))
+    R::splat(0).minus(row)
 }
 
 /// Makes the least cost zero, as the kernel needs, and adds what was taken off to `value`.
@@ -182,7 +182,7 @@ impl<R: Row> Paths<R> {
             let node = &network.nodes[index];
             let run = market.layout.cliques_of(file, index);
             let (earlier, later) = (rents[run.start], rents[run.end]);
-            let mut hold = R::from_fn(|lane| later.get(lane).wrapping_sub(earlier.get(lane)));
+            let mut hold = later.minus(earlier);
             let (_, read, written) = node.link.operands().unwrap_or((InstId::from_u32(0), None, None));
             if let Some(row) = read.map(|o| market.layout.exclusion_rows[o as usize]).filter(|&row| row != NONE) {
                 hold = hold.plus(market.prices[row as usize]);

@@ -21,6 +21,8 @@ struct Edge {
     exit: u32,
     /// Its path is decided.
     done: bool,
+    /// The last backward pass over it is still good for finding that path.
+    is_priced: bool,
 }
 
 /// A bundle that the window touches.
@@ -73,7 +75,8 @@ impl<R> Graph<R> {
         self.vertices.clear();
         self.numbers.resize(self.numbers.len().max(bundles.len()), 0);
         for piece in &network.pieces[indices(&window.pieces)] {
-            let mut vertex = |bundle: u32| {
+            let mut vertex = |bundle: Option<u32>| {
+                let Some(bundle) = bundle else { return NONE };
                 let number = &mut self.numbers[(bundle - bundles.start) as usize];
                 if self.vertices.get(*number as usize).is_none_or(|vertex| vertex.bundle != bundle) {
                     *number = self.vertices.len() as u32;
@@ -85,9 +88,9 @@ impl<R> Graph<R> {
                 }
                 *number
             };
-            let (entry, exit) = (piece.entry.map_or(NONE, &mut vertex), piece.exit.map_or(NONE, &mut vertex));
+            let (entry, exit) = (vertex(piece.entry), vertex(piece.exit));
             let stages = piece.nodes.start as usize - first_node..piece.nodes.end as usize - first_node;
-            self.edges.push(Edge { stages, entry, exit, done: false });
+            self.edges.push(Edge { stages, entry, exit, done: false, is_priced: false });
         }
     }
 
@@ -182,11 +185,14 @@ impl<K: Kernel> Engine<K> {
             return self.finish_paths();
         }
         self.graph.span(terms.seed);
-        let found = self.label() && self.finish_paths();
+        let is_labelled = self.label();
+        if self.graph.cut.is_empty() {
+            return is_labelled && self.finish_paths();
+        }
         let first = self.graph.vertices[0].label;
-        let never_moves = || first.is_stale() && self.graph.vertices.iter().all(|vertex| vertex.label == first);
-        if self.graph.cut.is_empty() || found && never_moves() {
-            return found;
+        let never_moves = first.is_stale() && self.graph.vertices.iter().all(|vertex| vertex.label == first);
+        if is_labelled && never_moves && self.finish_paths() {
+            return true;
         }
         self.graph.pin_cut_edges(terms.seed);
         self.graph.span(terms.seed);
@@ -224,6 +230,15 @@ impl<K: Kernel> Engine<K> {
             #[inline(always)]
             || self.chain.round_trip(self.graph.edges[edge].stages.clone()),
         )
+    }
+
+    /// Readies an edge for [`Engine::trace`], and says whether any path starts in this state.
+    #[inline(always)]
+    fn can_start(&mut self, edge: usize, start: State, end: &Front<K::Row>) -> bool {
+        let Edge { ref stages, is_priced, .. } = self.graph.edges[edge];
+        let cost =
+            if is_priced { self.chain.to_go[stages.start].get(start) } else { self.backward(edge, end).get(start) };
+        cost < INFINITE
     }
 
     /// Follows the last backward pass over an edge, and returns the state at its end.
@@ -271,8 +286,9 @@ impl<K: Kernel> Engine<K> {
         self.graph.beliefs.clear();
         self.graph.beliefs.resize(self.graph.vertices.len(), Front::splat(0));
         for edge in 0..self.graph.edges.len() {
-            self.graph.edges[edge].done = false;
             let Edge { entry, exit, .. } = self.graph.edges[edge];
+            self.graph.edges[edge].done = false;
+            self.graph.edges[edge].is_priced = self.graph.is_free(entry) && !self.graph.is_free(exit);
             let (vertex, costs) = match (self.graph.is_free(entry), self.graph.is_free(exit)) {
                 (true, true) if entry == exit => (entry, self.round_trip(edge).0),
                 (true, false) => (entry, self.backward(edge, &self.end_costs(exit))),
@@ -313,6 +329,7 @@ impl<K: Kernel> Engine<K> {
             let (edge, parent, below) = (up as usize, self.graph.across(up, child), self.graph.beliefs[child as usize]);
             let child_is_exit = self.graph.edges[edge].exit == child;
             let mut message = if child_is_exit { self.backward(edge, &below) } else { self.forward(edge, &below) };
+            self.graph.edges[edge].is_priced = child_is_exit && drag == 0;
             if drag > 0 {
                 message = message.plus(&Front::splat(drag)).min(&self.round_trip(edge).0.plus(&below));
             }
@@ -344,7 +361,7 @@ impl<K: Kernel> Engine<K> {
     #[inline(always)]
     fn extend(&mut self, edge: usize, child: u32, above: State, below: &Front<K::Row>) -> Option<State> {
         if self.graph.edges[edge].exit == child {
-            return (self.backward(edge, below).get(above) < INFINITE).then(|| self.trace(edge, above));
+            return self.can_start(edge, above, below).then(|| self.trace(edge, above));
         }
         let costs = self.backward(edge, &Front::only(above)).plus(below);
         let best = costs.best()?;
@@ -361,7 +378,7 @@ impl<K: Kernel> Engine<K> {
                 for edge in 0..self.graph.edges.len() {
                     let Edge { entry, exit, done: false, .. } = self.graph.edges[edge] else { continue };
                     let start = self.graph.vertices.get(entry as usize).map_or(State::HOME, |vertex| vertex.label);
-                    if self.backward(edge, &self.end_costs(exit)).get(start) == INFINITE {
+                    if !self.can_start(edge, start, &self.end_costs(exit)) {
                         return false;
                     }
                     self.trace(edge, start);
