@@ -32,6 +32,8 @@ pub struct PlaceFacts {
     pub memory: u32,
     /// No call or switch lies between two places of one region.
     pub region: u32,
+    /// How many fixed registers have been set for a coming call.
+    pub arguments: u8,
 }
 
 pub struct Facts<'a> {
@@ -57,7 +59,14 @@ impl<'a> Facts<'a> {
             && !blocks.iter().any(|block| block.is_landing_pad)
             && !insts.iter().any(leaves_early);
         let (block_facts, order) = control_flow(blocks);
-        let blank = |block| PlaceFacts { block, flags: Flags::Kept, flags_live_before: true, memory: 0, region: 0 };
+        let blank = |block| PlaceFacts {
+            block,
+            flags: Flags::Kept,
+            flags_live_before: true,
+            memory: 0,
+            region: 0,
+            arguments: 0,
+        };
         let places = block_facts.iter().enumerate().flat_map(|(at, block)| block.places.clone().map(move |_| at));
         let places: Vec<_> = places.map(blank).collect();
         let live = Liveness::new(function, machine, &insts, &block_facts, &places)?;
@@ -66,6 +75,7 @@ impl<'a> Facts<'a> {
         facts.find_live_flags(machine, blocks);
         facts.number_memory(function);
         facts.number_regions(blocks);
+        facts.count_arguments();
         Ok(facts)
     }
 
@@ -153,6 +163,18 @@ impl<'a> Facts<'a> {
         }
     }
 
+    fn count_arguments(&mut self) {
+        for block in &self.blocks {
+            let mut count: u8 = 0;
+            for place in block.places.clone() {
+                self.places[place].arguments = count;
+                let inst = self.insts[place];
+                let sets_one = inst.name == "COPY" && inst.operands[0].reg.is_physical();
+                count = if inst.traits.is_call { 0 } else { count.saturating_add(sets_one.into()) };
+            }
+        }
+    }
+
     fn number_regions(&mut self, blocks: &[Block]) {
         let mut last = 0;
         let mut at_exit = vec![None; self.blocks.len()];
@@ -224,7 +246,14 @@ fn control_flow(blocks: &[Block]) -> (Vec<BlockFacts>, Vec<usize>) {
 impl Facts<'_> {
     /// One block with no live flags and no stores.
     pub fn straight(length: usize) -> Facts<'static> {
-        let place = PlaceFacts { block: 0, flags: Flags::Clobbered, flags_live_before: false, memory: 0, region: 1 };
+        let place = PlaceFacts {
+            block: 0,
+            flags: Flags::Clobbered,
+            flags_live_before: false,
+            memory: 0,
+            region: 1,
+            arguments: 0,
+        };
         let (insts, blocks, order, live) = Default::default();
         Facts { insts, places: vec![place; length], blocks, order, can_hoist: true, flags: None, live }
     }

@@ -20,6 +20,8 @@ type Addresses = SmallVec<[(Address<NodeId>, Interior); 4]>;
 /// Bounds the work at one node.
 const ADDRESS_DEPTH: u8 = 4;
 const MOST_ADDRESSES: usize = 12;
+/// So many arguments in registers can leave i386 with a single free one.
+const CROWD: u8 = 3;
 
 #[derive(Clone, Default)]
 struct Partial {
@@ -150,7 +152,8 @@ impl Matcher<'_> {
         leaves.sort();
         leaves.dedup();
         interior.retain(|node| *node != self.root);
-        if !leaves.iter().all(|&leaf| self.can_be_leaf(leaf)) || !self.pricer.allows(self.root, &leaves) {
+        let are_usable = leaves.iter().all(|&leaf| self.can_be_leaf(leaf));
+        if !are_usable || !self.has_room_for(leaves.len()) || !self.pricer.allows(self.root, &leaves) {
             return;
         }
         let cost = self.pricer.price(self.root, Some(&(tile, binding)), &leaves, &interior);
@@ -158,6 +161,13 @@ impl Matcher<'_> {
             self.problem.matches.push(Match { cost, leaves, interior });
             self.filled.push(Some((tile, binding)));
         }
+    }
+
+    /// Among a call's arguments there may be no more free registers than LLVM's own code needs.
+    fn has_room_for(&self, registers: usize) -> bool {
+        let site = &self.lifted.sites[self.root];
+        let needed = if let Origin::Inst(_, binding) = &site.origin { binding.leaves().count() } else { 0 };
+        self.facts.places[site.place].arguments < CROWD || registers <= needed.max(1)
     }
 
     fn can_be_leaf(&self, node: NodeId) -> bool {
