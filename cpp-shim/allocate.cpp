@@ -79,11 +79,14 @@ uint32_t mcnf_new_register(McnfFunction *F, uint32_t ClassId) {
   return Reg;
 }
 
-int32_t mcnf_give_slot(McnfFunction *F, uint32_t Reg, int32_t Slot) {
+int32_t mcnf_give_slot(McnfFunction *F, uint32_t Reg, int32_t Slot, bool IsFinal) {
   if (Slot < 0)
     Slot = F->VRM->assignVirt2StackSlot(Reg);
   else
     F->VRM->assignVirt2StackSlot(Reg, Slot);
+  // Stack slot colouring sees only the slots that have a live range.
+  if (IsFinal)
+    return Slot;
   const TargetRegisterClass *Class = F->TRI.getLargestLegalSuperClass(F->MRI.getRegClass(Reg), F->MF);
   LiveInterval &Stack =
       F->Stacks->getOrCreateInterval(Slot, F->Stacks->hasInterval(Slot) ? F->Stacks->getIntervalRegClass(Slot) : Class);

@@ -12,7 +12,6 @@
 #include "llvm/CodeGen/MachineLoopInfo.h"
 #include "llvm/CodeGen/RegisterClassInfo.h"
 #include "llvm/CodeGen/VirtRegMap.h"
-#include "llvm/IR/Function.h"
 #include "llvm/Pass.h"
 
 #include <atomic>
@@ -46,9 +45,6 @@ public:
   bool runOnMachineFunction(MachineFunction &MF) override {
     MF.getRegInfo().freezeReservedRegs();
     Classes.runOnMachineFunction(MF);
-    // GlobalISel does not note a call of setjmp, and stack slots would then be shared across it.
-    if (MF.getProperties().hasSelected() && MF.getFunction().callsFunctionThatReturnsTwice())
-      MF.setExposesReturnsTwice(true);
     McnfFunction F(MF);
     F.Frequencies = &getAnalysis<MachineBlockFrequencyInfoWrapperPass>().getMBFI();
     F.Loops = &getAnalysis<MachineLoopInfoWrapperPass>().getLI();

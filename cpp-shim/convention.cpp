@@ -1,45 +1,14 @@
-// Reads and changes which registers a function and its calls preserve, in one pass before allocation and one after.
+// Reads and changes which registers a function and its calls preserve.
 
 #include "function.h"
 
 #include "llvm/CodeGen/MachineFrameInfo.h"
-#include "llvm/CodeGen/MachineFunctionPass.h"
 #include "llvm/IR/Function.h"
-#include "llvm/Pass.h"
+#include "llvm/MC/MCSymbol.h"
 #include "llvm/Target/TargetMachine.h"
 
 using namespace llvm;
 using namespace mcnf;
-
-namespace {
-
-template <void (*Run)(McnfFunction *)> class ConventionPass : public MachineFunctionPass {
-public:
-  static inline char ID = 0;
-  ConventionPass() : MachineFunctionPass(ID) {}
-
-  void getAnalysisUsage(AnalysisUsage &Usage) const override {
-    Usage.setPreservesCFG();
-    MachineFunctionPass::getAnalysisUsage(Usage);
-  }
-
-  bool runOnMachineFunction(MachineFunction &MF) override {
-    McnfFunction F(MF);
-    Run(&F);
-    return true;
-  }
-};
-
-using SetPass = ConventionPass<mcnf_rs_set_conventions>;
-using AuditPass = ConventionPass<mcnf_rs_audit_conventions>;
-const RegisterPass<SetPass> SetRegistration("mcnf-conventions", "mcnf calling conventions");
-const RegisterPass<AuditPass> AuditRegistration("mcnf-audit", "mcnf audit of calling conventions");
-
-} // namespace
-
-Pass *mcnf::createConventionPass() { return new SetPass(); }
-
-Pass *mcnf::createAuditPass() { return new AuditPass(); }
 
 void mcnf_linkage_info(McnfFunction *F, McnfLinkageInfo *Info) {
   const MachineFunction &MF = F->MF;
@@ -61,6 +30,8 @@ McnfText mcnf_local_function(McnfInst *Inst, uint32_t Index, bool *IsCertain) {
   *IsCertain = Operand.isGlobal();
   if (Operand.isSymbol())
     return text(Operand.getSymbolName());
+  if (Operand.isMCSymbol())
+    return text(Operand.getMCSymbol()->getName());
   const auto *Named = Operand.isGlobal() ? dyn_cast<Function>(Operand.getGlobal()) : nullptr;
   return Named && Named->hasLocalLinkage() ? text(Named->getName()) : McnfText{};
 }
@@ -88,4 +59,11 @@ void mcnf_change_mask(McnfFunction *F, McnfInst *Inst, const uint16_t *Registers
 bool mcnf_is_saved(McnfFunction *F, uint32_t Reg) {
   return any_of(F->MF.getFrameInfo().getCalleeSavedInfo(),
                 [&](const CalleeSavedInfo &Saved) { return Saved.getReg() == Reg && Saved.isRestored(); });
+}
+
+void mcnf_mark_returns_twice(McnfFunction *F) { F->MF.setExposesReturnsTwice(true); }
+
+void mcnf_add_clobber(McnfFunction *F, McnfInst *Inst, uint32_t Reg) {
+  unwrap(Inst)->addOperand(
+      F->MF, MachineOperand::CreateReg(Reg, /*isDef=*/true, /*isImp=*/true, /*isKill=*/false, /*isDead=*/true));
 }

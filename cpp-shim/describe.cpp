@@ -7,6 +7,8 @@
 #include "llvm/CodeGen/TargetFrameLowering.h"
 #include "llvm/CodeGen/VirtRegMap.h"
 #include "llvm/IR/Function.h"
+#include "llvm/IR/Instruction.h"
+#include "llvm/IR/Module.h"
 #include "llvm/Target/TargetMachine.h"
 
 using namespace llvm;
@@ -19,6 +21,14 @@ McnfFunction::McnfFunction(MachineFunction &MF)
     Places[Block.getNumber()] = Blocks.size();
     Blocks.push_back(&Block);
   }
+}
+
+bool mcnf::callsSetjmp(const MachineFunction &MF) {
+  const Function &IR = MF.getFunction();
+  const Function *Builtin = IR.getParent()->getFunction("llvm.eh.sjlj.setjmp");
+  const auto IsHere = [&](const User *Call) { return cast<Instruction>(Call)->getFunction() == &IR; };
+  return MF.exposesReturnsTwice() || (Builtin && any_of(Builtin->users(), IsHere)) ||
+         (MF.getProperties().hasSelected() && IR.callsFunctionThatReturnsTwice());
 }
 
 void mcnf_function_info(McnfFunction *F, McnfFunctionInfo *Info) {
@@ -41,7 +51,7 @@ void mcnf_function_info(McnfFunction *F, McnfFunctionInfo *Info) {
   Info->module = F->Module;
   Info->outlined = Options.EnableMachineOutliner && Options.SupportsDefaultOutlining &&
                    F->TII.shouldOutlineFromFunctionByDefault(F->MF);
-  Info->calls_setjmp = MF.exposesReturnsTwice();
+  Info->calls_setjmp = callsSetjmp(MF);
   Info->has_calls = Frame.hasCalls();
   Info->has_frame_pointer = Lowering.hasFP(MF);
   Info->reserves_call_frame = Lowering.hasReservedCallFrame(MF);

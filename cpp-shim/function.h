@@ -63,6 +63,10 @@ void removeDeadResults(McnfFunction &F, const llvm::MachineInstr &MI);
 
 void diagnose(llvm::LLVMContext &Context, McnfText Message, bool IsError);
 
+// Also where LLVM has not noted it: under GlobalISel, and for __builtin_setjmp.
+bool callsSetjmp(const llvm::MachineFunction &MF);
+
+llvm::Pass *createSetjmpPass();
 llvm::Pass *createConventionPass();
 llvm::Pass *createAuditPass();
 llvm::Pass *createGuardPass(const llvm::TargetMachine &Machine);

@@ -233,8 +233,9 @@ typedef struct McnfPoint {
 } McnfPoint;
 
 uint32_t mcnf_new_register(McnfFunction *function, uint32_t class_id);
-/* Makes slot, or a new slot if that is negative, the home of a register that is still intact. Returns the slot. */
-int32_t mcnf_give_slot(McnfFunction *function, uint32_t virtual_register, int32_t slot);
+/* Makes slot, or a new slot if that is negative, the home of a register that is still intact. Returns the slot.
+ * Unless it is final, LLVM may later merge it with others and reorder it. */
+int32_t mcnf_give_slot(McnfFunction *function, uint32_t virtual_register, int32_t slot, bool is_final);
 /* A destination sub-register leaves the rest of its register undefined. */
 void mcnf_insert_copy(McnfFunction *function, McnfPoint at, uint32_t to, uint32_t to_sub, uint32_t from,
                       uint32_t from_sub);
@@ -339,6 +340,10 @@ void mcnf_change_mask(McnfFunction *function, McnfInst *call, const uint16_t *re
                       size_t destroyed);
 /* The prologue saves it. */
 bool mcnf_is_saved(McnfFunction *function, uint32_t reg);
+/* LLVM then coalesces no copies and shares no stack slots. */
+void mcnf_mark_returns_twice(McnfFunction *function);
+/* Before there are live ranges: says that an instruction destroys a register. */
+void mcnf_add_clobber(McnfFunction *function, McnfInst *inst, uint32_t reg);
 
 /* ---- Trial compiles (guard.cpp) ---- */
 
@@ -380,6 +385,8 @@ McnfPlan mcnf_rs_plan(McnfText triple, bool optimizing);
 void mcnf_rs_allocate(McnfFunction *function);
 /* allocating says whether mcnf_rs_allocate will see the function too. */
 void mcnf_rs_select(McnfFunction *function, bool allocating);
+/* For a function that calls setjmp, while it is in SSA form. */
+void mcnf_rs_prepare_setjmp(McnfFunction *function);
 void mcnf_rs_set_conventions(McnfFunction *function);
 void mcnf_rs_audit_conventions(McnfFunction *function);
 /* These two come before and after the functions of a module that may need trial compiles. */

@@ -102,6 +102,7 @@ void configurePipeline(TargetMachine &Machine, legacy::PassManagerBase &Passes, 
     return;
   if (RegisterRegAlloc::getDefault() != createForThisPipeline)
     RegisterRegAlloc::setDefault(createForThisPipeline);
+  Config->insertPass(&DetectDeadLanesID, createSetjmpPass());
   if (Plan.conventions) {
     // Live intervals, which come soon after, remember each call's mask.
     Config->insertPass(&DetectDeadLanesID, createConventionPass());

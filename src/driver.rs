@@ -6,7 +6,7 @@
 use crate::allocators::{self, Allocator, Answer};
 use crate::flow::Solver;
 use crate::llvm::Function;
-use crate::lower::{self, Echoes, Lowered, Request};
+use crate::lower::{self, Echoes, Lowered, Request, Rigour};
 use crate::options::{self, Options};
 use crate::problem::Objective;
 use crate::stats::{self, Record};
@@ -66,6 +66,18 @@ pub fn select(function: &Function, options: &Options, allocating: bool) {
     }
 }
 
+/// After a `longjmp`, a stack slot must still have what it had at the `setjmp`, and no register is as it was.
+pub fn prepare_setjmp(function: &Function) {
+    if guard::leaves_to_stock(&function.info.name) {
+        return;
+    }
+    function.mark_returns_twice();
+    let target = target::of(function);
+    for inst in function.blocks().iter().flat_map(|block| &block.insts) {
+        target.lost_at_longjmp(inst).into_iter().for_each(|reg| function.add_clobber(inst.handle, reg));
+    }
+}
+
 fn new_record(function: &Function, options: &Options, allocator: &str, isel: Option<isel::Report>) -> Record {
     Record {
         version: stats::VERSION,
@@ -109,20 +121,19 @@ fn solve(
     record: &mut Record,
 ) -> Result<(Lowered, Answer), String> {
     let target = target::of(function);
-    let is_flow = matches!(allocator, Allocator::Flow);
-    let attempt = |request: Request| -> Result<_, String> {
-        let mut lowered = lower::lower(function, &*target, &request)?;
+    let attempt = |rigour: Rigour| -> Result<_, String> {
+        let mut lowered = lower::lower(function, &*target, &Request { objective, rigour })?;
         let echoes = Echoes::advise(function, &mut lowered);
         let answer = guard::solve_once(&lowered.problem, || allocator.run(&lowered.problem, &options.settings));
         Ok((lowered, echoes, answer))
     };
-    let (lowered, echoes, answer) =
-        match attempt(Request { objective, favour_later_passes: is_flow, ..Request::default() })? {
-            (lowered, _, Err(_)) if is_flow || lowered.has_fragile_constants() => {
-                attempt(Request { objective, spill_fragile_constants: true, ..Request::default() })?
-            }
-            first => first,
-        };
+    let mut rigour = if matches!(allocator, Allocator::Flow) { Rigour::Narrow } else { Rigour::Plain };
+    let (lowered, echoes, answer) = loop {
+        match (attempt(rigour)?, rigour.looser()) {
+            ((_, _, Err(_)), Some(looser)) => rigour = looser,
+            (last, _) => break last,
+        }
+    };
     record.instructions = lowered.problem.insts.len();
     if let Some(directory) = &options.dump
         && !guard::in_trial()

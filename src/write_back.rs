@@ -8,9 +8,10 @@ use crate::llvm::{Function, InstHandle, Point, Source};
 use crate::lower::{Lowered, Rewrite, folded_operands};
 use crate::mir::{self, Piece, Recipe, Reg};
 use crate::problem::{Gap, InstId, InstKind, Operand, Place, Var};
+use crate::target::{self, SlotOrder};
 use cranelift_entity::SecondaryMap;
-use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
+use std::cmp::Reverse;
 
 struct Writer<'a> {
     function: &'a Function,
@@ -41,7 +42,7 @@ pub fn apply(function: &Function, lowered: &Lowered, allocation: &Allocation) ->
     };
     function.keep_entry_drafts();
     let late_definitions = function.count_late_definitions();
-    writer.give_slots();
+    writer.give_slots(target::of(function).slot_order());
     let rewritten: Vec<Option<mir::Inst>> = lowered.problem.insts.keys().map(|inst| writer.rewrite(inst)).collect();
     let insts: Vec<&mir::Inst> =
         rewritten.iter().zip(&lowered.insts).map(|(new, old)| new.as_ref().unwrap_or(old)).collect();
@@ -63,7 +64,7 @@ pub fn apply(function: &Function, lowered: &Lowered, allocation: &Allocation) ->
         }
     }
     let outcome = writer.finish();
-    if crate::target::can_track_debug_values(function) {
+    if target::can_track_debug_values(function) {
         function.track_debug_values();
     }
     // LLVM would take the value from before the exit for dead. Failing the compilation is better than that.
@@ -94,14 +95,18 @@ impl<'a> Writer<'a> {
         self.class(var).lanes[usize::from(lane)]
     }
 
-    /// Slots are shared within a class only, since classes of one size can need different kinds of slot.
-    fn give_slots(&mut self) {
-        let mut made = FxHashMap::default();
-        for (var, source) in &self.lowered.variables.sources {
-            if let Some(number) = self.allocation.slots[var] {
-                let key = (number, self.class(var).spill_class);
-                self.slots[var] = self.function.give_slot(source.reg, made.get(&key).copied());
-                made.insert(key, self.slots[var]);
+    /// Slots are shared within a class only, since classes of one size can need different kinds of slot. Where the
+    /// order is ours, those made last lie nearest the stack pointer.
+    fn give_slots(&mut self, order: SlotOrder) {
+        let sources = &self.lowered.variables.sources;
+        let slot = |var: Var| Some(((self.class(var).spill_class, Reverse(self.allocation.slots[var]?)), var));
+        let mut spilled: Vec<_> = sources.keys().filter_map(slot).collect();
+        spilled.sort_by_key(|&(key @ (class, _), _)| (Reverse(self.function.class(class).spill_bytes), key));
+        for sharers in spilled.chunk_by(|a, b| a.0 == b.0) {
+            let mut made = None;
+            for &(_, var) in sharers {
+                self.slots[var] = self.function.give_slot(sources[var].reg, made, order != SlotOrder::Llvm);
+                made = Some(self.slots[var]);
             }
         }
     }
@@ -116,7 +121,9 @@ impl<'a> Writer<'a> {
         let rewrite = &rewrites[problem.forms_of(id)[form].rewrite as usize];
         let mut at_home: SmallVec<[Var; 2]> = SmallVec::new();
         for (operand, _) in self.operands(id).filter(|&(_, place)| place == Place::HOME) {
-            at_home.extend((!at_home.contains(&operand.var)).then_some(operand.var));
+            // An operand that only prices a merge with another instruction is not named.
+            let is_named = inst.operands.iter().any(|own| own.reg == variables.sources[operand.var].reg);
+            at_home.extend((is_named && !at_home.contains(&operand.var)).then_some(operand.var));
         }
         if *rewrite == Rewrite::Keep && (at_home.is_empty() || self.is_transfer(id) || self.is_removed(id)) {
             return None;

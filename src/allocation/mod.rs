@@ -1,5 +1,6 @@
 //! The answer to a [`Problem`] as plain data: a place per operand, and the moves, loads and stores to insert.
 
+mod neighbours;
 mod shuffle;
 mod slots;
 

@@ -48,7 +48,7 @@ pub fn solve(
     observe(progress);
     while progress.iteration < settings.iterations && !is_done(&progress) {
         if progress.iteration == 0 {
-            search.tidy(false);
+            search.tidy();
         }
         search.sweep();
         progress = Progress { iteration: progress.iteration + 1, cost: search.routing.cost(), ..progress };
@@ -73,7 +73,7 @@ pub fn solve(
         (progress.iteration..settings.iterations.min(TWIN_SWEEPS)).for_each(|_| search.sweep());
     }
     if progress.iteration > 0 {
-        search.tidy(true);
+        search.polish();
     }
     let allocation = network.allocation(&search.routing.states);
     Ok(Solution { allocation, cost: progress.cost, lower_bound: progress.lower_bound, iterations: progress.iteration })
@@ -120,7 +120,7 @@ impl<'n> Prover<'n, '_> {
         let mut router = Router::new(self.settings.simd);
         let routing = iterative::allocate(self.network, &mut router, Some(self.relaxation.as_ref()?)).ok()?;
         let mut search = Search::new(routing, router);
-        search.tidy(false);
+        search.tidy();
         (0..PRICED_SWEEPS).for_each(|_| search.sweep());
         Some(search.routing)
     }

@@ -38,6 +38,8 @@ pub struct Routing<'n> {
     paid: u64,
     slot_users: SecondaryMap<Var, u32>,
     spilled: usize,
+    /// The reads and writes of stack slots in the placed pieces.
+    accesses: i64,
 }
 
 impl<'n> Routing<'n> {
@@ -62,6 +64,7 @@ impl<'n> Routing<'n> {
             paid: 0,
             slot_users: SecondaryMap::new(),
             spilled: 0,
+            accesses: 0,
         }
     }
 
@@ -96,6 +99,16 @@ impl<'n> Routing<'n> {
     /// At least [`INFINITE`] if an instruction or a crossbar cannot be encoded.
     pub fn cost(&mut self) -> i64 {
         self.body_cost() + self.network.problem.frame.cost(self.paid, self.spilled)
+    }
+
+    /// What the search minimises: the cost, and among equal costs the discord of twins.
+    pub fn standing(&mut self) -> (i64, i64) {
+        (self.cost(), self.concord.discord())
+    }
+
+    /// The reads and writes of stack slots.
+    pub fn accesses(&self) -> i64 {
+        self.accesses
     }
 
     pub fn body_cost(&mut self) -> i64 {
@@ -154,7 +167,7 @@ impl<'n> Routing<'n> {
         let piece = &network.pieces[id as usize];
         let tables = network.tables_of(piece.var);
         let mark = |set: &mut u64, units: u64| *set = if PLACE { *set | units } else { *set & !units };
-        let (mut transfers, mut footprint, mut charges, mut uses_slot) = (0, 0, 0, false);
+        let (mut transfers, mut footprint, mut charges, mut accesses) = (0, 0, 0, 0);
         let mut previous = State::HOME;
         for index in indices(&piece.nodes) {
             let (node, state) = (&network.nodes[index], self.states[index]);
@@ -170,7 +183,7 @@ impl<'n> Routing<'n> {
                     let Some(operand) = operand else { continue };
                     self.places[operand as usize] = if PLACE { state.place() } else { Place::OPEN };
                     self.concord.update(operand, state.place(), PLACE);
-                    uses_slot |= state == State::HOME;
+                    accesses += i64::from(state == State::HOME);
                 }
                 if !std::mem::replace(&mut self.is_unpriced[inst], true) {
                     self.unpriced.push(inst);
@@ -178,7 +191,7 @@ impl<'n> Routing<'n> {
             } else if let (Link::Crossbar { flags_live, .. }, true) = (node.link, state != previous) {
                 let step = Step::between(previous, state);
                 transfers += network.step_cost(piece, flags_live, step).unwrap_or(INFINITE.into());
-                uses_slot |= step.store.or(step.load).is_some();
+                accesses += i64::from(step.store.or(step.load).is_some());
                 if let Some((from, _)) = step.moved {
                     mark(&mut self.sources[tables.file][node.ticks.start as usize], tables.units[usize::from(from)]);
                 }
@@ -196,11 +209,11 @@ impl<'n> Routing<'n> {
         for charge in lanes_of(charges).filter(|&charge| count(&mut self.charge_users[usize::from(charge)])) {
             self.paid ^= 1 << charge;
         }
-        if uses_slot
-            && network.problem.variables[piece.var].home != Home::Constant
-            && count(&mut self.slot_users[piece.var])
-        {
-            self.spilled = if PLACE { self.spilled + 1 } else { self.spilled - 1 };
+        if accesses > 0 && network.problem.variables[piece.var].home != Home::Constant {
+            self.accesses += if PLACE { accesses } else { -accesses };
+            if count(&mut self.slot_users[piece.var]) {
+                self.spilled = if PLACE { self.spilled + 1 } else { self.spilled - 1 };
+            }
         }
     }
 

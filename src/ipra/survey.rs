@@ -6,7 +6,7 @@
 use super::facts::Rungs;
 use crate::flow::{self, Settings};
 use crate::llvm::{Function, InstHandle};
-use crate::lower::{self, Lowered, Request};
+use crate::lower::{self, Lowered, Request, Rigour};
 use crate::mir::Block;
 use crate::problem::{Cost, InstKind, Lanes, Liveness, Objective, Problem, RegSet, Var};
 use crate::{driver, target};
@@ -38,7 +38,7 @@ struct Bench<'a> {
 
 /// `least` is the level that the function's body has in any case. `None` if the allocator cannot take the function.
 pub fn appetite(function: &Function, rungs: &Rungs, code: &[Block], least: u32) -> Option<Appetite> {
-    let request = Request { objective: Objective::Speed, spill_fragile_constants: true, ..Request::default() };
+    let request = Request { objective: Objective::Speed, rigour: Rigour::Loose };
     let lowered = lower::lower(function, &*target::of(function), &request).ok()?;
     let bench = Bench::new(function, rungs, code, &lowered);
     let (height, arguments) = (rungs.ladder.height(), rungs.ladder.arguments);

@@ -46,6 +46,18 @@ impl Function {
         unsafe { sys::mcnf_change_mask(self.raw, call.0, registers.as_ptr(), registers.len(), destroyed) }
     }
 
+    /// LLVM then coalesces no copies and shares no stack slots.
+    pub fn mark_returns_twice(&self) {
+        // SAFETY: the function is live.
+        unsafe { sys::mcnf_mark_returns_twice(self.raw) }
+    }
+
+    /// Says that an instruction destroys a register. There must be no live ranges yet.
+    pub fn add_clobber(&self, inst: InstHandle, reg: Reg) {
+        // SAFETY: the handle is live, and the register is the target's.
+        unsafe { sys::mcnf_add_clobber(self.raw, inst.0, reg.0) }
+    }
+
     /// Once the prologue exists: it saves this register.
     pub fn is_saved(&self, reg: Reg) -> bool {
         // SAFETY: the function is live.

@@ -84,22 +84,28 @@ unsafe extern "C" fn mcnf_rs_plan(triple: sys::McnfText, optimizing: bool) -> sy
     }
 }
 
-#[unsafe(no_mangle)]
-unsafe extern "C" fn mcnf_rs_select(raw: *mut sys::McnfFunction, allocating: bool) {
-    // SAFETY: the shim keeps the function valid until this call returns.
-    let function = unsafe { Function::new(raw) };
-    if let Err(panic) = driver::catch_panic(|| driver::select(&function, &options::current(), allocating)) {
+fn run_step(function: &Function, step: impl FnOnce(&Function)) {
+    if let Err(panic) = driver::catch_panic(|| step(function)) {
         function.fail(&format!("{}: {panic}", function.info.name));
     }
 }
 
 #[unsafe(no_mangle)]
+unsafe extern "C" fn mcnf_rs_select(raw: *mut sys::McnfFunction, allocating: bool) {
+    // SAFETY: the shim keeps the function valid until this call returns.
+    run_step(&unsafe { Function::new(raw) }, |function| driver::select(function, &options::current(), allocating));
+}
+
+#[unsafe(no_mangle)]
+unsafe extern "C" fn mcnf_rs_prepare_setjmp(raw: *mut sys::McnfFunction) {
+    // SAFETY: the shim keeps the function valid until this call returns.
+    run_step(&unsafe { Function::new(raw) }, driver::prepare_setjmp);
+}
+
+#[unsafe(no_mangle)]
 unsafe extern "C" fn mcnf_rs_allocate(raw: *mut sys::McnfFunction) {
     // SAFETY: the shim keeps the function valid until this call returns.
-    let function = unsafe { Function::new(raw) };
-    if let Err(panic) = driver::catch_panic(|| driver::allocate(&function, &options::current())) {
-        function.fail(&format!("{}: {panic}", function.info.name));
-    }
+    run_step(&unsafe { Function::new(raw) }, |function| driver::allocate(function, &options::current()));
 }
 
 /// A convention that is not kept means wrong code, so it is an error whatever the flags.

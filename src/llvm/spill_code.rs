@@ -26,10 +26,11 @@ impl Function {
         Reg(unsafe { sys::mcnf_new_register(self.raw, class) })
     }
 
-    /// Makes `slot`, or a new slot, the home of a register that has not been split yet.
-    pub fn give_slot(&self, reg: Reg, slot: Option<i32>) -> i32 {
+    /// Makes `slot`, or a new slot, the home of a register that has not been split yet. Unless the slot is final,
+    /// LLVM may later merge it with others and reorder it.
+    pub fn give_slot(&self, reg: Reg, slot: Option<i32>, is_final: bool) -> i32 {
         // SAFETY: virtual registers and slots come only from this function.
-        unsafe { sys::mcnf_give_slot(self.raw, reg.0, slot.unwrap_or(-1)) }
+        unsafe { sys::mcnf_give_slot(self.raw, reg.0, slot.unwrap_or(-1), is_final) }
     }
 
     /// Each end is a register and a sub-register index.

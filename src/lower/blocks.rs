@@ -7,19 +7,16 @@
 
 use super::fixed::{Effects, Fixed, Live};
 use super::forms::Forms;
+use super::weights::Weights;
 use super::{Host, Rewrite, frame};
 use crate::mir;
 use crate::problem::{Block, BlockId, Gap, Inst, Objective, Problem, RegSet};
-use crate::target::Junction;
+use crate::target::{Junction, Site};
 use cranelift_entity::PrimaryMap;
 use std::ops::Range;
 
 /// A longer block is cut at the next point where no fixed register is live.
 const LONG_BLOCK: usize = 48;
-/// The weight of the entry block under the speed objective, unless that would make costs too large.
-const ENTRY_WEIGHT: f64 = 32.0;
-/// The most that the weights of all instructions may add up to.
-const TOTAL_WEIGHT: f64 = (1 << 21) as f64;
 
 /// The function's block that each block is, or is a part of.
 pub type Origins = PrimaryMap<BlockId, u32>;
@@ -34,7 +31,7 @@ pub fn build(host: Host, code: &[mir::Block]) -> Result<(Problem, Origins, Vec<R
     let variables = host.problem_variables();
     let mut fixed = Fixed::new(host);
     let mut forms = Forms::new(host, &variables);
-    let scale = weight_scale(host.request.objective, code);
+    let weights = Weights::new(host.request.objective, code);
     let (mut blocks, mut insts, mut operands) = (PrimaryMap::new(), PrimaryMap::new(), Vec::new());
     let mut origins = Origins::new();
     for (index, block) in code.iter().enumerate() {
@@ -47,13 +44,18 @@ pub fn build(host: Host, code: &[mir::Block]) -> Result<(Problem, Origins, Vec<R
             tolls[between].fill(saving as i16);
             tolls[pays] -= saving as i16;
         }
+        let mut links = vec![None; block.insts.len()];
+        for link in host.request.favours_later_passes().then(|| host.target.links(block)).into_iter().flatten() {
+            links[link.carrier] = Some((link, &block.insts[link.partner]));
+        }
         let gap = |at: usize| {
             let Live { held, flags } = effects.get(at).map_or(end, |effects| effects.before);
             Gap { open: open.contains(&at) && !closed[at], flags_live: flags, held }
         };
-        for (at, inst) in block.insts.iter().enumerate() {
+        for at in 0..block.insts.len() {
+            let site = Site { code, block: index, position: at };
             let start = operands.len() as u32;
-            let (forms, kind) = forms.lower(inst, &effects[at], tolls[at], &fixed, &mut operands)?;
+            let (forms, kind) = forms.lower(site, &effects[at], tolls[at], links[at], &fixed, &mut operands)?;
             let operands = start..operands.len() as u32;
             insts.push(Inst { before: gap(at), operands, forms, destroyed: effects[at].destroyed, kind });
         }
@@ -67,7 +69,7 @@ pub fn build(host: Host, code: &[mir::Block]) -> Result<(Problem, Origins, Vec<R
             blocks.push(Block {
                 insts: (first + part.insts.start) as u32..(first + part.insts.end) as u32,
                 successors: exits.into_iter().map(BlockId::from_u32).collect(),
-                weight: (block.frequency * scale).round() as u32,
+                weight: weights.blocks[index],
                 loop_depth: block.loop_depth,
                 destroyed_on_entry,
                 end: Gap { open: end.open && part.side_exit.is_none(), ..end },
@@ -75,7 +77,7 @@ pub fn build(host: Host, code: &[mir::Block]) -> Result<(Problem, Origins, Vec<R
         }
     }
     link(&mut blocks, &origins);
-    let frame = frame::charges(host, code, &mut fixed, scale.round() as u32);
+    let frame = frame::charges(host, code, &mut fixed, weights.entry);
     let (forms, maps, rewrites) = forms.finish();
     let problem = Problem {
         name: host.function.info.name.clone(),
@@ -99,7 +101,7 @@ pub fn build(host: Host, code: &[mir::Block]) -> Result<(Problem, Origins, Vec<R
 /// The target's junctions that an allocation can keep empty. No code is inserted in them, and an instruction inside
 /// one that does not vanish pays for spoiling it.
 fn junctions(host: Host, block: &mir::Block, is_entry: bool) -> Vec<Junction> {
-    if !host.request.favour_later_passes || host.request.objective != Objective::Size {
+    if !host.request.favours_later_passes() || host.request.objective != Objective::Size {
         return Vec::new();
     }
     let can_vanish = |inst: &mir::Inst| {
@@ -113,11 +115,6 @@ fn junctions(host: Host, block: &mir::Block, is_entry: bool) -> Vec<Junction> {
         between.iter().all(can_vanish) && between.iter().filter(|inst| inst.name == "COPY").count() <= 3
     });
     junctions
-}
-
-fn weight_scale(objective: Objective, code: &[mir::Block]) -> f64 {
-    let executed: f64 = code.iter().map(|block| block.frequency * (block.insts.len() + 1) as f64).sum();
-    if objective == Objective::Size { 0.0 } else { ENTRY_WEIGHT.min(TOTAL_WEIGHT / executed) }
 }
 
 /// Code can go after the leading labels and up to the first terminator.

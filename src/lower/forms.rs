@@ -1,14 +1,15 @@
-//! Lists the forms of an instruction: each variant that LLVM or the target offers, in each of its encodings.
+//! Lists the forms of an instruction: each of its variants, in each of its encodings.
 
 use super::fixed::{Effects, Fixed};
 use super::registers::View;
-use super::{Host, Interner, Rewrite, folded_operands};
-use crate::mir::{self, Piece, Recipe, Reg};
+use super::variants::TrialSlots;
+use super::{Host, Interner, Rewrite};
+use crate::mir::{self, Reg};
 use crate::problem::{
     ClassId, Cost, Form, FormsId, InstKind, LaneMap, Lanes, MapId, Operand, Place, Places, Role, Tie, Var, Variable,
     lanes_of,
 };
-use crate::target::{Context, Encoding, Encodings, time};
+use crate::target::{Context, Encoding, Encodings, Link, Site, time};
 use cranelift_entity::PrimaryMap;
 use rustc_hash::FxHashMap;
 use smallvec::{SmallVec, smallvec};
@@ -35,7 +36,7 @@ pub struct Forms<'a> {
     views: FxHashMap<ViewKey, Rc<View>>,
     constrained: FxHashMap<(ViewKey, u32), Lanes>,
     ties: FxHashMap<(ViewKey, ViewKey, Sameness), MapId>,
-    trial_slots: TrialSlots<'a>,
+    pub(super) trial_slots: TrialSlots<'a>,
     /// The operands and the forms so far of the instruction in hand.
     pub(super) operands: SmallVec<[Operand; 4]>,
     pub(super) found: Vec<Form>,
@@ -45,21 +46,13 @@ pub struct Forms<'a> {
 
 pub type Tables = (PrimaryMap<FormsId, Vec<Form>>, PrimaryMap<MapId, LaneMap>, Vec<Rewrite>);
 
-struct TrialSlots<'a>(&'a crate::llvm::Function, FxHashMap<ClassId, i32>);
-
-impl Drop for TrialSlots<'_> {
-    fn drop(&mut self) {
-        self.1.values().for_each(|&slot| self.0.remove_slot(slot));
-    }
-}
-
 /// One variant of the instruction in hand.
-struct Variant<'v> {
-    inst: &'v mir::Inst,
-    rewrite: &'v Rewrite,
+pub(super) struct Variant<'v> {
+    pub inst: &'v mir::Inst,
+    pub rewrite: &'v Rewrite,
     /// A bit for each of the problem's operands that is at home.
-    at_home: u64,
-    extra_time: u16,
+    pub at_home: u64,
+    pub extra_time: u16,
 }
 
 /// The number of [`Rewrite::Keep`], and of the identity among lane maps.
@@ -76,7 +69,7 @@ impl<'a> Forms<'a> {
             views: FxHashMap::default(),
             constrained: FxHashMap::default(),
             ties: FxHashMap::default(),
-            trial_slots: TrialSlots(host.function, FxHashMap::default()),
+            trial_slots: TrialSlots::new(host.function),
             operands: SmallVec::new(),
             found: Vec::new(),
             flags_live: false,
@@ -91,17 +84,25 @@ impl<'a> Forms<'a> {
     }
 
     /// Appends the instruction's operands, definitions first. Each form that emits code costs `toll` bytes more.
+    /// `link` comes with the instruction that it names as the partner.
     pub fn lower(
         &mut self,
-        inst: &mir::Inst,
+        site: Site,
         effects: &Effects,
         toll: i16,
+        link: Option<(Link, &mir::Inst)>,
         fixed: &Fixed,
         operands: &mut Vec<Operand>,
     ) -> Result<(FormsId, InstKind), String> {
+        let inst = &site.code[site.block].insts[site.position];
         self.find_operands(inst);
         self.flags_live = effects.before.flags;
-        let context = Context { frame: self.host.facts, flags_live_after: effects.after.flags };
+        let context = Context {
+            frame: self.host.facts,
+            flags_live_after: effects.after.flags,
+            is_recipe: false,
+            site: Some(site),
+        };
         let mut kind = if inst.traits.is_call { InstKind::Call } else { InstKind::Plain };
         match self.copy_forms(inst) {
             Some(copy) => kind = copy,
@@ -121,6 +122,9 @@ impl<'a> Forms<'a> {
         }
         for form in self.found.iter_mut().filter(|form| form.cost.bytes > 0) {
             form.cost.bytes = form.cost.bytes.saturating_add_signed(toll);
+        }
+        if let Some((link, partner)) = link {
+            self.add_merged(inst, link, partner);
         }
         let forms = undominated(std::mem::take(&mut self.found));
         for (index, operand) in self.operands.iter_mut().enumerate() {
@@ -157,7 +161,7 @@ impl<'a> Forms<'a> {
         }
     }
 
-    fn position(&self, var: Var, is_def: bool) -> Option<usize> {
+    pub(super) fn position(&self, var: Var, is_def: bool) -> Option<usize> {
         self.operands.iter().position(|operand| operand.var == var && operand.role.is_def() == is_def)
     }
 
@@ -258,7 +262,7 @@ impl<'a> Forms<'a> {
         (!named.contains(&false) && form.places.iter().all(|places| !places.is_empty())).then_some(form)
     }
 
-    fn add(&mut self, variant: Variant, context: Context) {
+    pub(super) fn add(&mut self, variant: Variant, context: Context) {
         let Variant { inst, at_home, .. } = variant;
         let Some(mut base) = self.demands(inst, at_home) else { return };
         if !matches!(variant.rewrite, Rewrite::Replace(_)) {
@@ -325,121 +329,6 @@ impl<'a> Forms<'a> {
         for form in &mut self.found {
             form.places.iter_mut().zip(&places).for_each(|(own, &limit)| *own = (*own | Places::HOME) & limit);
         }
-    }
-
-    fn add_variants(&mut self, inst: &mir::Inst, context: Context) {
-        let Host { function, target, .. } = self.host;
-        if inst.operands.iter().any(|operand| operand.is_implicit && operand.reg.is_virtual()) {
-            return;
-        }
-        self.add_memory_variants(inst, inst, &Rewrite::Keep, context);
-        if let Some(rewrite) = self.commute(inst)
-            && let Some(commuted) = rewrite.draft(function, inst).map(|draft| draft.read())
-        {
-            self.add(Variant { inst: &commuted, rewrite: &rewrite, at_home: 0, extra_time: 0 }, context);
-            self.add_memory_variants(inst, &commuted, &rewrite, context);
-        }
-        if let Some(recipe) = target.alternative(inst, context).filter(|_| !is_partial(inst, &inst.operands[0])) {
-            self.add_recipe(inst, recipe, None, context);
-        }
-        for (at, operand) in inst.operands.iter().enumerate().filter(|(_, operand)| operand.reads()) {
-            if let Some((index, _)) = self.stands_for(operand)
-                && let Some(definition) = &self.host.variables.sources[self.operands[index].var].constant
-                && let Some(recipe) = target.with_constant(inst, at, definition)
-            {
-                self.add_recipe(inst, recipe, Some((index, definition)), context);
-            }
-        }
-    }
-
-    /// Commuting a two-address instruction lets the result take the other source's register.
-    fn commute(&self, inst: &mir::Inst) -> Option<Rewrite> {
-        let [result, first, ..] = &inst.operands[..] else { return None };
-        if !inst.traits.is_commutable || result.tied != Some(1) || result.is_early_clobber || is_partial(inst, result) {
-            return None;
-        }
-        let other = self.host.function.commutes_with(inst, 1)?;
-        let second = &inst.operands[other];
-        let alone = inst.operands.iter().filter(|operand| operand.reg == second.reg).count() == 1;
-        (alone && self.stands_for(first).is_some() && self.stands_for(second).is_some())
-            .then_some(Rewrite::Commute(other))
-    }
-
-    /// Tries each variable of `shape`, which is `inst` after `rewrite`, as a memory operand.
-    fn add_memory_variants(&mut self, inst: &mir::Inst, shape: &mir::Inst, rewrite: &Rewrite, context: Context) {
-        let Host { function, target, variables, registers, .. } = self.host;
-        if !target.has_memory_operands() || inst.traits.may_load && !inst.traits.is_call {
-            return;
-        }
-        for index in 0..self.operands.len() {
-            let Operand { var, role, .. } = self.operands[index];
-            let source = &variables.sources[var];
-            let in_place = role.is_def() && shape.operands[0].tied.is_some();
-            let Some(folded) = folded_operands(shape, source.reg, !role.is_def() || in_place, role.is_def()) else {
-                continue;
-            };
-            let also = self.position(var, false).filter(|_| in_place);
-            let draft = || rewrite.draft(function, inst);
-            let classes: SmallVec<[(Reg, u32); 4]> =
-                self.operands.iter().map(|o| variables.sources[o.var].reg).map(|r| (r, function.class_of(r))).collect();
-            let memory = match &source.constant {
-                Some(load)
-                    if load.traits.may_load && load.traits.can_fold_as_load && load.operands[0].sub_register == 0 =>
-                {
-                    draft().and_then(|draft| draft.fold_load(&folded, load.handle))
-                }
-                Some(_) => None,
-                None => {
-                    let new_slot = || function.trial_slot(registers.classes[source.class].spill_class);
-                    let slot = *self.trial_slots.1.entry(source.class).or_insert_with(new_slot);
-                    draft().and_then(|draft| draft.fold_slot(&folded, slot))
-                }
-            };
-            let memory = memory.map(|draft| draft.read());
-            classes.into_iter().for_each(|(reg, class)| function.set_class(reg, class));
-            if let Some(memory) = memory {
-                let extra_time = if role.is_def() { time::STORE } else { 0 }
-                    + if in_place || !role.is_def() { time::LOAD } else { 0 };
-                let at_home = 1 << index | also.map_or(0, |other| 1 << other);
-                self.add(Variant { inst: &memory, rewrite, at_home, extra_time }, context);
-            }
-        }
-    }
-
-    /// `constant` is the problem's operand that the recipe folds in, and its definition.
-    fn add_recipe(
-        &mut self,
-        inst: &mir::Inst,
-        recipe: Recipe,
-        constant: Option<(usize, &mir::Inst)>,
-        context: Context,
-    ) {
-        let function = self.host.function;
-        let operand = |(at, piece): (usize, &Piece)| match *piece {
-            Piece::Keep(from) => {
-                let kept = inst.operands[usize::from(from)];
-                let tied = function.opcode_tie(recipe.opcode, at);
-                mir::Operand { constraint: function.opcode_class(recipe.opcode, at), tied, ..kept }
-            }
-            Piece::Widen(from) => mir::Operand { constraint: None, tied: None, ..inst.operands[usize::from(from)] },
-            Piece::Constant(from) => constant.map(|(_, load)| load.operands[usize::from(from)]).unwrap_or_default(),
-            Piece::Immediate(value) => mir::Operand::immediate(value),
-            Piece::NoRegister => mir::Operand::register(Reg::NONE),
-        };
-        let mut operands: Vec<mir::Operand> = recipe.pieces.iter().enumerate().map(operand).collect();
-        for at in 0..operands.len() {
-            if let Some(result) = operands[at].tied.filter(|_| !operands[at].is_def) {
-                operands[result as usize].tied = Some(at as u32);
-                // The result takes over the source's register just before the instruction.
-                let reads = operands.iter().filter(|other| other.reads() && other.reg == operands[at].reg).count();
-                if reads != 1 || [at, result as usize].iter().any(|&end| self.stands_for(&operands[end]).is_none()) {
-                    return;
-                }
-            }
-        }
-        let made = mir::Inst { opcode: recipe.opcode, name: function.opcode_name(recipe.opcode), operands, ..*inst };
-        let at_home = constant.map_or(0, |(index, _)| 1 << index);
-        self.add(Variant { inst: &made, rewrite: &Rewrite::Replace(recipe), at_home, extra_time: 0 }, context);
     }
 }
 

@@ -5,7 +5,7 @@ use super::fixed::Fixed;
 use crate::llvm::Function;
 use crate::mir::{self, Kind};
 use crate::problem::{Charge, Cost, Frame};
-use crate::target::{FrameFacts, time};
+use crate::target::{FrameFacts, SlotOrder, time};
 use rustc_hash::FxHashSet;
 
 /// The most charges that a [`Frame`] can have.
@@ -66,5 +66,6 @@ pub fn charges(host: Host, code: &[mir::Block], fixed: &mut Fixed, weight: u32) 
     }
     let cost = |bytes: u16| Cost::new(bytes, if bytes == 0 { 0 } else { 2 * time::INSTRUCTION });
     let setup = costs.setup.into_iter().map(|row| row.map(cost)).collect();
-    Frame { charges, setup, weight, share_slots: !host.function.info.calls_setjmp }
+    let pair_slots = host.target.slot_order() == SlotOrder::Paired;
+    Frame { charges, setup, weight, share_slots: !host.function.info.calls_setjmp, pair_slots }
 }

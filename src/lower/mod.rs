@@ -5,14 +5,18 @@
 mod blocks;
 mod copies;
 mod echoes;
+mod exclusive;
 mod fast_path;
 mod fixed;
 mod forms;
 mod frame;
+mod merges;
 mod registers;
 mod rewrite;
 mod twins;
 mod variables;
+mod variants;
+mod weights;
 
 pub use echoes::Echoes;
 pub use fast_path::framed_share;
@@ -31,19 +35,36 @@ const MOST_INSTRUCTIONS: usize = 1_000_000;
 /// Counts each variable once for each block that it is live into.
 const MOST_LIVE_INS: usize = 2_000_000;
 
-#[derive(Clone)]
 pub struct Request {
     pub objective: Objective,
-    /// Give stack slots to constants that cannot be rebuilt where the flags are live.
-    pub spill_fragile_constants: bool,
-    /// Narrow the problem so that later passes can do their best: close the gaps where inserted code would keep two
-    /// instructions from merging, and keep fast paths free of the frame. That can leave it with no solution.
-    pub favour_later_passes: bool,
+    pub rigour: Rigour,
 }
 
-impl Default for Request {
-    fn default() -> Request {
-        Request { objective: Objective::Size, spill_fragile_constants: false, favour_later_passes: false }
+/// How much is asked of an allocation beyond being right. The more, the likelier that there is none.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Rigour {
+    /// Nothing. Constants that cannot be rebuilt where the flags are live get stack slots.
+    Loose,
+    /// No code goes between a load-exclusive and its store.
+    Plain,
+    /// Also, later passes can do their best: instructions that they merge stay together, and fast paths stay free of
+    /// the frame.
+    Narrow,
+}
+
+impl Rigour {
+    pub fn looser(self) -> Option<Rigour> {
+        match self {
+            Rigour::Narrow => Some(Rigour::Plain),
+            Rigour::Plain => Some(Rigour::Loose),
+            Rigour::Loose => None,
+        }
+    }
+}
+
+impl Request {
+    fn favours_later_passes(&self) -> bool {
+        self.rigour == Rigour::Narrow
     }
 }
 
@@ -56,12 +77,6 @@ pub struct Lowered {
     pub variables: Variables,
     /// Indexed by [`crate::problem::Form::rewrite`].
     pub rewrites: Vec<Rewrite>,
-}
-
-impl Lowered {
-    pub fn has_fragile_constants(&self) -> bool {
-        self.problem.variables.values().any(|variable| variable.load_keeping_flags.lanes == 0)
-    }
 }
 
 /// The error is the reason why the function cannot be expressed as a problem.
@@ -96,7 +111,10 @@ fn lower_as_is(function: &Function, target: &dyn Target, request: &Request) -> R
         .ok_or_else(|| format!("its variables are live into blocks more than {MOST_LIVE_INS} times"))?;
     let insts: Vec<mir::Inst> = code.into_iter().flat_map(|block| block.insts).collect();
     problem.twins = twins::find(function, &problem, &insts);
-    if request.favour_later_passes && request.objective == Objective::Speed {
+    if request.rigour != Rigour::Loose {
+        exclusive::seal(&mut problem, &insts, target);
+    }
+    if request.favours_later_passes() && request.objective == Objective::Speed {
         fast_path::protect(&mut problem, &insts, &liveness);
     }
     Ok((Lowered { problem, insts, origins, registers, variables, rewrites }, liveness))

@@ -1,11 +1,11 @@
 //! Finds the variables, and which of them are constants that can be rebuilt where they are needed.
 
-use super::Request;
 use super::registers::{Registers, View};
+use super::{Request, Rigour};
 use crate::llvm::Function;
 use crate::mir::{self, Reg};
 use crate::problem::{ClassId, Cost, Home, Lanes, Transfer, Var, Variable, lanes_of};
-use crate::target::{Context, Target, time};
+use crate::target::{Context, Price, Target, time};
 use cranelift_entity::{PrimaryMap, packed_option::PackedOption};
 
 /// The virtual register behind a variable.
@@ -14,6 +14,8 @@ pub struct Source {
     pub class: ClassId,
     /// Its only definition, if that can be repeated.
     pub constant: Option<mir::Inst>,
+    /// It is kept from memory, for the sake of a later pass.
+    pub is_fleeting: bool,
     /// LLVM's live range for it is out of date.
     pub range_is_stale: bool,
 }
@@ -60,7 +62,13 @@ pub fn find(
                 None => {
                     let class = registers.class_for(function, target, function.class_of(reg))?;
                     definitions.push(Definitions::None);
-                    let var = variables.sources.push(Source { reg, class, constant: None, range_is_stale: false });
+                    let var = variables.sources.push(Source {
+                        reg,
+                        class,
+                        constant: None,
+                        is_fleeting: false,
+                        range_is_stale: false,
+                    });
                     variables.by_register[reg.index()] = var.into();
                     var
                 }
@@ -78,6 +86,10 @@ pub fn find(
                 }
             }
         }
+        let fleeting = target.fleeting(inst).filter(|_| request.favours_later_passes());
+        if let Some(var) = fleeting.and_then(|reg| variables.of(reg)) {
+            variables.sources[var].is_fleeting = true;
+        }
     }
     registers.find_units(function)?;
     for (var, source) in &mut variables.sources {
@@ -85,7 +97,7 @@ pub fn find(
             && is_repeatable(function, target, inst, source.reg)
         {
             let fragile = writes_flags(function, target, inst) && target.constant_keeping_flags(inst).is_none();
-            source.constant = (!(fragile && request.spill_fragile_constants)).then(|| inst.clone());
+            source.constant = (!(fragile && request.rigour == Rigour::Loose)).then(|| inst.clone());
         }
     }
     Ok((variables, registers))
@@ -117,6 +129,7 @@ impl super::Host<'_> {
             None => {
                 let class = self.function.class(self.registers.classes[source.class].spill_class);
                 let price = self.target.slot_access(class);
+                let price = Price { possible: if source.is_fleeting { 0 } else { price.possible }, ..price };
                 let load = views[source.class].transfer(price, time::INSTRUCTION + time::LOAD);
                 let store = Transfer { cost: Cost::new(price.bytes, time::INSTRUCTION + time::STORE), ..load };
                 Variable { class: source.class, home: Home::Slot { store }, load, load_keeping_flags: load }
@@ -145,7 +158,7 @@ impl super::Host<'_> {
         if definition.traits.is_meta {
             return Transfer::flat(legal, Cost::FREE);
         }
-        let context = Context { frame: self.facts, flags_live_after };
+        let context = Context { frame: self.facts, flags_live_after, is_recipe: false, site: None };
         let mut bytes = [u16::MAX; crate::problem::MAX_LANES];
         for encoding in self.target.encodings(definition, context).iter().filter(|encoding| encoding.tie.is_none()) {
             let lanes = encoding.limits.iter().fold(legal, |lanes, &(index, numbers)| {

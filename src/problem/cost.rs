@@ -73,6 +73,9 @@ pub struct Frame {
     pub weight: u32,
     /// Variables may share a stack slot. False in a function that calls `setjmp`.
     pub share_slots: bool,
+    /// A later pass merges nearby accesses to slots with consecutive numbers.
+    #[serde(default)]
+    pub pair_slots: bool,
 }
 
 /// Paid once if any variable is ever written to one of the registers.

@@ -1,6 +1,6 @@
 //! AArch64. Every instruction takes four bytes, so what counts is how many there are.
 
-use super::{Context, Encoding, Encodings, FrameCosts, FrameFacts, Price, Save, Target};
+use super::{Context, Encoding, Encodings, Exclusive, FrameCosts, FrameFacts, Price, Save, SlotOrder, Target};
 use crate::llvm::Function;
 use crate::mir::{Block, Class, Inst, Reg, Register};
 use smallvec::smallvec;
@@ -78,6 +78,14 @@ impl Target for AArch64<'_> {
             saves: facts.optional.iter().map(save).collect(),
             setup: (0..=facts.optional.len()).map(row).collect(),
         }
+    }
+
+    fn exclusive(&self, inst: &Inst) -> Option<Exclusive> {
+        Exclusive::by_prefix(inst.name, &["LDX", "LDAX"], &["STX", "STLX"])
+    }
+
+    fn slot_order(&self) -> SlotOrder {
+        SlotOrder::Paired
     }
 
     fn is_constant(&self, inst: &Inst) -> bool {

@@ -1,6 +1,6 @@
 //! Costs for a machine that has no model of its own: every register is alike, and inserted code takes four bytes.
 
-use super::{Context, Encoding, Encodings, FrameCosts, FrameFacts, Price, Save, Target};
+use super::{Context, Encoding, Encodings, Exclusive, FrameCosts, FrameFacts, Price, Save, Target};
 use crate::llvm::Function;
 use crate::mir::{Block, Class, Inst};
 use smallvec::smallvec;
@@ -28,6 +28,13 @@ impl Target for Generic<'_> {
 
     fn slot_access(&self, _class: &Class) -> Price {
         Price::flat(WORD)
+    }
+
+    /// PowerPC's and Hexagon's. The other targets build their atomic loops after allocation, or have none.
+    fn exclusive(&self, inst: &Inst) -> Option<Exclusive> {
+        let loads = ["LBARX", "LHARX", "LWARX", "LDARX", "L2_loadw_locked", "L4_loadd_locked"];
+        let stores = ["STBCX", "STHCX", "STWCX", "STDCX", "S2_storew_locked", "S4_stored_locked"];
+        Exclusive::by_prefix(inst.name, &loads, &stores)
     }
 
     fn frame(&self, facts: &FrameFacts, _code: &[Block]) -> FrameCosts {

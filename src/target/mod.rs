@@ -90,6 +90,26 @@ impl Price {
 pub struct Context<'a> {
     pub frame: &'a FrameFacts,
     pub flags_live_after: bool,
+    /// The instruction comes from one of the target's recipes, and not from LLVM.
+    pub is_recipe: bool,
+    /// `None` for a definition that is repeated somewhere else.
+    pub site: Option<Site<'a>>,
+}
+
+/// Where an instruction stands in its function.
+#[derive(Clone, Copy)]
+pub struct Site<'a> {
+    pub code: &'a [Block],
+    pub block: usize,
+    pub position: usize,
+}
+
+impl<'a> Site<'a> {
+    /// The instructions of its block before it, and those after it.
+    fn neighbours(self) -> (&'a [Inst], &'a [Inst]) {
+        let insts = &self.code[self.block].insts;
+        (&insts[..self.position], &insts[self.position + 1..])
+    }
 }
 
 /// What is known of the frame before allocation.
@@ -122,6 +142,19 @@ pub struct Junction {
     pub between: std::ops::Range<usize>,
     /// The instruction that the merge makes cheaper.
     pub pays: usize,
+    pub saving: u16,
+}
+
+/// Two loads or two stores that a later pass merges, if the registers in their first operands are in the right order.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Link {
+    /// Positions in the block. The partner's first operand is live at the carrier, which is the one made cheaper.
+    pub carrier: usize,
+    pub partner: usize,
+    /// The carrier needs the register with the higher number.
+    pub is_above: bool,
+    /// The highest number that can take part.
+    pub highest: u8,
     pub saving: u16,
 }
 
@@ -159,6 +192,31 @@ impl Save {
     }
 }
 
+/// Who decides where in the frame each spill slot goes.
+#[derive(Clone, Copy, PartialEq)]
+pub enum SlotOrder {
+    Llvm,
+    /// The busiest slots go nearest the stack pointer, where offsets are short.
+    ByUse,
+    /// The same, and slots that are accessed together go side by side, so that one instruction takes two.
+    Paired,
+}
+
+/// One end of an atomic operation that is built from a load and a conditional store.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Exclusive {
+    Load,
+    Store,
+}
+
+impl Exclusive {
+    /// Given how the names of the loads start, and those of the stores.
+    fn by_prefix(name: &str, loads: &[&str], stores: &[&str]) -> Option<Exclusive> {
+        let is_among = |prefixes: &[&str]| prefixes.iter().any(|prefix| name.starts_with(prefix));
+        is_among(loads).then_some(Exclusive::Load).or_else(|| is_among(stores).then_some(Exclusive::Store))
+    }
+}
+
 pub trait Target {
     /// A number below 64 that tells apart the registers of one class as far as encodings care.
     fn number(&self, register: &Register) -> u8 {
@@ -193,6 +251,28 @@ pub trait Target {
 
     fn junctions(&self, _block: &Block, _is_entry: bool) -> Vec<Junction> {
         Vec::new()
+    }
+
+    fn links(&self, _block: &Block) -> Vec<Link> {
+        Vec::new()
+    }
+
+    /// A register that a later pass expects to go straight from its definition to this instruction.
+    fn fleeting(&self, _inst: &Inst) -> Option<Reg> {
+        None
+    }
+
+    fn exclusive(&self, _inst: &Inst) -> Option<Exclusive> {
+        None
+    }
+
+    /// If the instruction is a built-in `setjmp`: the registers that `longjmp` does not restore, beyond those it names.
+    fn lost_at_longjmp(&self, _inst: &Inst) -> Vec<Reg> {
+        Vec::new()
+    }
+
+    fn slot_order(&self) -> SlotOrder {
+        SlotOrder::Llvm
     }
 
     /// Registers that values of a class can be kept in, beyond those that LLVM would consider.

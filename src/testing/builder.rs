@@ -49,7 +49,13 @@ impl Builder {
             forms: PrimaryMap::new(),
             maps: PrimaryMap::from_iter([LaneMap::identity()]),
             reg_sets: PrimaryMap::new(),
-            frame: Frame { charges: Vec::new(), setup: vec![[Cost::FREE; 3]], weight: 0, share_slots: true },
+            frame: Frame {
+                charges: Vec::new(),
+                setup: vec![[Cost::FREE; 3]],
+                weight: 0,
+                share_slots: true,
+                pair_slots: false,
+            },
         };
         let gap = Gap { open: true, flags_live: false, held: RegSet::from_u32(0) };
         let mut builder = Builder { problem, gap, current: BlockId::from_u32(0), sets: PrimaryMap::new() };

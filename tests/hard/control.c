@@ -32,15 +32,50 @@ CASE(setjmp_in_a_loop) {
   return sum + v13;
 }
 
-#if defined(__i386__) || defined(__x86_64__)
+#if defined(__i386__) || defined(__x86_64__) || defined(__arm__)
 static void *builtin_landing[5];
 
 OPAQUE static void builtin_leap(void) { __builtin_longjmp(builtin_landing, 1); }
+
+OPAQUE static void builtin_leap_unless(unsigned value) {
+  if (opaque(value) == 1)
+    builtin_leap();
+}
 
 CASE(builtin_setjmp) {
   GATHER
   if (!__builtin_setjmp(builtin_landing))
     builtin_leap();
+  return COUNT;
+}
+
+/* The sum must not take the place of the value that it is made from. */
+CASE(builtin_setjmp_keeps_what_looks_dead) {
+  unsigned first = seed;
+  if (__builtin_setjmp(builtin_landing))
+    return first;
+  unsigned sum = first + seed;
+  opaque(0);
+  builtin_leap_unless(0);
+  return sum;
+}
+
+OPAQUE static unsigned leap_from_a_crowd(void) {
+  GATHER
+  opaque(0);
+  builtin_leap_unless(0);
+  return COUNT;
+}
+
+OPAQUE static unsigned catch_the_leap(void) { return __builtin_setjmp(builtin_landing) ? 1 : leap_from_a_crowd() + 1; }
+
+/* The skipped function never restores what it saved, so the one that is leapt to has to save everything. */
+CASE(builtin_setjmp_in_a_callee) {
+  GATHER
+  for (unsigned round = 0; round < seed % 2 + 2; round++) {
+    v10 += catch_the_leap();
+    STIR
+  }
   return COUNT;
 }
 #endif

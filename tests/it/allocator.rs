@@ -142,3 +142,77 @@ fn a_fast_path_saves_no_registers() {
     let first = |prefix: &str| code.iter().position(|line| line.starts_with(prefix)).unwrap();
     assert!(first("j") < first("push"), "{code:#?}");
 }
+
+fn count(code: &[String], text: &str) -> usize {
+    code.iter().filter(|line| line.contains(text)).count()
+}
+
+#[test]
+fn of_a_register_and_a_stack_slot_that_cost_the_same_the_register_wins() {
+    let source = "int g(int); int f(int a, int b, int c) { g(0); g(a); g(b); g(c); g(a); g(b); return g(c) + 1; }";
+    for name in ["arm", "thumb2"] {
+        let code = listing(name, "-Oz", source);
+        assert_eq!(count(&code, "[sp"), 0, "{code:#?}");
+    }
+}
+
+#[test]
+fn registers_ascend_where_that_merges_loads() {
+    let source = "int f(int *p) { int a = p[0], b = p[1], c = p[2], d = p[3]; return d - (c * b ^ a); }";
+    let code = listing("arm", "-Oz", source);
+    assert_eq!(count(&code, "ldm"), 1, "{code:#?}");
+}
+
+#[test]
+fn spills_that_are_reloaded_together_lie_side_by_side() {
+    let source = r#"void g(long, long); void f(volatile long *p) {
+        long a = *p, b = *p, c = *p, d = *p, e = *p, f = *p;
+        asm volatile("" ::: "x0", "x1", "x2", "x3", "x4", "x5", "x6", "x7", "x8", "x9", "x10", "x11", "x12", "x13", "x14",
+            "x15", "x16", "x17", "x18", "x19", "x20", "x21", "x22", "x23", "x24", "x25", "x26", "x27", "x28", "x30");
+        for (int round = 0; round < 9; round++) g(a, d), g(b, e), g(c, f); }"#;
+    let code = listing("aarch64", "-Oz", source);
+    assert!(count(&code, "ldp x0, x1,") + count(&code, "ldp x1, x0,") >= 2, "{code:#?}");
+}
+
+/// The instructions from the target of the last conditional jump up to that jump.
+fn last_loop(name: &str, source: &str) -> Vec<String> {
+    let scratch = Scratch::default();
+    let flags = ["-O2", "-fno-unroll-loops", "-fno-vectorize", "-fno-slp-vectorize"];
+    let ir = scratch.bitcode(target(name), &scratch.write("input.c", source), &flags);
+    let text = succeed(llc().args(MCNF).args(["-asm-verbose=false", "-o", "-"]).arg(ir));
+    let (before, jump) = text.rsplit_once("\tjne\t").unwrap();
+    let (_, body) = before.split_once(&format!("{}:\n", jump.lines().next().unwrap())).unwrap();
+    body.lines().map(|line| line.split_whitespace().collect::<Vec<_>>().join(" ")).collect()
+}
+
+#[test]
+fn a_loop_just_over_the_register_count_has_one_memory_operand_and_no_copies() {
+    let source =
+        "unsigned f(unsigned n, unsigned a, unsigned b, unsigned c, unsigned d, unsigned e, unsigned f, unsigned g) {
+        do a += g, b ^= a, c += b, d ^= c, e += d, f ^= e, g += f; while (--n);
+        return a + b + c + d + e + f + g; }";
+    let code = last_loop("i386", source);
+    assert_eq!((count(&code, "(%esp)"), count(&code, "mov")), (1, 0), "{code:#?}");
+}
+
+#[test]
+fn an_interpreter_spills_around_its_cold_call_only() {
+    let source = "long slow(long); long run(const unsigned char *next, long a, long b, long c, long d, long e) {
+        long f = 1, g = 2, h = 3;
+        for (;;) {
+            unsigned char op = *next++;
+            if (__builtin_expect(op > 4, 0)) { if (op == 9) break; a = slow(a); continue; }
+            switch (op) {
+            case 0: a += b, c ^= d; break;
+            case 1: b += e, d ^= f; break;
+            case 2: e += g, f ^= h; break;
+            case 3: g += a, h ^= c; break;
+            case 4: a ^= h, h += b; break;
+            }
+        }
+        return a + b + c + d + e + f + g + h; }";
+    let code = listing("x86-64", "-O2", source);
+    let mut stretches = code.split(|line| line.starts_with('j'));
+    assert!(count(&code, "(%rsp)") > 0, "{code:#?}");
+    assert!(stretches.all(|stretch| count(stretch, "(%rsp)") == 0 || count(stretch, "call") == 1), "{code:#?}");
+}

@@ -20,6 +20,39 @@ fn builds_and_runs_natively_and_under_qemu() {
     }
 }
 
+/// Stock's outliner fails the verifier on RISC-V.
+#[test]
+fn mcnf_passes_the_verifier_and_behaves_on_every_target() {
+    let builds = [("-Oz", "x86-64,i386,arm,thumb1,thumb2,aarch64", "mcnf"), ("-O2", "all", "mcnf")];
+    let without_outliner = ("-Oz", "riscv64", "mcnf,-enable-machine-outliner=never");
+    for (level, targets, configuration) in builds.into_iter().chain([without_outliner]) {
+        let report = littlefs(&[level, "-t", targets, "-c", configuration, "--verify"]);
+        for target in report["targets"].as_array().unwrap() {
+            let ours = &target["programs"][0]["builds"][1];
+            assert_eq!(ours["behaviour"], json!({"verdict": "same"}), "{level} {}", target["target"]);
+            assert!(ours["proof"]["functions"].as_u64().unwrap() > 50, "the plugin did the work");
+        }
+    }
+}
+
+#[test]
+fn variables_are_covered_about_as_well_as_stocks() {
+    let report = littlefs(&["-t", "x86-64,thumb2", "--debug-info", "--no-run"]);
+    for target in report["targets"].as_array().unwrap() {
+        let coverage = [0, 1].map(|index| target["programs"][0]["builds"][index]["coverage"].as_f64().unwrap());
+        assert!(coverage[0] > 0.5 && coverage[1] > 0.98 * coverage[0], "{} {coverage:?}", target["target"]);
+    }
+}
+
+#[test]
+fn a_whole_program_loses_what_the_workload_never_calls() {
+    let stock = |flags: &[&str]| {
+        let report = littlefs(&[&["-c", "basic"], flags].concat());
+        report["targets"][0]["programs"][0]["builds"][0]["text_bytes"].as_u64().unwrap()
+    };
+    assert!(stock(&["--whole-program"]) < stock(&[]));
+}
+
 #[test]
 fn a_failed_build_is_named_and_fails_the_command() {
     let errors =

@@ -1,7 +1,7 @@
 //! Debug information changes no code, and follows the variables that the allocator moves and spills.
 
 use crate::hard::input;
-use crate::support::{HOSTED, Scratch, Target, clang, clang_plugin_flags, emulator, llvm, succeed};
+use crate::support::{HOSTED, Scratch, Target, clang, clang_plugin_flags, emulator, llc, llvm, succeed};
 use object::{Object, ObjectSection};
 use std::path::{Path, PathBuf};
 use std::process::Command;
@@ -9,6 +9,16 @@ use std::process::Command;
 fn compile(scratch: &Scratch, target: &Target, source: &str, flags: &[&str], is_ours: bool) -> PathBuf {
     let plugin = if is_ours { clang_plugin_flags(&["-regalloc=mcnf", "-mcnf-strict"]) } else { Vec::new() };
     scratch.produce(clang(target).args(plugin).args(flags).arg("-c").arg(input(source)), ".o")
+}
+
+/// The instructions as allocation leaves them, without debug instructions, locations and memory references.
+fn allocated(ir: &Path) -> Vec<String> {
+    let flags = ["-regalloc=mcnf", "-mcnf-strict", "-stop-after=stack-slot-coloring", "-o=-"];
+    let text = succeed(llc().args(flags).arg(ir));
+    let bodies = text.split("\nbody:").skip(1).flat_map(|body| body.lines().take_while(|&line| line != "..."));
+    let bare =
+        |line: &str| line.split(" debug-").next().unwrap().split(" ::").next().unwrap().trim_end_matches(',').into();
+    bodies.filter(|line| !line.contains("DBG_")).map(bare).collect()
 }
 
 fn code(object: &Path) -> Vec<u8> {
@@ -24,13 +34,24 @@ fn coverage(object: &Path) -> f64 {
     sum(" covered by DW_AT_location") / sum("")
 }
 
+/// Some of LLVM's later passes depend on `-g` in rare cases, which these inputs have.
+#[test]
+fn debug_information_changes_no_allocation() {
+    let scratch = Scratch::default();
+    for (target, level) in HOSTED.iter().zip(["-Oz", "-O2"].into_iter().cycle()) {
+        let build = |flags: &[&str]| allocated(&scratch.bitcode(target, &input("control.c"), flags));
+        let (plain, debug) = (build(&[level]), build(&[level, "-g"]));
+        assert!(plain.len() > 500 && plain == debug, "{}", target.name);
+    }
+}
+
 #[test]
 fn debug_information_changes_no_code() {
     let scratch = Scratch::default();
     for (target, level) in HOSTED.iter().zip(["-Oz", "-O2"].into_iter().cycle()) {
         // With -g alone clang would add call-frame directives, which hold back LLVM's later passes.
         let flags = [level, "-fasynchronous-unwind-tables", "-g"];
-        let [plain, debug] = [2, 3].map(|count| compile(&scratch, target, "control.c", &flags[..count], true));
+        let [plain, debug] = [2, 3].map(|count| compile(&scratch, target, "debugged.c", &flags[..count], true));
         assert!(code(&plain) == code(&debug), "{}", target.name);
     }
 }

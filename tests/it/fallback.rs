@@ -126,3 +126,19 @@ fn strict_makes_a_fallback_an_error_that_names_the_function() {
     let complaint = fail(llc().args(["-regalloc=mcnf", "-mcnf-strict", "-mcnf-reject=wi*,rea", "-o=-"]).arg(ir));
     assert!(complaint.lines().count() == 1 && complaint.contains("wide needs the greedy allocator"), "{complaint}");
 }
+
+#[test]
+fn a_function_with_too_much_live_is_left_to_greedy() {
+    let (values, blocks) = (1500, 1400);
+    let mut ir = String::from("define void @vast(ptr %p, i1 %c) {\n");
+    ir.extend((0..values).map(|value| format!("  %v{value} = load volatile i64, ptr %p\n")));
+    for step in 0..blocks / 2 {
+        ir += &format!("  br i1 %c, label %a{step}, label %b{step}\na{step}:\n  store volatile i64 0, ptr %p\n");
+        ir += &format!("  br label %b{step}\nb{step}:\n  store volatile i64 1, ptr %p\n");
+    }
+    ir.extend((0..values).map(|value| format!("  store volatile i64 %v{value}, ptr %p\n")));
+    let scratch = Scratch::default();
+    let flags = ["-mtriple=x86_64-linux-gnu", "-regalloc=mcnf", "-mcnf-strict", "-filetype=null"];
+    let complaint = fail(llc().args(flags).arg(scratch.write("vast.ll", ir + "  ret void\n}\n")));
+    assert!(complaint.contains("vast needs") && complaint.contains("more than 2000000 times"), "{complaint}");
+}

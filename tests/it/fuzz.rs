@@ -3,6 +3,7 @@
 use crate::support::{Scratch, fail, mcnf, output, succeed};
 use std::os::unix::fs::{PermissionsExt, symlink};
 use std::path::Path;
+use std::process::Command;
 
 /// Runs the fuzzer, which must find nothing, and returns how many programs passed.
 fn passes(arguments: &str) -> u32 {
@@ -38,20 +39,39 @@ fn programs_that_once_fell_back() {
 }
 
 #[test]
-fn wrong_code_is_found_and_kept_with_its_command() {
-    // An llc that turns each xor into an or, whenever the plugin is asked for.
+fn the_selector_leaves_room_among_a_calls_arguments() {
+    assert_eq!(passes("-t x86-64 --stress 6 -n 1 -s 44831"), 1);
+}
+
+#[test]
+fn a_compile_that_never_ends_is_a_finding() {
     let scratch = Scratch::default();
+    let script = "#!/bin/sh\ncase \"$*\" in *-regalloc=*) exec sleep 600;; esac\nexec \"$REAL_LLC\" \"$@\"\n";
+    fail(fuzzer_with_llc(&scratch, script).args(["--compile-limit", "5"]));
+    let report = std::fs::read_to_string(scratch.path("kept/x86-64-ir-1/mcnf.txt")).unwrap();
+    assert!(report.starts_with("timeout failed"), "{report}");
+}
+
+/// The command for one program, with a script in place of llc. Findings go to `kept`.
+fn fuzzer_with_llc(scratch: &Scratch, script: &str) -> Command {
     let tools = Path::new(env!("MCNF_LLVM_BINDIR"));
-    let script = "#!/bin/sh\ncase \"$*\" in *-regalloc=*) for a; do case $a in *.ll) ir=$a;; esac; done\n\
-                  cp \"$ir\" \"$ir.good\"; sed -i 's/= xor /= or /' \"$ir\";; esac\n\
-                  \"$REAL_LLC\" \"$@\" && if [ -n \"$ir\" ]; then mv \"$ir.good\" \"$ir\"; fi\n";
     let llc = scratch.write("tools/llc", script);
     std::fs::set_permissions(llc, PermissionsExt::from_mode(0o755)).unwrap();
     symlink(tools.join("clang"), scratch.path("tools/clang")).unwrap();
-    let arguments = ["fuzz", "-t", "x86-64", "-s", "1", "-n", "1", "--keep"];
-    let mut broken = mcnf();
-    broken.env("MCNF_LLVM_BINDIR", scratch.path("tools")).env("REAL_LLC", tools.join("llc"));
-    fail(broken.args(arguments).arg(scratch.path("kept")));
+    let mut command = mcnf();
+    command.env("MCNF_LLVM_BINDIR", scratch.path("tools")).env("REAL_LLC", tools.join("llc"));
+    command.args(["fuzz", "-t", "x86-64", "-s", "1", "-n", "1", "--keep"]).arg(scratch.path("kept"));
+    command
+}
+
+#[test]
+fn wrong_code_is_found_and_kept_with_its_command() {
+    // An llc that turns each xor into an or, whenever the plugin is asked for.
+    let scratch = Scratch::default();
+    let script = "#!/bin/sh\ncase \"$*\" in *-regalloc=*) for a; do case $a in *.ll) ir=$a;; esac; done\n\
+                  cp \"$ir\" \"$ir.good\"; sed -i 's/= xor /= or /' \"$ir\";; esac\n\
+                  \"$REAL_LLC\" \"$@\" && if [ -n \"$ir\" ]; then mv \"$ir.good\" \"$ir\"; fi\n";
+    fail(&mut fuzzer_with_llc(&scratch, script));
 
     let report = std::fs::read_to_string(scratch.path("kept/x86-64-ir-1/mcnf.txt")).unwrap();
     assert!(report.starts_with("wrong code"), "{report}");
@@ -62,6 +82,6 @@ fn wrong_code_is_found_and_kept_with_its_command() {
 
 #[test]
 fn the_command_does_not_need_llvm_to_start() {
-    let libraries = succeed(std::process::Command::new("ldd").arg(env!("CARGO_BIN_EXE_mcnf")));
+    let libraries = succeed(Command::new("ldd").arg(env!("CARGO_BIN_EXE_mcnf")));
     assert!(libraries.contains("libc.so") && !libraries.contains("LLVM"), "{libraries}");
 }

@@ -216,3 +216,43 @@ fn undefined_uses_of_one_register_read_the_same_bits() {
     let (source, destination) = operands.trim().split_once(", ").unwrap();
     assert_eq!(source, destination, "{listing}");
 }
+
+#[test]
+fn the_address_of_a_jump_tables_entry_is_not_spilled() {
+    let mut command = llc();
+    let listing =
+        succeed(command.args(CHECKED).args(["-start-after=machine-scheduler", "-o=-"]).arg(input("jump-table.mir")));
+    assert!(listing.contains("tbb"), "{listing}");
+}
+
+#[test]
+fn no_spill_code_comes_between_a_load_exclusive_and_its_store() {
+    for triple in ["aarch64-none-elf", "armv7a-none-eabi", "thumbv7a-none-eabi"] {
+        for listing in compiles("exclusives.c", &format!("--target={triple}")) {
+            let has = |line: &str, words: &[&str]| words.iter().any(|word| line.contains(word));
+            let stretches: Vec<&str> =
+                listing.split("\tldrex").flat_map(|part| part.split("\tldaxr")).skip(1).collect();
+            assert!(stretches.len() >= 4 && listing.contains("Spill"), "{listing}");
+            for stretch in stretches {
+                let mut inside = stretch.lines().take_while(|line| !has(line, &["strex", "stlxr", "clrex"]));
+                assert!(!inside.any(|line| has(line, &["Spill", "Reload"])), "{triple}: {stretch}");
+            }
+        }
+    }
+}
+
+/// LLVM borrows r12 there to keep the flags while it builds the guard's address.
+#[test]
+fn execute_only_thumb1_code_survives_its_stack_protector() {
+    let (scratch, host) = (Scratch::default(), target("thumb1"));
+    let support = scratch.produce(clang(host).arg("-c").arg(input("support.c")), ".o");
+    let prints = |level: &str, plugin_flags: &[String]| {
+        let mut command = llvm("clang");
+        command.args(["--target=thumbv6m-none-eabi", "-mexecute-only", "-fstack-protector-strong", "-c", level]);
+        scratch.run(host, &[&scratch.produce(command.args(plugin_flags).arg(input("protected.c")), ".o"), &support])
+    };
+    let expected = prints("-O0", &[]);
+    for level in ["-Os", "-O2"] {
+        assert_eq!(prints(level, &clang_plugin_flags(&CHECKED)), expected, "{level}");
+    }
+}

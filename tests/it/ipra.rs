@@ -119,3 +119,10 @@ fn where_it_does_nothing_it_says_so_in_one_line() {
         assert_eq!(String::from_utf8_lossy(&asked.stdout), assembly(&ir, flags), "{flags:?}");
     }
 }
+
+#[test]
+fn a_local_function_that_llvm_calls_by_name_keeps_the_platforms_convention() {
+    let (scratch, target) = (Scratch::default(), target("x86-64"));
+    let ir = scratch.bitcode(target, &source("library-call.c"), &["-O2", "-fno-builtin", "-w"]);
+    assert_eq!(scratch.run(target, &[scratch.object(&ir, &IPRA)]), "1 2 3 4 5\n");
+}

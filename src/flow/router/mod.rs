@@ -59,6 +59,8 @@ pub struct Terms<'a> {
     pub store: i32,
     /// Added to each move or load. Of two equal routes it picks the one that inserts less.
     pub insertion: i32,
+    /// Added to each read or write of a stack slot.
+    pub access: i32,
     /// The price of one unit of discord among twins.
     pub pull: i32,
     pub tolls: Option<&'a dyn Tolls>,

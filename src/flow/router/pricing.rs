@@ -142,12 +142,15 @@ impl<K: Kernel> Engine<K> {
                 let entry = K::Row::load(&terms.entry);
                 let shares = network.commodities[var].definitions.clamp(1, 8).ilog2();
                 let definition = K::Row::load(&terms.entry.map(|cost| cost >> shares));
-                chain.tariff = tariff(network, var, entry.offset(terms.insertion), terms.store);
+                let has_slot = network.problem.variables[var].home != Home::Constant;
+                let access = if has_slot { terms.access } else { 0 };
+                chain.tariff = tariff(network, var, entry.offset(terms.insertion), terms.store + access);
+                chain.tariff.load = [chain.tariff.load[0].offset(access), chain.tariff.load[1].offset(access)];
                 chain.stages.clear();
                 chain.jumps.clear();
                 for piece in &network.pieces[indices(&window.pieces)] {
                     let weight = network.problem.blocks[piece.block].weight;
-                    let prices = [false, true].map(|flags_live| crossing(network, var, weight, 0, flags_live));
+                    let prices = [crossing(network, var, weight, 0, false), crossing(network, var, weight, 0, true)];
                     for node in &network.nodes[indices(&piece.nodes)] {
                         let taken = tables.lanes_with(routing.occupied(tables.file, &node.ticks));
                         let usable = tables.lanes & !(node.barred | terms.banned | taken & !terms.contested);
@@ -168,6 +171,7 @@ impl<K: Kernel> Engine<K> {
                             let usual = registers.get(0).max(at_home);
                             chain.jumps[first_jump as usize..].iter_mut().for_each(|jump| jump.cost += usual);
                         }
+                        let home = sum(home, access);
                         let link = match node.link {
                             network::Link::Enter => Link::Enter,
                             network::Link::Crossbar { held, flags_live, .. } => {

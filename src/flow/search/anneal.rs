@@ -36,7 +36,7 @@ impl Search<'_> {
         self.heat = heat;
         self.try_everywhere();
         self.heat = 0;
-        if (self.routing.cost(), self.routing.concord.discord()) < (best.cost(), best.concord.discord()) {
+        if self.routing.standing() < best.standing() {
             best.clone_from(&self.routing);
         }
         self.walker = Some(std::mem::replace(&mut self.routing, best));

@@ -24,6 +24,8 @@ const WINDOW: u32 = 24;
 const PATIENCE: u8 = 3;
 /// The nodes that one sweep may price. Only functions with very much live at once reach it.
 const WORK_PER_INSTRUCTION: u64 = 50;
+/// In the last pass, an access to a stack slot counts as this much discord.
+const ACCESS_DISCORD: i32 = 4;
 
 pub struct Search<'n> {
     network: &'n Network<'n>,
@@ -100,16 +102,33 @@ impl<'n> Search<'n> {
     }
 
     /// Routes each variable once more on its own. Ties go to the first register, so that equal code tends to get equal
-    /// registers, which later passes can merge. With `level`, only changes that keep the cost the same are kept.
-    pub fn tidy(&mut self, level: bool) {
+    /// registers, which later passes can merge.
+    pub fn tidy(&mut self) {
         for var in self.network.commodities.keys() {
-            let before = self.standing();
-            let window = Window::whole(self.network, var);
-            self.trial.lift(&mut self.routing, &window);
-            let terms = Terms { pull: 1, insertion: 1, ..self.charges.terms(&self.routing, var) };
-            let after = self.route_and_place(&window, &terms).then(|| self.standing());
-            self.conclude(after.is_some_and(|after| after <= before && (after.0 == before.0 || !level)));
+            let before = self.routing.standing();
+            let after = self.route_alone(var, 0).then(|| self.routing.standing());
+            self.conclude(after.is_some_and(|after| after <= before));
         }
+    }
+
+    /// The same at an unchanged cost, and now ties also go against the stack: a reload is often as short as a move, but
+    /// slower. The search itself does better for being free to wander between the two.
+    pub fn polish(&mut self) {
+        let standing = |routing: &mut Routing| {
+            (routing.cost(), routing.concord.discord() + routing.accesses() * i64::from(ACCESS_DISCORD))
+        };
+        for var in self.network.commodities.keys() {
+            let before = standing(&mut self.routing);
+            let after = self.route_alone(var, ACCESS_DISCORD).then(|| standing(&mut self.routing));
+            self.conclude(after.is_some_and(|after| after.0 == before.0 && after.1 <= before.1));
+        }
+    }
+
+    fn route_alone(&mut self, var: Var, access: i32) -> bool {
+        let window = Window::whole(self.network, var);
+        self.trial.lift(&mut self.routing, &window);
+        let terms = Terms { pull: 1, insertion: 1, access, ..self.charges.terms(&self.routing, var) };
+        self.route_and_place(&window, &terms)
     }
 
     fn improve(&mut self, window: Window, piece: u32) -> bool {
@@ -129,16 +148,11 @@ impl<'n> Search<'n> {
     /// Runs a change, which says whether it placed everything again. It is kept if it is no worse, or costs no more
     /// than the slack. Returns whether it was better.
     fn attempt(&mut self, slack: i64, change: impl FnOnce(&mut Self) -> bool) -> bool {
-        let before = self.standing();
+        let before = self.routing.standing();
         self.limit = before.0 + slack;
-        let after = change(self).then(|| self.standing());
+        let after = change(self).then(|| self.routing.standing());
         self.conclude(after.is_some_and(|after| after <= before || slack > 0 && after.0 <= self.limit));
         after.is_some_and(|after| after < before)
-    }
-
-    /// What the search minimises: the cost, and among equal costs the discord of twins.
-    fn standing(&mut self) -> (i64, i64) {
-        (self.routing.cost(), self.routing.concord.discord())
     }
 
     fn conclude(&mut self, keep: bool) {

@@ -38,7 +38,7 @@ fn an_exchange_moves_the_busy_value_into_the_cheap_register() {
     let mut search = search_from(&network, &[0, 1]);
     let before = search.routing.cost();
 
-    search.tidy(false);
+    search.tidy();
     assert_eq!(search.routing.cost(), before, "neither variable can gain alone");
     let window = Window::whole(&network, busy);
     assert!(search.attempt(0, |search| search.exchange(window.clone(), window.pieces.start)));

@@ -1,9 +1,13 @@
 //! 32-bit Arm in its three instruction sets: Arm, Thumb-1 and Thumb-2.
 
+mod multiple;
 mod thumb2;
 pub mod tiles;
 
-use super::{Context, EVERY, Encoding, Encodings, FrameCosts, FrameFacts, Numbers, Price, Save, Target, Widening};
+use super::{
+    Context, EVERY, Encoding, Encodings, Exclusive, FrameCosts, FrameFacts, Link, Numbers, Price, Save, SlotOrder,
+    Target, Widening,
+};
 use crate::llvm::Function;
 use crate::mir::Piece::Keep;
 use crate::mir::{Block, Class, Inst, Recipe, Reg, Register};
@@ -13,7 +17,6 @@ use std::cell::OnceCell;
 /// r0 to r7.
 const LOW: Numbers = 0xff;
 const EVEN: Numbers = 0x555;
-const LINK_REGISTER: u16 = 14;
 
 #[derive(Clone, Copy, PartialEq)]
 enum Mode {
@@ -93,9 +96,7 @@ impl Target for Arm<'_> {
             (Mode::Arm, "LDRD" | "STRD") => self.doubleword(inst),
             // With two low registers these are unpredictable on older cores, so no alternative may have them.
             (Mode::Thumb1, "tCMPhir") => [0, 1].into_iter().map(with_high).collect(),
-            (Mode::Thumb1, "tADDhirr") if self.function.inst(inst.handle).name != inst.name => {
-                [1, 2].into_iter().map(with_high).collect()
-            }
+            (Mode::Thumb1, "tADDhirr") if context.is_recipe => [1, 2].into_iter().map(with_high).collect(),
             _ => smallvec![Encoding::of(self.size(inst))],
         }
     }
@@ -145,7 +146,33 @@ impl Target for Arm<'_> {
         FrameCosts { saves, setup: vec![row(always_pushes), row(true)] }
     }
 
+    fn links(&self, block: &Block) -> Vec<Link> {
+        self.multiples(block)
+    }
+
+    /// The jump becomes `tbb` or `tbh`, which needs no address. The addition that made one is deleted only if nothing
+    /// else reads it, and is otherwise left reading a register that is no longer set.
+    fn fleeting(&self, inst: &Inst) -> Option<Reg> {
+        (inst.name == "t2BR_JT").then(|| inst.operands[0].reg)
+    }
+
+    fn exclusive(&self, inst: &Inst) -> Option<Exclusive> {
+        Exclusive::by_prefix(inst.name.trim_start_matches("t2"), &["LDREX", "LDAEX"], &["STREX", "STLEX"])
+    }
+
+    /// LLVM takes Thumb-1 code to keep nothing in the high registers.
+    fn lost_at_longjmp(&self, inst: &Inst) -> Vec<Reg> {
+        let high = ["R8", "R9", "R10", "R11"].into_iter().filter(|_| inst.name == "tInt_eh_sjlj_setjmp");
+        let high = high.filter_map(|name| self.function.register_named(name));
+        high.filter(|&reg| !self.function.register(reg).reserved).collect()
+    }
+
+    fn slot_order(&self) -> SlotOrder {
+        if self.mode == Mode::Thumb1 { SlotOrder::ByUse } else { SlotOrder::Paired }
+    }
+
     /// Thumb-1 values can wait in r8 to r12. The link register stays free, because a far branch overwrites it.
+    /// So does r12 in execute-only code, where LLVM keeps the flags in it unannounced while it builds an address.
     fn widening(&self, class: &Class) -> Option<Widening> {
         if self.mode != Mode::Thumb1 || class.spill_bytes != 4 || !self.holds_general(class) {
             return None;
@@ -154,7 +181,8 @@ impl Target for Arm<'_> {
         let [all, low, high] =
             (*self.thumb1_classes.get_or_init(|| Some([find("GPR")?, find("tGPR")?, find("hGPR")?])))?;
         let registers = [low, high].into_iter().flat_map(|class| self.function.class(class).order.iter().copied());
-        let registers = registers.filter(|&reg| self.function.register(reg).encoding != LINK_REGISTER).collect();
+        let highest = if self.function.has_feature("execute-only") { 11 } else { 12 };
+        let registers = registers.filter(|&reg| self.function.register(reg).encoding <= highest).collect();
         Some(Widening { class: all, spill_class: low, registers })
     }
 

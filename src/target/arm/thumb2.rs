@@ -2,11 +2,15 @@
 
 use super::{Arm, LOW};
 use crate::mir::{Inst, Kind};
-use crate::target::{Context, Encoding, Encodings};
+use crate::target::{Context, Encoding, Encodings, Site};
 use smallvec::smallvec;
 
 /// The condition code of an instruction that always runs.
 const ALWAYS: i64 = 14;
+const EQUAL: i64 = 0;
+const NOT_EQUAL: i64 = 1;
+/// About so many instructions fill the 126 bytes that `cbz` can jump.
+const CBZ_REACH: usize = 50;
 
 impl Arm<'_> {
     pub(super) fn thumb2_sizes(&self, inst: &Inst, context: Context) -> Encodings {
@@ -42,8 +46,9 @@ impl Arm<'_> {
             "MOVi" | "MOVi16" if may_set_flags && immediate(1, 255) => narrow.push(low(&[0])),
             "REV" | "REV16" | "REVSH" | "CMNzrr" | "CMNrr" | "TSTrr" => narrow.push(low(&[0, 1])),
             "SXTB" | "SXTH" | "UXTB" | "UXTH" if immediate(2, 0) => narrow.push(low(&[0, 1])),
-            // About half of the comparisons with zero merge with their branch into cbz or cbnz.
-            "CMPri" if immediate(1, 0) => narrow.push(Encoding { bytes: 1, ..low(&[0]) }),
+            "CMPri" if immediate(1, 0) && context.site.is_some_and(|site| self.becomes_cbz(site)) => {
+                narrow.push(Encoding { bytes: 0, ..low(&[0]) });
+            }
             "CMPri" if immediate(1, 255) => narrow.push(low(&[0])),
             "CMPrr" | "MOVr" | "B" | "Bcc" => wide = 2,
             "LDRpci" | "LEApcrel" | "LEApcrelJT" => narrow.push(low(&[0])),
@@ -60,16 +65,31 @@ impl Arm<'_> {
             "LDR_POST" | "STR_POST" if inst.immediate(3) == Some(4) && self.function.info.minimize_size => {
                 narrow.push(low(&[0, 1, 2]));
             }
-            // A conditional move comes with an IT instruction.
-            "MOVCCr" => wide = 4,
-            "MOVCCi" | "MOVCCi16" => {
-                wide = 6;
-                narrow.extend(immediate(2, 255).then(|| Encoding { bytes: 4, ..low(&[0]) }));
-            }
+            "MOVCCr" => wide = 2,
+            "MOVCCi" | "MOVCCi16" => narrow.extend(immediate(2, 255).then(|| low(&[0]))),
             _ => {}
         }
         narrow.push(Encoding::of(wide));
+        if context.site.is_some_and(starts_it_block) {
+            narrow.iter_mut().for_each(|encoding| encoding.bytes += 2);
+        }
         narrow
+    }
+
+    /// Whether a comparison with zero only decides a short branch forwards, and so merges with it.
+    fn becomes_cbz(&self, site: Site) -> bool {
+        let names_flags = |inst: &&Inst| {
+            inst.operands.iter().any(|o| o.reg.is_physical() && self.function.register(o.reg).name == "CPSR")
+        };
+        let Some(branch) = site.neighbours().1.iter().find(names_flags) else { return false };
+        if branch.name != "t2Bcc" || !matches!(branch.immediate(1), Some(EQUAL | NOT_EQUAL)) {
+            return false;
+        }
+        let passed = site.code.get(site.block + 1..branch.operands[0].value as usize);
+        passed.is_some_and(|blocks| {
+            let insts = blocks.iter().flat_map(|block| &block.insts);
+            insts.filter(|inst| !inst.name.starts_with("ADJCALLSTACK")).nth(CBZ_REACH).is_none()
+        })
     }
 
     fn sets_flags(&self, inst: &Inst) -> bool {
@@ -92,6 +112,14 @@ impl Arm<'_> {
 fn has_short_offset(inst: &Inst, scale: i64) -> bool {
     inst.operands[1].kind == Kind::Register
         && inst.immediate(2).is_some_and(|offset| offset % scale == 0 && (0..32 * scale).contains(&offset))
+}
+
+/// One `it` serves up to four conditional instructions in a row.
+fn starts_it_block(site: Site) -> bool {
+    let is_conditional = |inst: &Inst| is_predicated(inst) && !inst.traits.is_branch;
+    let earlier = site.neighbours().0.iter().rev().filter(|inst| inst.name != "COPY");
+    is_conditional(&site.code[site.block].insts[site.position])
+        && earlier.take_while(|inst| is_conditional(inst)).count().is_multiple_of(4)
 }
 
 /// A predicate is a condition code followed by a read of the flags.

@@ -2,7 +2,7 @@
 
 pub mod tiles;
 
-use super::{Context, Encoding, Encodings, FrameCosts, FrameFacts, Numbers, Price, Save, Target};
+use super::{Context, Encoding, Encodings, FrameCosts, FrameFacts, Numbers, Price, Save, SlotOrder, Target};
 use crate::llvm::Function;
 use crate::mir::{Block, Class, Inst, Kind, Reg};
 use smallvec::smallvec;
@@ -154,6 +154,10 @@ impl Target for RiscV<'_> {
         };
         let saves = facts.optional.iter().map(|&reg| Save::of(reg, each(reg))).collect();
         FrameCosts { saves, setup: vec![row(!facts.always_saved.is_empty()), row(true)] }
+    }
+
+    fn slot_order(&self) -> SlotOrder {
+        SlotOrder::ByUse
     }
 
     fn is_constant(&self, inst: &Inst) -> bool {

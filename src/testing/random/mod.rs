@@ -114,6 +114,7 @@ impl Shape {
             builder.problem.frame.setup = vec![row(0), row(rng.u16(..3)), row(0)];
         }
         builder.problem.frame.share_slots = rng.u8(..8) > 0;
+        builder.problem.frame.pair_slots = builder.problem.insts.len().is_multiple_of(2);
         graph::draw(self, &mut rng, &mut builder);
 
         // A block reads only what its dominators define, so nothing is live into the entry.

@@ -4,6 +4,7 @@
 //! others standing, and makes the command fail.
 
 mod cache;
+mod coverage;
 mod fetch;
 mod programs;
 mod report;
@@ -43,7 +44,7 @@ pub struct Arguments {
     /// The compiler that loads the plugin
     #[arg(long, value_enum, default_value_t = Host::Llc)]
     host: Host,
-    /// Compile with -verify-machineinstrs
+    /// Compile all but stock's build with -verify-machineinstrs
     #[arg(long)]
     verify: bool,
     /// Only compile: do not link and run
@@ -55,6 +56,9 @@ pub struct Arguments {
     /// Count spills, reloads and moves, which takes a second compile
     #[arg(long)]
     counts: bool,
+    /// Compile with -g, and measure in how much of their scopes variables have a location
+    #[arg(long)]
+    debug_info: bool,
     /// Count executed instructions and memory accesses with valgrind
     #[arg(long)]
     cachegrind: bool,
@@ -64,6 +68,9 @@ pub struct Arguments {
     /// Optimise with a profile of the workload
     #[arg(long)]
     profile: bool,
+    /// Make local every function that the workload does not call, as link-time optimisation would
+    #[arg(long, conflicts_with = "host")]
+    whole_program: bool,
     /// Keep objects, listings, statistics and executables in a new directory under this one
     #[arg(long, value_name = "DIR")]
     keep: Option<PathBuf>,
@@ -137,6 +144,7 @@ fn build(
     let compiled = units.iter().zip(&objects).map(|(unit, object)| compile(subject, unit, configuration, object));
     let measurements: Vec<Measurement> = compiled.collect::<Result<_>>()?;
     outcome.build.totals = Some(measurements.iter().map(|measurement| &measurement.totals).sum());
+    outcome.build.coverage = subject.arguments.debug_info.then(|| coverage::of(&objects)).transpose()?;
     if subject.arguments.no_run || !subject.target.is_hosted() {
         return Ok(());
     }
@@ -185,8 +193,9 @@ impl Arguments {
         if all.iter().any(Configuration::needs_plugin) {
             locate::plugin()?;
         }
-        let strict = all.into_iter().map(|configuration| configuration.with("-mcnf-strict"));
-        Ok(strict.map(|it| if self.verify { it.with("-verify-machineinstrs") } else { it }).collect())
+        // Stock's build is only the reference, and does not always pass the verifier.
+        let strict = all.into_iter().map(|configuration| configuration.with("-mcnf-strict")).enumerate();
+        Ok(strict.map(|(at, it)| if self.verify && at > 0 { it.with("-verify-machineinstrs") } else { it }).collect())
     }
 
     fn subjects<'a>(&'a self, cache: &'a Cache, compiler: &'a str) -> Result<Vec<Subject<'a>>> {
@@ -232,6 +241,7 @@ impl Arguments {
             level: self.level.clone(),
             host: format!("{:?}", self.host).to_lowercase(),
             profile: self.profile,
+            whole_program: self.whole_program,
             reused_stock: self.reuse_stock,
             targets: Vec::new(),
         }

@@ -15,6 +15,7 @@ pub struct Report {
     pub level: String,
     pub host: String,
     pub profile: bool,
+    pub whole_program: bool,
     /// Stock's time and memory may be from an earlier run.
     pub reused_stock: bool,
     pub targets: Vec<TargetReport>,
@@ -41,6 +42,8 @@ pub struct Build {
     #[serde(flatten)]
     pub totals: Option<Totals>,
     pub behaviour: Option<Behaviour>,
+    /// The share of the bytes in variables' scopes at which they have a location.
+    pub coverage: Option<f64>,
     pub executed: Option<Executed>,
     pub run_seconds: Vec<f64>,
     pub ratios: Ratios,
@@ -52,6 +55,7 @@ pub struct Ratios {
     pub size: Option<f64>,
     pub compile_time: Option<f64>,
     pub memory: Option<f64>,
+    pub coverage: Option<f64>,
     pub instructions: Option<f64>,
     pub accesses: Option<f64>,
     pub run_time: Option<Spread>,
@@ -74,6 +78,7 @@ impl Build {
             size: of(|build| Some(build.totals.as_ref()?.text_bytes as f64)),
             compile_time: of(|build| Some(build.totals.as_ref()?.usage.cpu_seconds)),
             memory: of(|build| Some(build.totals.as_ref()?.usage.peak_memory_bytes as f64)),
+            coverage: of(|build| build.coverage),
             instructions: of(|build| Some(build.executed?.instructions as f64)),
             accesses: of(|build| Some(build.executed?.accesses() as f64)),
             run_time: Spread::of(self.run_ratios(stock)),
@@ -108,13 +113,13 @@ impl TargetReport {
         #[rustfmt::skip]
         let mut table = Table::new(2, &[
             "program", "configuration", ".text", "size", "CPU s", "CPU", "MB", "memory", "gap", "optimal", "spills",
-            "reloads", "moves", "instructions", "accesses", "run time (quartiles)", "output",
+            "reloads", "moves", "coverage", "instructions", "accesses", "run time (quartiles)", "output",
         ]);
         for program in &self.programs {
             for build in &program.builds {
                 let mut row = vec![program.program.into(), build.configuration.clone()];
                 match &build.totals {
-                    Some(totals) => row.extend(figures(totals, &build.ratios, build.executed)),
+                    Some(totals) => row.extend(figures(totals, &build.ratios, Some(build))),
                     None => row.push("FAILED".into()),
                 }
                 let failed = build.totals.as_ref().and(build.error.as_ref()).map(|_| "FAILED".into());
@@ -130,7 +135,8 @@ impl TargetReport {
     }
 }
 
-fn figures(totals: &Totals, ratios: &Ratios, executed: Option<Executed>) -> [String; 14] {
+fn figures(totals: &Totals, ratios: &Ratios, build: Option<&Build>) -> [String; 15] {
+    let (executed, coverage) = (build.and_then(|build| build.executed), build.and_then(|build| build.coverage));
     let relative = |ratio: Option<f64>, count: Option<u64>| ratio.map_or(cell(count, |n| n.to_string()), change);
     let spread =
         |s: Spread| format!("{} ({}, {})", change(s.median), change(s.lower_quartile), change(s.upper_quartile));
@@ -146,6 +152,7 @@ fn figures(totals: &Totals, ratios: &Ratios, executed: Option<Executed>) -> [Str
         cell(totals.traffic, |traffic| traffic.spills.to_string()),
         cell(totals.traffic, |traffic| traffic.reloads.to_string()),
         cell(totals.traffic, |traffic| traffic.moves.to_string()),
+        ratios.coverage.map_or(cell(coverage, |share| format!("{:.1}%", 100.0 * share)), change),
         relative(ratios.instructions, executed.map(|executed| executed.instructions)),
         relative(ratios.accesses, executed.map(Executed::accesses)),
         cell(ratios.run_time, spread),
@@ -163,6 +170,7 @@ fn summarise(programs: &[ProgramReport], index: usize) -> Option<Summary> {
         size: mean(|ratios| ratios.size),
         compile_time: ratio(totals.usage.cpu_seconds, stock.usage.cpu_seconds),
         memory: column(index).filter_map(|build| build.ratios.memory).reduce(f64::max),
+        coverage: mean(|ratios| ratios.coverage),
         instructions: mean(|ratios| ratios.instructions),
         accesses: mean(|ratios| ratios.accesses),
         run_time: Spread::of(rounds.collect()),
@@ -180,9 +188,11 @@ fn geometric_mean(values: impl ExactSizeIterator<Item = Option<f64>>) -> Option<
 impl Report {
     pub fn text(&self) -> String {
         let profile = if self.profile { ", with a profile" } else { "" };
+        let whole = if self.whole_program { ", as a whole program" } else { "" };
         let reused = if self.reused_stock { "; stock's time and memory may be from an earlier run" } else { "" };
+        let host = &self.host;
         let section = |target: &TargetReport| {
-            format!("{} at -O{} through {}{profile}{reused}\n{}", target.target, self.level, self.host, target.table())
+            format!("{} at -O{} through {host}{whole}{profile}{reused}\n{}", target.target, self.level, target.table())
         };
         self.targets.iter().map(section).collect::<Vec<_>>().join("\n")
     }

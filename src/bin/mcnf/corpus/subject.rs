@@ -35,8 +35,13 @@ impl Subject<'_> {
         if self.arguments.profile {
             flags.push(format!("-fprofile-use={}", self.profile()?.display()));
         }
+        flags.extend(self.arguments.debug_info.then(|| "-g".into()));
         match self.arguments.host {
-            Host::Llc => Ok(vec![Unit::Ir { path: self.bitcode(&flags)?, flags: Vec::new() }]),
+            Host::Llc => {
+                let linked = self.bitcode(&flags)?;
+                let path = if self.arguments.whole_program { self.internalised(&linked)? } else { linked };
+                Ok(vec![Unit::Ir { path, flags: Vec::new() }])
+            }
             Host::Clang => self.source_units(&flags),
         }
     }
@@ -101,6 +106,19 @@ impl Subject<'_> {
             process::run(locate::llvm("llvm-link").args(modules).arg("-o").arg(entry.join("linked.bc"))).map(drop)
         })?;
         Ok(entry.join("linked.bc"))
+    }
+
+    /// The module with nothing visible but `main` and what the driver needs.
+    fn internalised(&self, linked: &Path) -> Result<PathBuf> {
+        let driver = self.driver()?;
+        let entry = self.entry("whole", (linked, &driver), |entry| {
+            let needed = process::run(locate::llvm("llvm-nm").args(["--undefined-only", "-j"]).arg(&driver))?.stdout;
+            fs::write(entry.join("visible"), [b"main\n", &needed[..]].concat())?;
+            let mut opt = locate::llvm("opt");
+            opt.current_dir(entry).args(["-passes=internalize,globaldce", "-internalize-public-api-file=visible"]);
+            process::run(opt.arg(std::path::absolute(linked)?).args(["-o", "whole.bc"])).map(drop)
+        })?;
+        Ok(entry.join("whole.bc"))
     }
 
     /// The profile of an instrumented stock build on the workload.

@@ -2,6 +2,7 @@
 //!
 //! The reference is stock LLVM at `-O0`. A kind of failure that stock shows at `-O2` too is not counted as the plugin's.
 
+use super::Arguments;
 use crate::locate;
 use crate::measure::{self, Behaviour, Configuration, Launch};
 use crate::process::{self, Finished};
@@ -20,7 +21,6 @@ const CSMITH_HEADERS: &str = "-isystem/usr/include/csmith";
 /// A Csmith program need not end. One that takes stock longer than this is left out.
 const REFERENCE_TIME: Duration = Duration::from_secs(2);
 const RUN_TIME: Duration = Duration::from_secs(10);
-const COMPILE_SECONDS: &str = "120";
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
 pub enum Source {
@@ -58,6 +58,7 @@ pub struct Bench {
     pub target: &'static Target,
     source: Source,
     clang_flags: Vec<String>,
+    compile_seconds: u32,
     directory: tempfile::TempDir,
 }
 
@@ -69,9 +70,10 @@ pub struct Case<'a> {
 }
 
 impl Bench {
-    pub fn new(target: &'static Target, source: Source, extra_flags: &[String]) -> Result<Bench> {
-        let clang_flags = [&target.clang_flags(), &["-fno-pic".into()][..], extra_flags].concat();
-        let bench = Bench { target, source, clang_flags, directory: tempfile::tempdir()? };
+    pub fn new(target: &'static Target, arguments: &Arguments) -> Result<Bench> {
+        let (source, compile_seconds) = (arguments.source, arguments.compile_limit);
+        let clang_flags = [&target.clang_flags(), &["-fno-pic".into()][..], &arguments.clang_flags].concat();
+        let bench = Bench { target, source, clang_flags, compile_seconds, directory: tempfile::tempdir()? };
         if source == Source::Ir {
             let path = |name| bench.directory.path().join(name);
             fs::write(path("harness.c"), HARNESS)?;
@@ -202,7 +204,8 @@ impl Case<'_> {
         let object = self.path("program.o");
         // A few programs send one of stock LLVM's own passes into an endless loop.
         let mut llc = Command::new("timeout");
-        llc.args(["--verbose", COMPILE_SECONDS]).arg(locate::llvm("llc").get_program()).args(llc_arguments);
+        llc.arg("--verbose").arg(self.bench.compile_seconds.to_string());
+        llc.arg(locate::llvm("llc").get_program()).args(llc_arguments);
         process::run(llc.arg("-filetype=obj").arg(self.ir()).arg("-o").arg(&object))?;
         Ok(object)
     }

@@ -42,6 +42,9 @@ pub struct Arguments {
     /// A further flag for clang, such as -march=x86-64-v3; may be repeated
     #[arg(long = "cflag", value_name = "FLAG", allow_hyphen_values = true)]
     clang_flags: Vec<String>,
+    /// A compile that takes longer than this has failed
+    #[arg(long, value_name = "SECONDS", default_value_t = 120, value_parser = clap::value_parser!(u32).range(1..))]
+    compile_limit: u32,
     /// Where to keep the programs that fail
     #[arg(long, value_name = "DIRECTORY", default_value = "mcnf-findings")]
     keep: PathBuf,
@@ -55,9 +58,7 @@ pub struct Arguments {
 pub fn run(arguments: &Arguments) -> Result<ExitCode> {
     let is_chosen = |name: &str| arguments.targets.iter().any(|chosen| chosen == name || chosen == "all");
     let targets: Vec<_> = HOSTED.iter().filter(|target| is_chosen(target.name)).collect();
-    let benches = arguments
-        .jobs
-        .map("preparing", &targets, |target| Bench::new(target, arguments.source, &arguments.clang_flags))?;
+    let benches = arguments.jobs.map("preparing", &targets, |target| Bench::new(target, arguments))?;
     let benches: Vec<Bench> = benches.into_iter().collect::<Result<_>>()?;
     let batches = arguments.deal(benches.len())?;
     let outcomes =

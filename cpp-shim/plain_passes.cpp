@@ -1,0 +1,48 @@
+// The passes that need no analysis, and only hand each function to Rust.
+
+#include "function.h"
+
+#include "llvm/CodeGen/MachineFunctionPass.h"
+#include "llvm/Pass.h"
+
+using namespace llvm;
+using namespace mcnf;
+
+namespace {
+
+template <void (*Run)(McnfFunction *)> class PlainPass : public MachineFunctionPass {
+public:
+  static inline char ID = 0;
+  PlainPass() : MachineFunctionPass(ID) {}
+
+  void getAnalysisUsage(AnalysisUsage &Usage) const override {
+    Usage.setPreservesCFG();
+    MachineFunctionPass::getAnalysisUsage(Usage);
+  }
+
+  bool runOnMachineFunction(MachineFunction &MF) override {
+    McnfFunction F(MF);
+    Run(&F);
+    return true;
+  }
+};
+
+void offerIfSetjmp(McnfFunction *F) {
+  if (callsSetjmp(F->MF))
+    mcnf_rs_prepare_setjmp(F);
+}
+
+using SetjmpPass = PlainPass<offerIfSetjmp>;
+using SetPass = PlainPass<mcnf_rs_set_conventions>;
+using AuditPass = PlainPass<mcnf_rs_audit_conventions>;
+const RegisterPass<SetjmpPass> SetjmpRegistration("mcnf-setjmp", "mcnf preparation for setjmp");
+const RegisterPass<SetPass> SetRegistration("mcnf-conventions", "mcnf calling conventions");
+const RegisterPass<AuditPass> AuditRegistration("mcnf-audit", "mcnf audit of calling conventions");
+
+} // namespace
+
+Pass *mcnf::createSetjmpPass() { return new SetjmpPass(); }
+
+Pass *mcnf::createConventionPass() { return new SetPass(); }
+
+Pass *mcnf::createAuditPass() { return new AuditPass(); }
