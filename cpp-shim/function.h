@@ -67,6 +67,7 @@ void diagnose(llvm::LLVMContext &Context, McnfText Message, bool IsError);
 bool callsSetjmp(const llvm::MachineFunction &MF);
 
 llvm::Pass *createSetjmpPass();
+llvm::Pass *createBindingPass();
 llvm::Pass *createConventionPass();
 llvm::Pass *createAuditPass();
 llvm::Pass *createGuardPass(const llvm::TargetMachine &Machine);

@@ -302,6 +302,30 @@ void mcnf_rename_use(McnfFunction *function, McnfInst *inst, uint32_t from, uint
 /* After all edits: drops the liveness flags and debug values that they may have made false. */
 void mcnf_finish_edits(McnfFunction *function);
 
+/* ---- Debug information (bindings.cpp) ---- */
+
+/* An instruction that says where some bits of a source variable are. The pointers serve only to be compared. */
+typedef struct McnfBinding {
+  McnfInst *inst;
+  /* How many of the block's other instructions come before it. */
+  uint32_t position;
+  const void *variable;
+  const void *inlined_at;
+  uint64_t first_bit;
+  uint64_t end_bit;
+  const void *expression;
+  /* Zero unless the place is found from one virtual register. */
+  uint32_t reg;
+  uint32_t sub_register;
+  bool is_indirect;
+} McnfBinding;
+
+/* Writes as many as there is room for, and returns how many there are. */
+size_t mcnf_block_bindings(McnfFunction *function, uint32_t block, McnfBinding *bindings, size_t room);
+bool mcnf_is_live_in(McnfFunction *function, uint32_t virtual_register, uint32_t block);
+/* Puts a copy at the top of the block. */
+void mcnf_repeat_binding(McnfFunction *function, uint32_t block, McnfInst *binding);
+
 /* ---- Talking to the user (report.cpp) ---- */
 
 typedef struct McnfField {
@@ -387,6 +411,8 @@ void mcnf_rs_allocate(McnfFunction *function);
 void mcnf_rs_select(McnfFunction *function, bool allocating);
 /* For a function that calls setjmp, while it is in SSA form. */
 void mcnf_rs_prepare_setjmp(McnfFunction *function);
+/* For a function whose debug information names registers, just before allocation. */
+void mcnf_rs_spread_bindings(McnfFunction *function);
 void mcnf_rs_set_conventions(McnfFunction *function);
 void mcnf_rs_audit_conventions(McnfFunction *function);
 /* These two come before and after the functions of a module that may need trial compiles. */

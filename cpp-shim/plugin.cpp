@@ -103,6 +103,7 @@ void configurePipeline(TargetMachine &Machine, legacy::PassManagerBase &Passes, 
   if (RegisterRegAlloc::getDefault() != createForThisPipeline)
     RegisterRegAlloc::setDefault(createForThisPipeline);
   Config->insertPass(&DetectDeadLanesID, createSetjmpPass());
+  Config->insertPass(&MachineSchedulerID, createBindingPass());
   if (Plan.conventions) {
     // Live intervals, which come soon after, remember each call's mask.
     Config->insertPass(&DetectDeadLanesID, createConventionPass());

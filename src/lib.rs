@@ -30,6 +30,7 @@ pub mod stats;
 #[doc(hidden)]
 pub mod testing;
 
+mod bindings;
 mod driver;
 mod guard;
 mod ipra;

@@ -5,7 +5,7 @@ use crate::allocators::Allocator;
 use crate::guard::{self, Phase};
 use crate::isel::Selector;
 use crate::options::{self, FLAGS};
-use crate::{allocators, driver, ipra, target};
+use crate::{allocators, bindings, driver, ipra, target};
 use std::cell::RefCell;
 use std::ffi::{CString, c_void};
 use std::mem::MaybeUninit;
@@ -100,6 +100,12 @@ unsafe extern "C" fn mcnf_rs_select(raw: *mut sys::McnfFunction, allocating: boo
 unsafe extern "C" fn mcnf_rs_prepare_setjmp(raw: *mut sys::McnfFunction) {
     // SAFETY: the shim keeps the function valid until this call returns.
     run_step(&unsafe { Function::new(raw) }, driver::prepare_setjmp);
+}
+
+#[unsafe(no_mangle)]
+unsafe extern "C" fn mcnf_rs_spread_bindings(raw: *mut sys::McnfFunction) {
+    // SAFETY: the shim keeps the function valid until this call returns.
+    run_step(&unsafe { Function::new(raw) }, bindings::spread);
 }
 
 #[unsafe(no_mangle)]

@@ -3,6 +3,7 @@
 //! A [`Function`] exists only during a call from the shim, which keeps LLVM's objects alive for that long. Handles come
 //! only from that function, and the methods that delete an instruction are the last to be given its handle.
 
+mod bindings;
 mod convention;
 mod draft;
 mod edits;
@@ -12,6 +13,7 @@ mod module;
 mod report;
 mod spill_code;
 
+pub use bindings::Binding;
 pub use convention::Named;
 pub use draft::{Draft, Source};
 pub use edits::{Edits, Global, NewInst, NewOperand};

@@ -1,8 +1,9 @@
 //! Debug information changes no code, and follows the variables that the allocator moves and spills.
 
 use crate::hard::input;
-use crate::support::{HOSTED, Scratch, Target, clang, clang_plugin_flags, emulator, llc, llvm, succeed};
+use crate::support::{HOSTED, Scratch, Target, clang, clang_plugin_flags, emulator, llc, llvm, succeed, target};
 use object::{Object, ObjectSection};
+use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
@@ -88,5 +89,34 @@ fn gdb_prints_a_moved_variable_and_spilled_ones() {
         assert!(printed.contains("moved=24690\n"), "{printed}");
         assert!(crowd.iter().all(|number| printed.contains(&format!("v{number}={}\n", 7 * number + 1))), "{printed}");
         assert!(printed.contains("DW_OP_breg") || printed.contains("offset"), "nothing is spilled: {printed}");
+    }
+}
+
+/// The numbers that gdb shows in each caller of `opaque`, by the call's number and the variable's name.
+fn shown_at_calls(scratch: &Scratch, level: &str, is_ours: bool) -> BTreeMap<(usize, String), u32> {
+    let machine = target("i386");
+    let objects = ["control.c", "support.c"].map(|source| compile(scratch, machine, source, &[level, "-g"], is_ours));
+    let commands = "break opaque\ncommands\nsilent\nup-silently\necho @\ninfo locals\ncontinue\nend\nrun\n";
+    let mut gdb = Command::new("gdb");
+    gdb.args(["-nx", "-batch", "-x"]).arg(scratch.write("commands", commands));
+    let printed = succeed(gdb.arg(scratch.link(machine, &objects)));
+    let mut shown = BTreeMap::new();
+    for (call, locals) in printed.split('@').enumerate() {
+        for (name, value) in locals.lines().filter_map(|line| line.split_once(" = ")) {
+            // An inner variable comes first, and hides any other of its name.
+            shown.entry((call, name.to_owned())).or_insert(value.parse().ok());
+        }
+    }
+    shown.into_iter().filter_map(|(key, value)| Some((key, value?))).collect()
+}
+
+#[test]
+fn variables_keep_their_values_in_blocks_that_do_not_bind_them() {
+    let scratch = Scratch::default();
+    let truth = shown_at_calls(&scratch, "-O0", false);
+    let [ours, stock] = [true, false].map(|is_ours| shown_at_calls(&scratch, "-O2", is_ours));
+    assert!(ours.len() >= stock.len() && ours.len() > 100, "{} against {}", ours.len(), stock.len());
+    for (key, value) in &ours {
+        assert_eq!(truth.get(key), Some(value), "{key:?}");
     }
 }
