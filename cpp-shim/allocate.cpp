@@ -6,6 +6,7 @@
 #include "llvm/CodeGen/LiveIntervals.h"
 #include "llvm/CodeGen/LiveRegMatrix.h"
 #include "llvm/CodeGen/LiveStacks.h"
+#include "llvm/CodeGen/MachineFrameInfo.h"
 #include "llvm/CodeGen/MachineInstrBuilder.h"
 #include "llvm/CodeGen/VirtRegMap.h"
 #include "llvm/IR/Function.h"
@@ -54,6 +55,26 @@ bool constrain(McnfFunction &F, Register Reg) {
   }
   F.MRI.setRegClass(Reg, Class);
   return true;
+}
+
+// A search that stops early can leave a value loaded that nothing reads, and not every target can expand that.
+LiveInterval &computeWithoutDeadLoads(McnfFunction &F, Register Reg) {
+  LiveInterval &Range = F.LIS->createAndComputeVirtRegInterval(Reg);
+  const auto IsVirtual = [](const MachineOperand &Operand) { return Operand.getReg().isVirtual(); };
+  SmallVector<MachineInstr *> Dead;
+  for (MachineInstr &MI : F.MRI.def_instructions(Reg)) {
+    int Slot = 0;
+    const bool IsReload = F.TII.isLoadFromStackSlot(MI, Slot) && F.MF.getFrameInfo().isSpillSlotObjectIndex(Slot);
+    if (MI.allDefsAreDead() && count_if(MI.all_defs(), IsVirtual) == 1 && none_of(MI.all_uses(), IsVirtual) &&
+        (IsReload || F.TII.isTriviallyReMaterializable(MI)) && !MI.readsVirtualRegister(Reg))
+      Dead.push_back(&MI);
+  }
+  if (Dead.empty())
+    return Range;
+  F.LIS->removeInterval(Reg);
+  for (MachineInstr *MI : Dead)
+    mcnf_erase(&F, wrap(MI));
+  return F.LIS->createAndComputeVirtRegInterval(Reg);
 }
 
 uint32_t countLateDefinitions(McnfFunction &F, const MachineBasicBlock &Block, const MachineBasicBlock &Target) {
@@ -160,7 +181,7 @@ bool mcnf_assign_parts(McnfFunction *F, uint32_t Original, const uint32_t *Parts
   SmallVector<Register> All;
   for (size_t Index = 0; Index < Count; ++Index) {
     const Register Part = Parts[Index];
-    LiveInterval &Range = F->LIS->createAndComputeVirtRegInterval(Part);
+    LiveInterval &Range = computeWithoutDeadLoads(*F, Part);
     SmallVector<LiveInterval *> Components;
     F->LIS->splitSeparateComponents(Range, Components);
     F->VRM->grow();

@@ -248,8 +248,8 @@ void mcnf_insert_rematerialization(McnfFunction *function, McnfPoint at, uint32_
 McnfInst *mcnf_draft_on_entry(McnfFunction *function, uint32_t virtual_register);
 void mcnf_draft_keep(McnfFunction *function, McnfInst *draft);
 void mcnf_erase(McnfFunction *function, McnfInst *inst);
-/* After all edits: computes the live ranges of the parts of original (or zero), and assigns them. Returns false if
- * LLVM sees a conflict; that part is then left unassigned. */
+/* After all edits: computes the live ranges of the parts of original (or zero), erases the loads that nothing reads,
+ * and assigns the parts. Returns false if LLVM sees a conflict; that part is then left unassigned. */
 bool mcnf_assign_parts(McnfFunction *function, uint32_t original, const uint32_t *parts, const uint32_t *registers,
                        size_t count);
 /* The same for a register whose live range is unchanged. */

@@ -27,6 +27,8 @@ const NODES_PER_DELAY: u64 = 10_000;
 /// network. Its flow gets so many sweeps to catch up.
 const FIRST_PRICED: u32 = 32;
 const PRICED_SWEEPS: u32 = 10;
+/// A sweep mostly sees a long variable through a window, so once in so many iterations each is routed whole.
+const TIDY_PERIOD: u32 = 10;
 const TWIN_SWEEPS: u32 = 8;
 
 pub fn solve(
@@ -51,6 +53,9 @@ pub fn solve(
             search.tidy();
         }
         search.sweep();
+        if (progress.iteration + 1).is_multiple_of(TIDY_PERIOD) {
+            search.tidy();
+        }
         progress = Progress { iteration: progress.iteration + 1, cost: search.routing.cost(), ..progress };
         prover.earn(search.router.work, progress.iteration);
         while !is_done(&progress)

@@ -49,7 +49,7 @@ fn a_compile_that_never_ends_is_a_finding() {
     let script = "#!/bin/sh\ncase \"$*\" in *-regalloc=*) exec sleep 600;; esac\nexec \"$REAL_LLC\" \"$@\"\n";
     fail(fuzzer_with_llc(&scratch, script).args(["--compile-limit", "5"]));
     let report = std::fs::read_to_string(scratch.path("kept/x86-64-ir-1/mcnf.txt")).unwrap();
-    assert!(report.starts_with("timeout failed"), "{report}");
+    assert!(report.starts_with("llc was stopped after 5 s"), "{report}");
 }
 
 /// The command for one program, with a script in place of llc. Findings go to `kept`.

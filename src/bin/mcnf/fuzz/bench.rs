@@ -7,11 +7,11 @@ use crate::locate;
 use crate::measure::{self, Behaviour, Configuration, Launch};
 use crate::process::{self, Finished};
 use crate::targets::{self, Target};
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, ensure};
 use std::fs;
 use std::mem::discriminant;
 use std::path::{Path, PathBuf};
-use std::process::Command;
+use std::process::{Command, Stdio};
 use std::time::{Duration, Instant};
 
 const HARNESS: &str = include_str!("harness.c");
@@ -21,6 +21,8 @@ const CSMITH_HEADERS: &str = "-isystem/usr/include/csmith";
 /// A Csmith program need not end. One that takes stock longer than this is left out.
 const REFERENCE_TIME: Duration = Duration::from_secs(2);
 const RUN_TIME: Duration = Duration::from_secs(10);
+/// The exit status of `timeout` when it has stopped its command.
+const TIMED_OUT: i32 = 124;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
 pub enum Source {
@@ -204,9 +206,11 @@ impl Case<'_> {
         let object = self.path("program.o");
         // A few programs send one of stock LLVM's own passes into an endless loop.
         let mut llc = Command::new("timeout");
-        llc.arg("--verbose").arg(self.bench.compile_seconds.to_string());
-        llc.arg(locate::llvm("llc").get_program()).args(llc_arguments);
-        process::run(llc.arg("-filetype=obj").arg(self.ir()).arg("-o").arg(&object))?;
+        let limit = self.bench.compile_seconds;
+        llc.arg(limit.to_string()).arg(locate::llvm("llc").get_program()).args(llc_arguments);
+        let ended = process::capture(llc.arg("-filetype=obj").arg(self.ir()).arg("-o").arg(&object), Stdio::null())?;
+        ensure!(ended.status.code() != Some(TIMED_OUT), "llc was stopped after {limit} s");
+        ensure!(ended.status.success(), "llc failed ({}){}", ended.status, ended.complaint());
         Ok(object)
     }
 
