@@ -20,13 +20,11 @@ fn builds_and_runs_natively_and_under_qemu() {
     }
 }
 
-/// Stock's outliner fails the verifier on RISC-V.
 #[test]
 fn mcnf_passes_the_verifier_and_behaves_on_every_target() {
-    let builds = [("-Oz", "x86-64,i386,arm,thumb1,thumb2,aarch64", "mcnf"), ("-O2", "all", "mcnf")];
-    let without_outliner = ("-Oz", "riscv64", "mcnf,-enable-machine-outliner=never");
-    for (level, targets, configuration) in builds.into_iter().chain([without_outliner]) {
-        let report = littlefs(&[level, "-t", targets, "-c", configuration, "--verify"]);
+    for level in ["-Oz", "-O2"] {
+        let report = littlefs(&[level, "-t", "all", "--verify"]);
+        assert_eq!(report["targets"].as_array().unwrap().len(), 7);
         for target in report["targets"].as_array().unwrap() {
             let ours = &target["programs"][0]["builds"][1];
             assert_eq!(ours["behaviour"], json!({"verdict": "same"}), "{level} {}", target["target"]);

@@ -256,3 +256,14 @@ fn execute_only_thumb1_code_survives_its_stack_protector() {
         assert_eq!(prints(level, &clang_plugin_flags(&CHECKED)), expected, "{level}");
     }
 }
+
+/// This solver commits to a register at a join before it knows whether any successor wants the value there.
+#[test]
+fn no_value_is_reloaded_for_nothing() {
+    let scratch = Scratch::default();
+    let ir = scratch.bitcode(target("aarch64"), &input("control.c"), &["-O2"]);
+    let flags = ["-mcnf-solver=simultaneous", "-stop-after=virtregrewriter", "-o=-"];
+    let code = succeed(llc().args(CHECKED).args(flags).arg(ir));
+    let reloads: Vec<&str> = code.lines().filter(|line| line.contains("= LDR") && line.contains("%stack.")).collect();
+    assert!(!reloads.is_empty() && !reloads.iter().any(|line| line.contains("dead ")), "{reloads:#?}");
+}

@@ -35,14 +35,16 @@ pub struct Finished {
 }
 
 impl Finished {
-    /// The telling part of the standard error: from the first error on, and short of any stack dump.
+    /// The telling part of the standard error: from the first error on, and short of any stack dump. The
+    /// machine verifier names the pass that upset it further up.
     pub fn complaint(&self) -> String {
         let text = String::from_utf8_lossy(&self.stderr);
         let lines = text.lines().filter(|line| !line.trim().is_empty());
         let lines: Vec<&str> = lines.take_while(|line| !line.starts_with("PLEASE submit")).collect();
         let is_error = |line: &&str| ["error:", "ERROR:", "*** Bad"].iter().any(|mark| line.contains(mark));
         let first = lines.iter().position(is_error).unwrap_or(0);
-        lines[first..].iter().take(COMPLAINT_LINES).map(|line| format!("\n    {line}")).collect()
+        let pass = lines[..first].iter().find(|line| line.starts_with("# After "));
+        pass.into_iter().chain(&lines[first..]).take(COMPLAINT_LINES).map(|line| format!("\n    {line}")).collect()
     }
 }
 

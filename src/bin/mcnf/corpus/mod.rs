@@ -162,7 +162,8 @@ fn compile(subject: &Subject, unit: &Unit, configuration: &Configuration, object
     let mut measurement = if subject.arguments.reuse_stock && configuration.name == Configuration::stock().name {
         subject.cached_stock(unit, configuration, object)?
     } else {
-        unit.compile(configuration, object)?
+        let with = |flag: Option<&str>| flag.into_iter().fold(configuration.clone(), Configuration::with);
+        measure::despite_the_outliner(|flag| unit.compile(&with(flag), object))?
     };
     if subject.arguments.counts {
         unit.list(configuration, &[], &object.with_extension("s"), &mut measurement)?;

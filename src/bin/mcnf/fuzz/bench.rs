@@ -191,7 +191,8 @@ impl Case<'_> {
 
     /// The outer error is this machine's fault, not the compiler's.
     fn run(&self, llc_arguments: &[String], timeout: Duration) -> Result<Result<Finished, Fault>> {
-        let executable = match self.compile(llc_arguments).and_then(|object| self.link(&object)) {
+        let object = measure::despite_the_outliner(|flag| self.compile(llc_arguments, flag));
+        let executable = match object.and_then(|object| self.link(&object)) {
             Ok(executable) => executable,
             Err(error) => return Ok(Err(Fault::Build(format!("{error:#}")))),
         };
@@ -202,12 +203,12 @@ impl Case<'_> {
         }
     }
 
-    fn compile(&self, llc_arguments: &[String]) -> Result<PathBuf> {
+    fn compile(&self, llc_arguments: &[String], further: Option<&str>) -> Result<PathBuf> {
         let object = self.path("program.o");
         // A few programs send one of stock LLVM's own passes into an endless loop.
         let mut llc = Command::new("timeout");
         let limit = self.bench.compile_seconds;
-        llc.arg(limit.to_string()).arg(locate::llvm("llc").get_program()).args(llc_arguments);
+        llc.arg(limit.to_string()).arg(locate::llvm("llc").get_program()).args(llc_arguments).args(further);
         let ended = process::capture(llc.arg("-filetype=obj").arg(self.ir()).arg("-o").arg(&object), Stdio::null())?;
         ensure!(ended.status.code() != Some(TIMED_OUT), "llc was stopped after {limit} s");
         ensure!(ended.status.success(), "llc failed ({}){}", ended.status, ended.complaint());

@@ -80,6 +80,7 @@ impl Unit {
         let statistics_file = object.with_extension("jsonl");
         let mut flags = Vec::new();
         if configuration.needs_plugin() {
+            fs::write(&statistics_file, "")?;
             flags.push(path_flag("-mcnf-stats=", &statistics_file));
         }
         let usage = process::run(self.command(configuration, Output::Object, &flags)?.arg("-o").arg(object))?.usage;
@@ -150,6 +151,18 @@ impl Unit {
 pub enum Output {
     Object,
     Assembly,
+}
+
+/// Runs a compile that may have the machine verifier on, with further flags. LLVM's outliner makes right code that the
+/// verifier objects to, after any allocator. So that case is verified without the outliner, and built unverified.
+pub fn despite_the_outliner<T>(compile: impl Fn(Option<&str>) -> Result<T>) -> Result<T> {
+    match compile(None) {
+        Err(error) if error.to_string().contains("# After Machine Outliner") => {
+            compile(Some("-enable-machine-outliner=never"))?;
+            compile(Some("-verify-machineinstrs=false"))
+        }
+        outcome => outcome,
+    }
 }
 
 /// `prefix` and `path` as one argument, whatever bytes the path has.
