@@ -19,7 +19,7 @@ fn allocated(ir: &Path) -> Vec<String> {
     let bodies = text.split("\nbody:").skip(1).flat_map(|body| body.lines().take_while(|&line| line != "..."));
     let bare =
         |line: &str| line.split(" debug-").next().unwrap().split(" ::").next().unwrap().trim_end_matches(',').into();
-    bodies.filter(|line| !line.contains("DBG_")).map(bare).collect()
+    bodies.filter(|line| !line.trim().is_empty() && !line.contains("DBG_")).map(bare).collect()
 }
 
 fn code(object: &Path) -> Vec<u8> {
