@@ -15,6 +15,8 @@ use std::ops::Range;
 
 /// Evictions allowed for each operand of the problem, before it is taken to have no solution.
 const EVICTIONS_PER_OPERAND: usize = 50;
+/// The same where another allocator can be tried. Far fewer than this suffice unless they are going round in circles.
+const HASTY_EVICTIONS_PER_OPERAND: usize = 2;
 /// How many pieces on each side of a conflict an evicted variable may change.
 const MARGIN: u32 = 8;
 /// Added to each length in ticks, so that being very short does not outrank being busy.
@@ -27,9 +29,23 @@ pub fn allocate<'n>(
     router: &mut Router,
     tolls: Option<&dyn Tolls>,
 ) -> Result<Routing<'n>, Unallocatable> {
+    allocate_within(network, router, tolls, EVICTIONS_PER_OPERAND)
+}
+
+/// Gives the same flow as [`allocate`], or gives up sooner.
+pub fn try_briefly<'n>(network: &'n Network<'n>, router: &mut Router) -> Result<Routing<'n>, Unallocatable> {
+    allocate_within(network, router, None, HASTY_EVICTIONS_PER_OPERAND)
+}
+
+fn allocate_within<'n>(
+    network: &'n Network<'n>,
+    router: &mut Router,
+    tolls: Option<&dyn Tolls>,
+    evictions_per_operand: usize,
+) -> Result<Routing<'n>, Unallocatable> {
     let mut routing = Routing::new(network);
     let windows = priority_order(network).into_iter().map(|var| Window::whole(network, var));
-    complete(&mut routing, router, tolls, windows)?;
+    complete_within(&mut routing, router, tolls, windows, evictions_per_operand)?;
     Ok(routing)
 }
 
@@ -57,10 +73,20 @@ pub fn complete(
     tolls: Option<&dyn Tolls>,
     windows: impl IntoIterator<Item = Window>,
 ) -> Result<(), Unallocatable> {
+    complete_within(routing, router, tolls, windows, EVICTIONS_PER_OPERAND)
+}
+
+fn complete_within(
+    routing: &mut Routing,
+    router: &mut Router,
+    tolls: Option<&dyn Tolls>,
+    windows: impl IntoIterator<Item = Window>,
+    evictions_per_operand: usize,
+) -> Result<(), Unallocatable> {
     let network = routing.network;
     let mut charges = Charges::default();
     let mut random = fastrand::Rng::with_seed(0);
-    let mut allowance = EVICTIONS_PER_OPERAND * (network.problem.operands.len() + 100);
+    let mut allowance = evictions_per_operand * (network.problem.operands.len() + 100);
     let mut contests = cranelift_entity::SecondaryMap::new();
     let mut history = History::default();
     let mut pending = Vec::new();

@@ -38,8 +38,9 @@ pub fn solve(
 ) -> Result<Solution, Unallocatable> {
     let started = Instant::now();
     let mut router = Router::new(settings.simd);
-    let routing =
-        iterative::allocate(network, &mut router, None).or_else(|_| simultaneous::allocate(network, &mut router))?;
+    let routing = iterative::try_briefly(network, &mut router)
+        .or_else(|_| simultaneous::allocate(network, &mut router))
+        .or_else(|_| iterative::allocate(network, &mut router, None))?;
     let mut prover = Prover { network, settings, relaxation: None, earned: 0, counted: router.work };
     let mut search = Search::new(routing, router);
     let mut progress = Progress { iteration: 0, cost: search.routing.cost(), lower_bound: network.floor() };

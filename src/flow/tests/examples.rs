@@ -1,8 +1,9 @@
 //! Small problems whose optimum is known.
 
 use super::{HEURISTICS, bound, checked, effort};
-use crate::flow::Solver;
 use crate::flow::network::Network;
+use crate::flow::router::Router;
+use crate::flow::{Solver, iterative};
 use crate::problem::{Cost, InstKind, Place, Places, Problem, Role, Transfer};
 use crate::testing::{Builder, form};
 
@@ -90,4 +91,18 @@ fn the_first_stack_slot_pays_for_the_frame() {
         b.inst(&[], &[var]);
     }
     proves(&b.finish(), 2 * (3 + 4 + 5 + 4 + 3) + 7);
+}
+
+#[test]
+fn evictions_that_go_round_in_circles_are_given_up_early() {
+    let mut b = Builder::new(2);
+    let vars: [_; 3] = b.vars();
+    vars.iter().for_each(|&var| _ = b.inst(&[var], &[]));
+    b.inst(&[], &vars);
+    let problem = b.finish();
+    let network = Network::new(&problem).unwrap();
+    let [mut brief, mut patient] = [(); 2].map(|()| Router::new(Default::default()));
+    assert!(iterative::try_briefly(&network, &mut brief).is_err());
+    assert!(iterative::allocate(&network, &mut patient, None).is_err());
+    assert!(brief.work * 10 < patient.work, "{} against {}", brief.work, patient.work);
 }
