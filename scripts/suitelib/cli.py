@@ -9,9 +9,11 @@ import tempfile
 import time
 from collections.abc import Collection
 from concurrent.futures import ThreadPoolExecutor, as_completed
+from contextlib import ExitStack
 from pathlib import Path
 
 from . import codegen, fetch, torture
+from .forkserver import ForkServers
 from .model import REPOSITORY, Job, Selection, Settings
 from .process import SetupError, stop_all
 from .report import Report, read_failures, write_failures
@@ -80,7 +82,7 @@ def _run_jobs(suite: str, jobs: list[Job], threads: int, report: Report) -> None
             raise
 
 
-def _run(options: argparse.Namespace, scratch: Path) -> int:
+def _run(options: argparse.Namespace, cleanup: ExitStack) -> int:
     suites = _choose("suite", options.suites, SUITES)
     folders = _choose("folder", options.folders, codegen.FOLDERS)
     known_targets = torture.targets()
@@ -93,6 +95,7 @@ def _run(options: argparse.Namespace, scratch: Path) -> int:
         suites = [suite for suite in suites if read_failures(RECORDS / f"{suite}.failed")]
         if not suites:
             raise SetupError("the last run left no failures")
+    scratch = Path(cleanup.enter_context(tempfile.TemporaryDirectory(prefix="mcnf-suites-")))
     flags = tuple(options.flag)
     settings = Settings(plugin, scratch, options.allocator, flags, options.compile_limit, options.run_limit)
     if "llvm" in suites:
@@ -106,7 +109,8 @@ def _run(options: argparse.Namespace, scratch: Path) -> int:
         only = read_failures(record) if options.failed else None
         selection = Selection(tuple(options.match), options.max_size and options.max_size * 1000, only)
         if suite == "llvm":
-            jobs = codegen.jobs(fetch.llvm_codegen(), settings, selection, folders, options.all_lines)
+            servers = cleanup.enter_context(ForkServers(codegen.LLC, scratch, settings.compile_limit))
+            jobs = codegen.jobs(fetch.llvm_codegen(), settings, servers, selection, folders, options.all_lines)
         else:
             jobs = torture.jobs(fetch.gcc_torture(), settings, selection, targets, levels)
         if not jobs:
@@ -128,8 +132,8 @@ def main(arguments: list[str]) -> int:
     # Stray flags would change what is tested, and the printed commands would not show them.
     os.environ.pop("MCNF_FLAGS", None)
     try:
-        with tempfile.TemporaryDirectory(prefix="mcnf-suites-") as scratch:
-            return _run(options, Path(scratch))
+        with ExitStack() as cleanup:
+            return _run(options, cleanup)
     except (SetupError, OSError) as error:
         print(f"suites: {error}", file=sys.stderr)
         return 2

@@ -2,11 +2,13 @@
 
 import re
 import shlex
+import tempfile
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 
 from . import runlines
+from .forkserver import ForkServers
 from .model import Job, Result, Selection, Settings, Verdict
 from .process import Exit, SetupError, require, run
 from .runlines import RunLine
@@ -48,6 +50,16 @@ class Compile:
             piped = ended.stdout
         return ended
 
+    def passes_forked(self, objective: str, servers: ForkServers) -> bool:
+        """The quick way to compile, which cannot say why it fails."""
+        *filters, (_, *arguments) = self.commands(objective)
+        if not filters:
+            return servers.succeeds(arguments)
+        edited = run(filters[0], self.settings.scratch, self.settings.compile_limit)
+        with tempfile.NamedTemporaryFile(dir=self.settings.scratch, suffix=".ll", buffering=0) as file:
+            file.write(edited.stdout)
+            return edited.ok and servers.succeeds([*arguments, file.name])
+
     def eased(self, stock: Exit) -> "Compile | None":
         """What to try when stock fails: the same without the options that LLVM has lost, or else with no object."""
         unknown = {runlines.option_name(flag) for flag in re.findall(r"line argument '(-.*?)'", stock.stderr)}
@@ -59,9 +71,11 @@ class Compile:
         return None
 
 
-def judge(row: str, test: str, attempt: Compile) -> Result:
+def judge(row: str, test: str, attempt: Compile, servers: ForkServers) -> Result:
     """Compiles for each objective. Stock runs only once the plugin has failed."""
     for objective in OBJECTIVES:
+        if attempt.passes_forked(objective, servers):
+            continue
         while not (ours := attempt.run(objective)).ok:
             stock = attempt.run(None)
             if stock.ok:
@@ -74,13 +88,17 @@ def judge(row: str, test: str, attempt: Compile) -> Result:
     return Result(row, test, Verdict.PASSED)
 
 
-def _run_file(settings: Settings, selection: Selection, all_lines: bool, path: Path, name: str) -> list[Result]:
+def _run_file(
+    settings: Settings, servers: ForkServers, selection: Selection, all_lines: bool, path: Path, name: str
+) -> list[Result]:
     row = name.partition("/")[0]
     lines = runlines.parse(path.read_text(errors="replace"), path)
     if not lines:
         return [Result(row, name, Verdict.SKIPPED, "no usable llc line")]
     tests = [(f"{name} RUN {line.number}", line) for line in (lines if all_lines or selection.only else lines[:1])]
-    return [judge(row, test, Compile(settings, path, line)) for test, line in tests if selection.takes_test(test)]
+    return [
+        judge(row, test, Compile(settings, path, line), servers) for test, line in tests if selection.takes_test(test)
+    ]
 
 
 def check(settings: Settings) -> None:
@@ -94,7 +112,9 @@ def check(settings: Settings) -> None:
             raise SetupError(f"{LLC} does not take the plugin or the flags:\n{ended.stderr.strip() or ended.cause}")
 
 
-def jobs(root: Path, settings: Settings, selection: Selection, folders: list[str], all_lines: bool) -> list[Job]:
+def jobs(
+    root: Path, settings: Settings, servers: ForkServers, selection: Selection, folders: list[str], all_lines: bool
+) -> list[Job]:
     """A job for each file."""
     files = {test.partition(" RUN ")[0] for test in selection.only or ()}
     found: list[Job] = []
@@ -102,5 +122,5 @@ def jobs(root: Path, settings: Settings, selection: Selection, folders: list[str
         for path in sorted((root / folder).rglob("*.ll")):
             name = str(path.relative_to(root))
             if selection.takes_file(path, name) and (selection.only is None or name in files):
-                found.append(partial(_run_file, settings, selection, all_lines, path, name))
+                found.append(partial(_run_file, settings, servers, selection, all_lines, path, name))
     return found

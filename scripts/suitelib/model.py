@@ -15,7 +15,7 @@ class Settings:
     scratch: Path
     allocator: str = "mcnf"
     flags: tuple[str, ...] = ()
-    compile_limit: float = 120
+    compile_limit: int = 120
     run_limit: int = 20
 
     @property

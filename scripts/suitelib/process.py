@@ -7,7 +7,7 @@ import shutil
 import signal
 import subprocess
 import threading
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -56,27 +56,32 @@ def _kill(group: int) -> None:
         os.killpg(group, signal.SIGKILL)
 
 
-def run(command: Sequence[str], cwd: Path, limit: float | None, stdin: bytes | None = None) -> Exit:
-    """Runs a command in a process group of its own, so that the limit also ends its children."""
+@contextlib.contextmanager
+def started(
+    command: Sequence[str], cwd: Path, environment: Mapping[str, str] | None = None
+) -> Iterator[subprocess.Popen[bytes]]:
+    """Starts a command with pipes, in a process group that is killed if it outlasts the context."""
+    pipe = subprocess.PIPE
     with subprocess.Popen(
-        command,
-        cwd=cwd,
-        stdin=subprocess.DEVNULL if stdin is None else subprocess.PIPE,
-        stdout=subprocess.PIPE,
-        stderr=subprocess.PIPE,
-        start_new_session=True,
+        command, cwd=cwd, env=environment, stdin=pipe, stdout=pipe, stderr=pipe, start_new_session=True
     ) as process:
         _running.add(process.pid)
         try:
             if _stopping.is_set():
                 raise KeyboardInterrupt
-            stdout, stderr = process.communicate(stdin, limit)
-        except subprocess.TimeoutExpired:
-            return Exit(None)
+            yield process
         finally:
             _running.discard(process.pid)
             if process.returncode is None:
                 _kill(process.pid)
+
+
+def run(command: Sequence[str], cwd: Path, limit: float | None, stdin: bytes | None = None) -> Exit:
+    with started(command, cwd) as process:
+        try:
+            stdout, stderr = process.communicate(stdin, limit)
+        except subprocess.TimeoutExpired:
+            return Exit(None)
     return Exit(process.returncode, stdout, stderr.decode(errors="replace"))
 
 

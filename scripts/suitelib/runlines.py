@@ -6,14 +6,14 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
-# Options that choose the output, the allocator or a part of the pipeline, or that only print.
+# Options that choose the output, the allocator or a part of the pipeline, that only print, or that need -O0.
 _DROPPED_WITH_VALUE = re.compile(
     r"o|filetype|(\w+-)?regalloc(-npm)?|(stop|start|print)-(before|after)|run-pass|passes|debug-(only|pass)"
     r"|pass-remarks(-[a-z]+)?|split-dwarf-output|info-output-file|filter-print-funcs"
 )
 _DROPPED = re.compile(
     r"verify-machineinstrs|optimize-regalloc|enable-new-pm|debug|stats|time-(passes|trace)|print-.*|view-.*"
-    r"|help.*|version"
+    r"|help.*|version|fast-isel-abort"
 )
 _LLC = ("llc", "%llc_dwarf")
 _OPERATOR = re.compile(r"[|&;<>]+")

@@ -11,6 +11,7 @@ from pathlib import Path
 from unittest import mock
 
 from . import cli, fetch, runlines, torture
+from .forkserver import ForkServers
 from .model import Selection, Settings, Verdict
 from .runlines import RunLine
 
@@ -79,6 +80,15 @@ class Fetching(InScratch):
 
         self.assertRaises(KeyboardInterrupt, fetch.cached, "entry", interrupted)
         self.assertEqual([path.name for path in (self.scratch / "suites").iterdir()], ["entry.lock"])
+
+
+class Forking(InScratch):
+    def test_answers_each_request_by_its_own_arguments(self) -> None:
+        (self.scratch / "good.ll").write_text("define void @f() { ret void }")
+        (self.scratch / "bad.ll").write_text("define")
+        requests = (["good.ll", "-O1"], ["good.ll", "-no-such-flag"], ["bad.ll"], ["good.ll"])
+        with ForkServers("llc-22", self.scratch, 60) as servers:
+            self.assertEqual([servers.succeeds(request) for request in requests], [True, False, False, True])
 
 
 class LlvmVerdicts(InScratch):
