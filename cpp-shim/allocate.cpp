@@ -57,41 +57,6 @@ bool constrain(McnfFunction &F, Register Reg) {
   return true;
 }
 
-// A search that stops early can leave a value loaded that nothing reads, and not every target can expand that.
-LiveInterval &computeWithoutDeadLoads(McnfFunction &F, Register Reg) {
-  LiveInterval &Range = F.LIS->createAndComputeVirtRegInterval(Reg);
-  const auto IsVirtual = [](const MachineOperand &Operand) { return Operand.getReg().isVirtual(); };
-  SmallVector<MachineInstr *> Dead;
-  for (MachineInstr &MI : F.MRI.def_instructions(Reg)) {
-    int Slot = 0;
-    const bool IsReload = F.TII.isLoadFromStackSlot(MI, Slot) && F.MF.getFrameInfo().isSpillSlotObjectIndex(Slot);
-    if (MI.allDefsAreDead() && count_if(MI.all_defs(), IsVirtual) == 1 && none_of(MI.all_uses(), IsVirtual) &&
-        (IsReload || F.TII.isTriviallyReMaterializable(MI)) && !MI.readsVirtualRegister(Reg))
-      Dead.push_back(&MI);
-  }
-  if (Dead.empty())
-    return Range;
-  F.LIS->removeInterval(Reg);
-  for (MachineInstr *MI : Dead)
-    mcnf_erase(&F, wrap(MI));
-  return F.LIS->createAndComputeVirtRegInterval(Reg);
-}
-
-uint32_t countLateDefinitions(McnfFunction &F, const MachineBasicBlock &Block, const MachineBasicBlock &Target) {
-  const auto NamesTarget = [&](const MachineOperand &Operand) {
-    return Operand.isMBB() && Operand.getMBB() == &Target;
-  };
-  uint32_t Count = 0;
-  for (const MachineInstr &MI : reverse(Block)) {
-    if (Target.isEHPad() ? MI.isCall() : MI.isInlineAsm() && any_of(MI.operands(), NamesTarget))
-      return Count;
-    Count += count_if(MI.all_defs(), [&](const MachineOperand &Result) {
-      return Result.getReg().isVirtual() && F.LIS->isLiveInToMBB(F.LIS->getInterval(Result.getReg()), &Target);
-    });
-  }
-  return 0;
-}
-
 } // namespace
 
 uint32_t mcnf_new_register(McnfFunction *F, uint32_t ClassId) {
@@ -181,7 +146,7 @@ bool mcnf_assign_parts(McnfFunction *F, uint32_t Original, const uint32_t *Parts
   SmallVector<Register> All;
   for (size_t Index = 0; Index < Count; ++Index) {
     const Register Part = Parts[Index];
-    LiveInterval &Range = computeWithoutDeadLoads(*F, Part);
+    LiveInterval &Range = F->LIS->createAndComputeVirtRegInterval(Part);
     SmallVector<LiveInterval *> Components;
     F->LIS->splitSeparateComponents(Range, Components);
     F->VRM->grow();
@@ -202,15 +167,6 @@ void mcnf_track_debug_values(McnfFunction *F) {
   // With fake uses the setting also enables a pass that changes code.
   if (F->MF.getFunction().getSubprogram() && !F->MF.hasFakeUses())
     F->MF.setUseDebugInstrRef(true);
-}
-
-uint32_t mcnf_count_late_definitions(McnfFunction *F) {
-  uint32_t Count = 0;
-  for (const MachineBasicBlock &Target : F->MF)
-    if (Target.isEHPad() || Target.isInlineAsmBrIndirectTarget())
-      for (const MachineBasicBlock *Block : Target.predecessors())
-        Count += countLateDefinitions(*F, *Block, Target);
-  return Count;
 }
 
 uint32_t mcnf_count_unassigned(McnfFunction *F) {

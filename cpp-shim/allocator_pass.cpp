@@ -50,13 +50,14 @@ public:
     F.Loops = &getAnalysis<MachineLoopInfoWrapperPass>().getLI();
     F.Module = Module;
     F.Classes = &Classes;
+    F.Indexes = &getAnalysis<SlotIndexesWrapperPass>().getSI();
     F.LIS = &getAnalysis<LiveIntervalsWrapperPass>().getLIS();
     F.Stacks = &getAnalysis<LiveStacksWrapperLegacy>().getLS();
     F.DebugVariables = &getAnalysis<LiveDebugVariablesWrapperLegacy>().getLDV();
     F.VRM = &getAnalysis<VirtRegMapWrapperLegacy>().getVRM();
     F.Matrix = &getAnalysis<LiveRegMatrixWrapperLegacy>().getLRM();
     F.VRM->grow();
-    mcnf_rs_allocate(&F);
+    mcnf::stopIfWrong(mcnf_rs_allocate(&F));
     return true;
   }
 

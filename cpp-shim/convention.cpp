@@ -67,3 +67,20 @@ void mcnf_add_clobber(McnfFunction *F, McnfInst *Inst, uint32_t Reg) {
   unwrap(Inst)->addOperand(
       F->MF, MachineOperand::CreateReg(Reg, /*isDef=*/true, /*isImp=*/true, /*isKill=*/false, /*isDead=*/true));
 }
+
+void mcnf_split_after(McnfInst *Inst) {
+  MachineBasicBlock &Head = *unwrap(Inst)->getParent();
+  MachineBasicBlock &Tail = *Head.splitAt(*unwrap(Inst), /*UpdateLiveIns=*/false);
+  BranchProbability Returning = BranchProbability::getOne();
+  for (MachineBasicBlock *Pad : SmallVector<MachineBasicBlock *>(Tail.successors())) {
+    if (!Pad->isEHPad())
+      continue;
+    const BranchProbability Throwing = Tail.getSuccProbability(find(Tail.successors(), Pad));
+    Tail.removeSuccessor(Pad);
+    Head.addSuccessor(Pad, Throwing);
+    Pad->replacePhiUsesWith(&Tail, &Head);
+    Returning -= Throwing;
+  }
+  Head.setSuccProbability(Head.succ_begin(), Returning);
+  Tail.normalizeSuccProbs();
+}

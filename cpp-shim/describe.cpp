@@ -9,6 +9,7 @@
 #include "llvm/IR/Function.h"
 #include "llvm/IR/Instruction.h"
 #include "llvm/IR/Module.h"
+#include "llvm/MC/MCAsmInfo.h"
 #include "llvm/Target/TargetMachine.h"
 
 using namespace llvm;
@@ -52,6 +53,9 @@ void mcnf_function_info(McnfFunction *F, McnfFunctionInfo *Info) {
   Info->outlined = Options.EnableMachineOutliner && Options.SupportsDefaultOutlining &&
                    F->TII.shouldOutlineFromFunctionByDefault(F->MF);
   Info->calls_setjmp = callsSetjmp(MF);
+  Info->has_sjlj_exceptions = MF.getTarget().getMCAsmInfo()->getExceptionHandlingType() == ExceptionHandling::SjLj;
+  Info->has_asynchronous_exceptions =
+      MF.getFunction().hasPersonalityFn() && MF.getFunction().getParent()->getModuleFlag("eh-asynch");
   Info->has_calls = Frame.hasCalls();
   Info->has_frame_pointer = Lowering.hasFP(MF);
   Info->reserves_call_frame = Lowering.hasReservedCallFrame(MF);
@@ -60,6 +64,7 @@ void mcnf_function_info(McnfFunction *F, McnfFunctionInfo *Info) {
   Info->first_object = Frame.getObjectIndexBegin();
   Info->end_object = Frame.getObjectIndexEnd();
   Info->callee_saved = F->MRI.getCalleeSavedRegs();
+  Info->platform_mask = F->Classes ? F->TRI.getCallPreservedMask(MF, CallingConv::C) : nullptr;
 }
 
 void mcnf_object_info(McnfFunction *F, int32_t Object, McnfObjectInfo *Info) {
@@ -109,11 +114,13 @@ uint32_t mcnf_sub_register(McnfFunction *F, uint32_t Reg, uint32_t Index) { retu
 
 uint32_t mcnf_sub_register_bits(McnfFunction *F, uint32_t Index) { return F->TRI.getSubRegIdxSize(Index); }
 
+uint32_t mcnf_sub_register_offset(McnfFunction *F, uint32_t Index) { return F->TRI.getSubRegIdxOffset(Index); }
+
 bool mcnf_is_modified(McnfFunction *F, uint32_t Reg) { return F->MRI.isPhysRegModified(Reg); }
 
 uint32_t mcnf_class_of(McnfFunction *F, uint32_t Reg) { return F->MRI.getRegClass(Reg)->getID(); }
 
-bool mcnf_is_assigned(McnfFunction *F, uint32_t Reg) { return F->VRM->hasPhys(Reg); }
+uint32_t mcnf_assigned_register(McnfFunction *F, uint32_t Reg) { return F->VRM->getPhys(Reg); }
 
 McnfText mcnf_opcode_name(McnfFunction *F, uint32_t Opcode) { return text(F->TII.getName(Opcode)); }
 

@@ -10,6 +10,7 @@
 #include "llvm/CodeGen/TargetRegisterInfo.h"
 #include "llvm/CodeGen/TargetSubtargetInfo.h"
 #include "llvm/MC/MCCodeEmitter.h"
+#include "llvm/MC/MCContext.h"
 
 #include <memory>
 #include <vector>
@@ -22,6 +23,7 @@ class LiveStacks;
 class MachineBlockFrequencyInfo;
 class MachineLoopInfo;
 class RegisterClassInfo;
+class SlotIndexes;
 class VirtRegMap;
 } // namespace llvm
 
@@ -35,6 +37,7 @@ struct McnfFunction {
   // The blocks in layout order, and each one's place in it by LLVM's number.
   std::vector<llvm::MachineBasicBlock *> Blocks;
   std::vector<uint32_t> Places;
+  std::unique_ptr<llvm::MCContext> EncoderContext;
   std::unique_ptr<llvm::MCCodeEmitter> Encoder;
 
   uint64_t Module = 0;
@@ -43,6 +46,7 @@ struct McnfFunction {
   const llvm::MachineBlockFrequencyInfo *Frequencies = nullptr;
   const llvm::MachineLoopInfo *Loops = nullptr;
   const llvm::RegisterClassInfo *Classes = nullptr;
+  llvm::SlotIndexes *Indexes = nullptr;
   llvm::LiveIntervals *LIS = nullptr;
   llvm::LiveStacks *Stacks = nullptr;
   llvm::LiveDebugVariables *DebugVariables = nullptr;
@@ -62,17 +66,21 @@ void addDeadResults(McnfFunction &F, const llvm::MachineInstr &MI);
 void removeDeadResults(McnfFunction &F, const llvm::MachineInstr &MI);
 
 void diagnose(llvm::LLVMContext &Context, McnfText Message, bool IsError);
+// Ends the compile if there is a complaint: no later pass may see code that is wrong or half written.
+void stopIfWrong(McnfText Complaint);
 
 // Also where LLVM has not noted it: under GlobalISel, and for __builtin_setjmp.
 bool callsSetjmp(const llvm::MachineFunction &MF);
 
 llvm::Pass *createSetjmpPass();
+llvm::Pass *createInvokePass();
 llvm::Pass *createBindingPass();
 llvm::Pass *createConventionPass();
 llvm::Pass *createAuditPass();
 llvm::Pass *createGuardPass(const llvm::TargetMachine &Machine);
 llvm::FunctionPass *createAllocatorPass();
 extern char &AllocatorPassID;
+extern char &ValidatorPassID;
 llvm::FunctionPass *createSelectorPass(bool Allocating);
 
 } // namespace mcnf

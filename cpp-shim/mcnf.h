@@ -42,6 +42,10 @@ typedef struct McnfFunctionInfo {
   /* The machine outliner will look at it. */
   bool outlined;
   bool calls_setjmp;
+  /* Exceptions are thrown with longjmp. */
+  bool has_sjlj_exceptions;
+  /* It has handlers that any instruction can trap to, as under /EHa. */
+  bool has_asynchronous_exceptions;
   bool has_calls;
   bool has_frame_pointer;
   bool reserves_call_frame;
@@ -52,6 +56,8 @@ typedef struct McnfFunctionInfo {
   int32_t end_object;
   /* Ends with a zero. */
   const uint16_t *callee_saved;
+  /* What a call in C's convention preserves, or null if the target has no masks. */
+  const uint32_t *platform_mask;
 } McnfFunctionInfo;
 
 typedef struct McnfObjectInfo {
@@ -97,11 +103,12 @@ bool mcnf_has_feature(McnfFunction *function, McnfText feature);
 /* Zero if there is none. */
 uint32_t mcnf_sub_register(McnfFunction *function, uint32_t reg, uint32_t index);
 uint32_t mcnf_sub_register_bits(McnfFunction *function, uint32_t index);
+uint32_t mcnf_sub_register_offset(McnfFunction *function, uint32_t index);
 /* The function's own instructions write it. */
 bool mcnf_is_modified(McnfFunction *function, uint32_t reg);
 uint32_t mcnf_class_of(McnfFunction *function, uint32_t virtual_register);
-/* An earlier pass has given it a register. */
-bool mcnf_is_assigned(McnfFunction *function, uint32_t virtual_register);
+/* Zero until it has been given a register. */
+uint32_t mcnf_assigned_register(McnfFunction *function, uint32_t virtual_register);
 McnfText mcnf_opcode_name(McnfFunction *function, uint32_t opcode);
 /* The class that an operand of this opcode must be in, or -1. */
 int32_t mcnf_opcode_class(McnfFunction *function, uint32_t opcode, uint32_t operand);
@@ -141,6 +148,8 @@ typedef struct McnfOperand {
   uint32_t reg;
   /* The immediate, the frame object, the block's number or the symbol's offset. */
   int64_t value;
+  /* Tells apart the symbols, and the operands of no listed kind. It means nothing in another process. */
+  uint64_t identity;
   const uint32_t *mask;
   /* The class that the instruction demands of it, or -1. */
   int32_t constraint;
@@ -153,6 +162,8 @@ typedef struct McnfOperand {
   bool is_undef;
   bool is_dead;
   bool is_early_clobber;
+  /* A symbol by name alone, as the routines that the back end calls are. */
+  bool is_external;
 } McnfOperand;
 
 typedef struct McnfInstInfo {
@@ -166,9 +177,14 @@ typedef struct McnfInstInfo {
   bool is_terminator;
   bool is_label;
   bool is_meta;
+  bool is_pseudo;
+  bool leaves_funclet;
+  /* A terminator whose result LLVM never spills. */
+  bool is_unspillable;
   bool is_bundled;
   bool is_commutable;
   bool may_load;
+  bool may_store;
   bool can_fold_as_load;
 } McnfInstInfo;
 
@@ -177,7 +193,7 @@ void mcnf_block_info(McnfFunction *function, uint32_t block, McnfBlockInfo *info
 uint32_t mcnf_block_successor(McnfFunction *function, uint32_t block, uint32_t index);
 /* Writes live_in_count registers. */
 void mcnf_block_live_ins(McnfFunction *function, uint32_t block, uint32_t *registers);
-void mcnf_inst_info(McnfInst *inst, McnfInstInfo *info);
+void mcnf_inst_info(McnfFunction *function, McnfInst *inst, McnfInstInfo *info);
 /* Writes operand_count operands. */
 void mcnf_inst_operands(McnfFunction *function, McnfInst *inst, McnfOperand *operands);
 /* The target's own estimate in bytes; zero if it has none. */
@@ -185,6 +201,10 @@ uint32_t mcnf_inst_size(McnfFunction *function, McnfInst *inst);
 /* A hash of everything but its virtual registers and the blocks that it names. */
 uint64_t mcnf_inst_shape(McnfInst *inst);
 bool mcnf_is_rematerializable(McnfFunction *function, McnfInst *inst);
+/* The physical register that an operand reads has one value throughout the function. */
+bool mcnf_never_changes(McnfFunction *function, McnfInst *inst, uint32_t operand);
+/* The symbol of an operand may lie anywhere, whatever the code model: it is absolute, or in a large section. */
+bool mcnf_is_unbounded_symbol(McnfFunction *function, McnfInst *inst, uint32_t operand);
 /* The operand that can change places with this one, or -1. */
 int32_t mcnf_commutes_with(McnfFunction *function, McnfInst *inst, uint32_t operand);
 /* For a stack map, patch point or statepoint: the operands from *first up to *end must be in registers. */
@@ -248,18 +268,37 @@ void mcnf_insert_rematerialization(McnfFunction *function, McnfPoint at, uint32_
 McnfInst *mcnf_draft_on_entry(McnfFunction *function, uint32_t virtual_register);
 void mcnf_draft_keep(McnfFunction *function, McnfInst *draft);
 void mcnf_erase(McnfFunction *function, McnfInst *inst);
-/* After all edits: computes the live ranges of the parts of original (or zero), erases the loads that nothing reads,
- * and assigns the parts. Returns false if LLVM sees a conflict; that part is then left unassigned. */
+/* After all edits: computes the live ranges of the parts of original (or zero), and assigns them.
+ * Returns false if LLVM sees a conflict; that part is then left unassigned. */
 bool mcnf_assign_parts(McnfFunction *function, uint32_t original, const uint32_t *parts, const uint32_t *registers,
                        size_t count);
 /* The same for a register whose live range is unchanged. */
 bool mcnf_assign(McnfFunction *function, uint32_t virtual_register, uint32_t reg);
 /* Has the variables in the debug information followed by value, through every later copy, spill and reload. */
 void mcnf_track_debug_values(McnfFunction *function);
-/* Definitions that come after a call or an asm goto and yet reach its landing pad or label. */
-uint32_t mcnf_count_late_definitions(McnfFunction *function);
 /* Virtual registers that are in use and have no register. */
 uint32_t mcnf_count_unassigned(McnfFunction *function);
+
+/* ---- Comparing the code before and after allocation (validate.cpp) ----
+ * A position is an entry in LLVM's numbering of instructions. It outlasts its instruction, and passes to a replacement.
+ */
+
+typedef struct McnfSlotAccess {
+  uint32_t reg;
+  /* Zero if the target does not say. */
+  uint32_t bytes;
+} McnfSlotAccess;
+
+/* Zero if the instruction has none. */
+uint64_t mcnf_position_of(McnfFunction *function, McnfInst *inst);
+/* Grows from the function's start to its end. */
+uint32_t mcnf_position_rank(McnfFunction *function, uint64_t position);
+/* Null if the instruction has been erased. */
+McnfInst *mcnf_inst_at(McnfFunction *function, uint64_t position);
+/* False unless the target knows the instruction as a plain load from, or store to, the start of a stack slot. */
+bool mcnf_slot_access(McnfFunction *function, McnfInst *inst, McnfSlotAccess *access);
+/* Valid until this thread's next call. */
+McnfText mcnf_print_inst(McnfInst *inst);
 
 /* ---- Selecting instructions (select.cpp) ---- */
 
@@ -369,6 +408,9 @@ void mcnf_mark_returns_twice(McnfFunction *function);
 /* Before there are live ranges: says that an instruction destroys a register. */
 void mcnf_add_clobber(McnfFunction *function, McnfInst *inst, uint32_t reg);
 
+/* In SSA form: moves what follows an instruction to a new block, which takes every successor but the landing pads. */
+void mcnf_split_after(McnfInst *inst);
+
 /* ---- Trial compiles (guard.cpp) ---- */
 
 bool mcnf_pipeline_is_partial(void);
@@ -406,11 +448,15 @@ McnfText mcnf_rs_set_option(McnfText name, McnfText value);
 /* Reads the environment. Returns a complaint in the same way. */
 McnfText mcnf_rs_start(McnfText host_version, McnfText plugin_path);
 McnfPlan mcnf_rs_plan(McnfText triple, bool optimizing);
-void mcnf_rs_allocate(McnfFunction *function);
+/* These two return a complaint if the code is wrong, and the compile must then stop. */
+McnfText mcnf_rs_allocate(McnfFunction *function);
+McnfText mcnf_rs_validate(McnfFunction *function);
 /* allocating says whether mcnf_rs_allocate will see the function too. */
 void mcnf_rs_select(McnfFunction *function, bool allocating);
 /* For a function that calls setjmp, while it is in SSA form. */
 void mcnf_rs_prepare_setjmp(McnfFunction *function);
+/* For a function with landing pads, likewise. */
+void mcnf_rs_prepare_invokes(McnfFunction *function);
 /* For a function whose debug information names registers, just before allocation. */
 void mcnf_rs_spread_bindings(McnfFunction *function);
 void mcnf_rs_set_conventions(McnfFunction *function);

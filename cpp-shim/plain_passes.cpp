@@ -10,13 +10,14 @@ using namespace mcnf;
 
 namespace {
 
-template <void (*Run)(McnfFunction *)> class PlainPass : public MachineFunctionPass {
+template <void (*Run)(McnfFunction *), bool KeepsEdges = true> class PlainPass : public MachineFunctionPass {
 public:
   static inline char ID = 0;
   PlainPass() : MachineFunctionPass(ID) {}
 
   void getAnalysisUsage(AnalysisUsage &Usage) const override {
-    Usage.setPreservesCFG();
+    if (KeepsEdges)
+      Usage.setPreservesCFG();
     MachineFunctionPass::getAnalysisUsage(Usage);
   }
 
@@ -32,16 +33,25 @@ void offerIfSetjmp(McnfFunction *F) {
     mcnf_rs_prepare_setjmp(F);
 }
 
+void offerIfInvoking(McnfFunction *F) {
+  if (F->MF.getFunction().hasPersonalityFn())
+    mcnf_rs_prepare_invokes(F);
+}
+
+using InvokePass = PlainPass<offerIfInvoking, /*KeepsEdges=*/false>;
 using SetjmpPass = PlainPass<offerIfSetjmp>;
 using SetPass = PlainPass<mcnf_rs_set_conventions>;
 using AuditPass = PlainPass<mcnf_rs_audit_conventions>;
 const RegisterPass<SetjmpPass> SetjmpRegistration("mcnf-setjmp", "mcnf preparation for setjmp");
+const RegisterPass<InvokePass> InvokeRegistration("mcnf-invokes", "mcnf preparation for exceptions");
 const RegisterPass<SetPass> SetRegistration("mcnf-conventions", "mcnf calling conventions");
 const RegisterPass<AuditPass> AuditRegistration("mcnf-audit", "mcnf audit of calling conventions");
 
 } // namespace
 
 Pass *mcnf::createSetjmpPass() { return new SetjmpPass(); }
+
+Pass *mcnf::createInvokePass() { return new InvokePass(); }
 
 Pass *mcnf::createConventionPass() { return new SetPass(); }
 

@@ -103,6 +103,7 @@ void configurePipeline(TargetMachine &Machine, legacy::PassManagerBase &Passes, 
   if (RegisterRegAlloc::getDefault() != createForThisPipeline)
     RegisterRegAlloc::setDefault(createForThisPipeline);
   Config->insertPass(&DetectDeadLanesID, createSetjmpPass());
+  Config->insertPass(&DetectDeadLanesID, createInvokePass());
   Config->insertPass(&MachineSchedulerID, createBindingPass());
   if (Plan.conventions) {
     // Live intervals, which come soon after, remember each call's mask.
@@ -111,6 +112,7 @@ void configurePipeline(TargetMachine &Machine, legacy::PassManagerBase &Passes, 
   }
   // Greedy allocates the functions that our pass leaves untouched, and finds nothing to do in the others.
   Config->insertPass(&AllocatorPassID, &RAGreedyLegacyID);
+  Config->insertPass(&VirtRegRewriterID, &ValidatorPassID);
 }
 
 struct Plugin {

@@ -4,6 +4,7 @@
 
 #include "llvm/CodeGen/MachineBlockFrequencyInfo.h"
 #include "llvm/CodeGen/MachineLoopInfo.h"
+#include "llvm/IR/GlobalValue.h"
 #include "llvm/MC/MCFixup.h"
 #include "llvm/MC/MCInst.h"
 #include "llvm/MC/TargetRegistry.h"
@@ -37,8 +38,18 @@ void readRegister(McnfFunction &F, const MachineInstr &MI, unsigned Index, McnfO
       Out.constraint = static_cast<int32_t>(Class->getID());
 }
 
+// What the operand names, apart from its offset and its flags.
+uint64_t identityOf(const MachineOperand &Operand) {
+  if (Operand.isGlobal())
+    return hash_value(Operand.getGlobal());
+  if (Operand.isCPI())
+    return hash_combine(Operand.getType(), Operand.getIndex());
+  return hash_value(Operand);
+}
+
 void readOther(McnfFunction &F, const MachineOperand &Operand, McnfOperand &Out) {
   Out.target_flags = Operand.getTargetFlags();
+  Out.is_external = Operand.isSymbol() || Operand.isMCSymbol();
   if (Operand.isImm()) {
     Out.kind = McnfImmediate;
     Out.value = Operand.getImm();
@@ -55,8 +66,10 @@ void readOther(McnfFunction &F, const MachineOperand &Operand, McnfOperand &Out)
              Operand.isMCSymbol()) {
     Out.kind = McnfSymbol;
     Out.value = Operand.getOffset();
+    Out.identity = identityOf(Operand);
   } else {
     Out.kind = Operand.isJTI() ? McnfSymbol : McnfOther;
+    Out.identity = identityOf(Operand);
   }
 }
 
@@ -85,7 +98,7 @@ void mcnf_block_live_ins(McnfFunction *F, uint32_t Block, uint32_t *Registers) {
     *Registers++ = LiveIn.PhysReg;
 }
 
-void mcnf_inst_info(McnfInst *Inst, McnfInstInfo *Info) {
+void mcnf_inst_info(McnfFunction *F, McnfInst *Inst, McnfInstInfo *Info) {
   MachineInstr &MI = *unwrap(Inst);
   Info->next = skipDebug(MI.getNextNode());
   Info->opcode = MI.getOpcode();
@@ -96,9 +109,13 @@ void mcnf_inst_info(McnfInst *Inst, McnfInstInfo *Info) {
   Info->is_terminator = MI.isTerminator();
   Info->is_label = MI.isPosition();
   Info->is_meta = MI.isMetaInstruction();
+  Info->is_pseudo = MI.isPseudo();
+  Info->leaves_funclet = MI.isEHScopeReturn();
+  Info->is_unspillable = F->TII.isUnspillableTerminator(&MI);
   Info->is_bundled = MI.isBundledWithPred();
   Info->is_commutable = MI.isCommutable();
   Info->may_load = MI.mayLoad();
+  Info->may_store = MI.mayStore();
   Info->can_fold_as_load = MI.canFoldAsLoad();
 }
 
@@ -134,6 +151,17 @@ bool mcnf_is_rematerializable(McnfFunction *F, McnfInst *Inst) {
   return F->TII.isTriviallyReMaterializable(*unwrap(Inst));
 }
 
+bool mcnf_never_changes(McnfFunction *F, McnfInst *Inst, uint32_t Index) {
+  const MachineOperand &Operand = unwrap(Inst)->getOperand(Index);
+  return F->MRI.isConstantPhysReg(Operand.getReg()) || F->TII.isIgnorableUse(Operand);
+}
+
+bool mcnf_is_unbounded_symbol(McnfFunction *F, McnfInst *Inst, uint32_t Index) {
+  const MachineOperand &Operand = unwrap(Inst)->getOperand(Index);
+  return Operand.isGlobal() &&
+         (Operand.getGlobal()->isAbsoluteSymbolRef() || F->MF.getTarget().isLargeGlobalValue(Operand.getGlobal()));
+}
+
 int32_t mcnf_commutes_with(McnfFunction *F, McnfInst *Inst, uint32_t Operand) {
   unsigned First = Operand;
   unsigned Second = TargetInstrInfo::CommuteAnyOperandIndex;
@@ -146,8 +174,14 @@ void mcnf_unfoldable_operands(McnfFunction *F, McnfInst *Inst, uint32_t *First, 
 
 uint32_t mcnf_encode(McnfFunction *F, uint32_t Opcode, const McnfOperand *Operands, size_t Count,
                      uint8_t Bytes[MCNF_MOST_BYTES]) {
-  if (!F->Encoder)
-    F->Encoder.reset(F->MF.getTarget().getTarget().createMCCodeEmitter(F->TII, F->MF.getContext()));
+  if (!F->Encoder) {
+    // A context of its own, so that a complaint about a trial, such as that it is too long, does not fail the compile.
+    const TargetMachine &Machine = F->MF.getTarget();
+    F->EncoderContext = std::make_unique<MCContext>(Machine.getTargetTriple(), Machine.getMCAsmInfo(),
+                                                    Machine.getMCRegisterInfo(), Machine.getMCSubtargetInfo());
+    F->EncoderContext->setDiagnosticHandler([](auto &&...) {});
+    F->Encoder.reset(Machine.getTarget().createMCCodeEmitter(F->TII, *F->EncoderContext));
+  }
   MCInst Inst;
   Inst.setOpcode(Opcode);
   for (const McnfOperand &Operand : ArrayRef(Operands, Count))

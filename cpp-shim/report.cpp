@@ -5,6 +5,7 @@
 #include "llvm/CodeGen/MachineOptimizationRemarkEmitter.h"
 #include "llvm/IR/DiagnosticInfo.h"
 #include "llvm/IR/Function.h"
+#include "llvm/Support/CrashRecoveryContext.h"
 
 #include <dlfcn.h>
 
@@ -21,6 +22,15 @@ void mcnf::diagnose(LLVMContext &Context, McnfText Message, bool IsError) {
     Context.diagnose(DiagnosticInfoInlineAsm(/*LocCookie=*/0, text(Message), Severity));
   else
     Context.diagnose(DiagnosticInfoGeneric(text(Message), Severity));
+}
+
+void mcnf::stopIfWrong(McnfText Complaint) {
+  if (!Complaint.size)
+    return;
+  // Clang would follow the line with a stack dump, and a request to report the bug to LLVM.
+  if (CrashRecoveryContext *Recovery = CrashRecoveryContext::GetCurrent())
+    Recovery->DumpStackAndCleanupOnFailure = false;
+  reportFatalUsageError("mcnf: " + text(Complaint));
 }
 
 void mcnf_warning(McnfFunction *F, McnfText Message) { diagnose(F->MF.getFunction().getContext(), Message, false); }

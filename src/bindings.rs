@@ -5,9 +5,7 @@
 //! binding is repeated at the top of the blocks that it reaches on every path.
 
 use crate::llvm::{Binding, Function};
-use crate::mir::{Block, Reg};
-use petgraph::graph::DiGraph;
-use petgraph::visit::{DfsPostOrder, Walker};
+use crate::mir::{self, Block, Reg};
 
 /// A function that would need more repeats than this for each instruction gets none, to keep its compile time down.
 const MOST_PER_INSTRUCTION: usize = 16;
@@ -71,9 +69,7 @@ fn held_on_exit<'a>(block: &Block, bindings: &'a [Binding], mut held: Held<'a>) 
 }
 
 fn reverse_postorder(code: &[Block]) -> Vec<usize> {
-    let edges = code.iter().zip(0..).flat_map(|(block, from)| block.successors.iter().map(move |&to| (from, to)));
-    let graph = DiGraph::<(), ()>::from_edges(edges.chain([(0, 0)]));
-    let mut order: Vec<usize> = DfsPostOrder::new(&graph, 0.into()).iter(&graph).map(|node| node.index()).collect();
+    let mut order = mir::postorder(code);
     order.reverse();
     order
 }

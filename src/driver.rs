@@ -1,7 +1,7 @@
-//! What happens to one function: MIR → problem → allocator → checker → MIR.
+//! What happens to one function: MIR → problem → allocator → checker → MIR → validator.
 //!
 //! The code is not changed until the checker has accepted an allocation, so any failure before that leaves the
-//! function to LLVM's greedy allocator.
+//! function to LLVM's greedy allocator. A failure after that stops the compile.
 
 use crate::allocators::{self, Allocator, Answer};
 use crate::flow::Solver;
@@ -10,7 +10,8 @@ use crate::lower::{self, Echoes, Lowered, Request, Rigour};
 use crate::options::{self, Options};
 use crate::problem::Objective;
 use crate::stats::{self, Record};
-use crate::{check, dump, guard, ipra, isel, stamp, target, write_back};
+use crate::validate::Original;
+use crate::{check, dump, guard, ipra, isel, stamp, target, validate, validation, write_back};
 use std::cell::Cell;
 use std::panic::{self, AssertUnwindSafe};
 use std::sync::Once;
@@ -78,6 +79,12 @@ pub fn prepare_setjmp(function: &Function) {
     }
 }
 
+pub fn prepare_invokes(function: &Function) {
+    if !guard::leaves_to_stock(&function.info.name) {
+        lower::split_after_invokes(function);
+    }
+}
+
 fn new_record(function: &Function, options: &Options, allocator: &str, isel: Option<isel::Report>) -> Record {
     Record {
         version: stats::VERSION,
@@ -91,26 +98,72 @@ fn new_record(function: &Function, options: &Options, allocator: &str, isel: Opt
     }
 }
 
-pub fn allocate(function: &Function, options: &Options) {
+/// The error says that the function's code is beyond repair.
+pub fn allocate(function: &Function, options: &Options) -> Result<(), String> {
     if ipra::in_trial() {
-        return ipra::measure(function);
+        if let Err(panic) = catch_panic(|| ipra::measure(function)) {
+            function.fail(&format!("{}: {panic}", function.info.name));
+        }
+        return Ok(());
     }
     let started = Instant::now();
     let allocator = options.allocator.unwrap_or(Allocator::Flow);
     let objective = options.objective_of(function.info.optimize_size);
     let mut record = new_record(function, options, allocator.name(), SELECTED.take());
     if guard::leaves_to_stock(&function.info.name) {
-        return append_stats(function, options, &Record { allocator: "greedy".into(), ..record });
+        append_stats(function, options, &Record { allocator: "greedy".into(), ..record });
+        return Ok(());
     }
-    let solved = catch_panic(|| solve(function, options, allocator, objective, &mut record)).flatten();
-    let outcome = solved.and_then(|(lowered, answer)| {
-        write_back::apply(function, &lowered, &answer.allocation)?;
-        record.describe(&lowered.problem, &answer);
-        Ok(())
+    let solved = catch_panic(|| {
+        let original = validation::read_original(function);
+        solve(function, options, allocator, objective, &mut record).map(|solved| (original, solved))
     });
-    record.fallback = outcome.err();
+    record.fallback = match solved.flatten() {
+        Ok((original, (lowered, answer))) => {
+            let unfinished = write(function, original, &lowered, &answer)?;
+            if unfinished.is_none() {
+                record.describe(&lowered.problem, &answer);
+            }
+            unfinished
+        }
+        Err(reason) => Some(reason),
+    };
     record.micros = started.elapsed().as_micros() as u64;
     report(function, options, &record);
+    Ok(())
+}
+
+/// Changes the code, and leaves what it was for the validator. Says why, if greedy has registers left to assign.
+fn write(
+    function: &Function,
+    mut original: Original,
+    lowered: &Lowered,
+    answer: &Answer,
+) -> Result<Option<String>, String> {
+    let in_hand = Cell::new("its start");
+    let written = catch_panic(|| {
+        let written = write_back::apply(function, lowered, &answer.allocation, &in_hand);
+        original.note_changes(function, written.replacements);
+        written.unfinished
+    });
+    validation::expect(original);
+    written.map_err(|panic| wrong_code(function, &format!("at {}: {panic}", in_hand.get())))
+}
+
+/// Runs after each of LLVM's rewriters. The function is read only if it is one that the plugin has allocated.
+pub fn validate(function: impl FnOnce() -> Function) -> Result<(), String> {
+    let Some(original) = validation::take_pending() else { return Ok(()) };
+    let function = function();
+    let verdict =
+        catch_panic(|| validate::validate(&function, &original).map_err(|refusal| refusal.describe(&function)));
+    verdict.flatten().map_err(|reason| wrong_code(&function, &reason))
+}
+
+/// One line, whatever is in the names and in inline assembly.
+fn wrong_code(function: &Function, reason: &str) -> String {
+    let name = &function.info.name;
+    let line = format!("in {name}: {reason}. This is a bug in mcnf; -mcnf-reject={name} leaves the function to LLVM");
+    line.replace(char::is_control, " ")
 }
 
 fn solve(
@@ -185,7 +238,7 @@ fn report(function: &Function, options: &Options, record: &Record) {
                 .fail(&format!("{} needs the greedy allocator, which -mcnf-strict forbids: {reason}", record.function));
         }
         Some(reason) => warn_once(function, reason),
-        None if function.wants_remarks() => remark(function, record),
+        None if function.wants_remarks() => remark(function, record, options.allocator.unwrap_or(Allocator::Flow)),
         None => {}
     }
 }
@@ -198,7 +251,7 @@ fn warn_once(function: &Function, reason: &str) {
     WARNING.call_once(|| function.warn(&message));
 }
 
-fn remark(function: &Function, record: &Record) {
+fn remark(function: &Function, record: &Record, chosen: Allocator) {
     let unit = if record.objective == Some(Objective::Size) { " bytes" } else { "" };
     let cost = record.cost.unwrap_or_default().to_string();
     let bound = record.lower_bound.map(|bound| bound.to_string());
@@ -208,5 +261,8 @@ fn remark(function: &Function, record: &Record) {
         fields.extend([("", ", lower bound "), ("LowerBound", bound), ("", ", gap "), ("GapPercent", &gap), ("", "%")]);
     }
     fields.push(("", " (the model's cost, before later passes)"));
+    if record.allocator != chosen.name() {
+        fields.extend([("", "; mcnf found no allocation, so this one is from "), ("Allocator", &record.allocator)]);
+    }
     function.remark(&fields);
 }

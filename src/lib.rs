@@ -38,4 +38,6 @@ mod llvm;
 mod lower;
 mod mir;
 mod target;
+mod validate;
+mod validation;
 mod write_back;

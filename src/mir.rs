@@ -1,6 +1,8 @@
 //! LLVM's machine instructions, registers and classes as plain data. Numbers are LLVM's own.
 
-use crate::llvm::{InstHandle, MaskHandle};
+use crate::llvm::{InstHandle, MaskHandle, Position};
+use petgraph::graph::DiGraph;
+use petgraph::visit::{DfsPostOrder, Walker};
 use smallvec::SmallVec;
 
 /// A physical or virtual register.
@@ -47,6 +49,8 @@ pub struct Operand {
     pub sub_register: u16,
     /// The immediate, the frame object, the block's number or the symbol's offset.
     pub value: i64,
+    /// Tells apart the symbols, and the operands of no listed kind. It means nothing in another process.
+    pub identity: u64,
     pub target_flags: u16,
     /// The class that the instruction demands of a virtual register.
     pub constraint: Option<u32>,
@@ -56,6 +60,8 @@ pub struct Operand {
     pub is_undef: bool,
     pub is_dead: bool,
     pub is_early_clobber: bool,
+    /// It is a symbol by name alone, with no declaration in the module.
+    pub is_external: bool,
 }
 
 impl Operand {
@@ -86,10 +92,17 @@ pub struct Traits {
     pub is_label: bool,
     /// It emits no code.
     pub is_meta: bool,
+    /// A later pass expands it.
+    pub is_pseudo: bool,
+    /// It ends a `catch` or a cleanup under Windows's exceptions.
+    pub leaves_funclet: bool,
+    /// It is a terminator whose result LLVM never spills.
+    pub is_unspillable: bool,
     /// It is bundled with the instruction before it.
     pub is_bundled: bool,
     pub is_commutable: bool,
     pub may_load: bool,
+    pub may_store: bool,
     pub can_fold_as_load: bool,
 }
 
@@ -119,6 +132,11 @@ impl Inst {
         self.traits.is_branch && !self.operands.iter().any(Operand::reads)
     }
 
+    /// A call that the back end has added, of a routine such as `memcpy` or `__aeabi_dmul`.
+    pub fn calls_runtime(&self) -> bool {
+        self.traits.is_call && self.operands.iter().any(|operand| operand.is_external)
+    }
+
     /// Its operands record values for a run-time system, and may be in stack slots.
     pub fn is_stack_map(&self) -> bool {
         matches!(self.name, "STATEPOINT" | "STACKMAP" | "PATCHPOINT")
@@ -137,6 +155,13 @@ pub struct Block {
     /// Each lists the registers that survive the way in.
     pub entry_masks: SmallVec<[MaskHandle; 2]>,
     pub exit_mask: Option<MaskHandle>,
+}
+
+/// The blocks that the entry reaches, each after those that it leads to, except round a loop.
+pub fn postorder(code: &[Block]) -> Vec<usize> {
+    let edges = code.iter().zip(0..).flat_map(|(block, from)| block.successors.iter().map(move |&to| (from, to)));
+    let graph = DiGraph::<(), ()>::from_edges(edges.chain([(0, 0)]));
+    DfsPostOrder::new(&graph, 0.into()).iter(&graph).map(|node| node.index()).collect()
 }
 
 #[derive(Clone, Debug)]
@@ -161,6 +186,11 @@ pub struct Class {
 }
 
 impl Class {
+    /// Whether an allocator of LLVM's might choose the register. Thumb-1's classes have members that none would.
+    pub fn offers(&self, reg: Reg) -> bool {
+        self.full_order.iter().any(|&member| u32::from(member) == reg.0)
+    }
+
     pub fn contains(&self, reg: Reg) -> bool {
         self.members.iter().any(|&member| u32::from(member) == reg.0)
     }
@@ -172,6 +202,15 @@ pub struct FrameObject {
     /// From the incoming stack pointer. Known for fixed objects only.
     pub offset: i64,
     pub alignment: u32,
+}
+
+/// An instruction that has taken another's place, as it was while it still named the original virtual registers.
+#[derive(Clone, Debug)]
+pub struct Replacement {
+    pub position: Position,
+    pub inst: Inst,
+    /// The virtual registers that have become memory operands, each with its stack slot.
+    pub slots: SmallVec<[(Reg, i32); 1]>,
 }
 
 /// How to make an instruction that can stand in for another.
@@ -186,8 +225,8 @@ pub struct Recipe {
 pub enum Piece {
     /// This operand of the replaced instruction.
     Keep(u8),
-    /// The 64-bit register of which this operand is the low half.
-    Widen(u8),
+    /// The physical register that holds this operand, or of which it is the low half. No later pass renames it.
+    Outright(u8),
     /// This operand of the instruction that defines the constant being folded in.
     Constant(u8),
     Immediate(i64),

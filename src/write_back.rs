@@ -6,11 +6,12 @@
 use crate::allocation::{Action, Allocation, Edit};
 use crate::llvm::{Function, InstHandle, Point, Source};
 use crate::lower::{Lowered, Rewrite, folded_operands};
-use crate::mir::{self, Piece, Recipe, Reg};
+use crate::mir::{self, Piece, Recipe, Reg, Replacement};
 use crate::problem::{Gap, InstId, InstKind, Operand, Place, Var};
 use crate::target::{self, SlotOrder};
 use cranelift_entity::SecondaryMap;
 use smallvec::SmallVec;
+use std::cell::Cell;
 use std::cmp::Reverse;
 
 struct Writer<'a> {
@@ -28,8 +29,14 @@ struct Writer<'a> {
     doomed: Vec<InstHandle>,
 }
 
-/// An error means that the code is right, but that LLVM's allocator has some registers left to assign.
-pub fn apply(function: &Function, lowered: &Lowered, allocation: &Allocation) -> Result<(), String> {
+pub struct Written {
+    pub replacements: Vec<Replacement>,
+    /// Why LLVM's allocator has some registers left to assign. The code is right all the same.
+    pub unfinished: Option<String>,
+}
+
+/// `in_hand` follows the opcode of the instruction that is being worked on, for the report of a panic.
+pub fn apply(function: &Function, lowered: &Lowered, allocation: &Allocation, in_hand: &Cell<&'static str>) -> Written {
     let mut writer = Writer {
         function,
         lowered,
@@ -41,11 +48,11 @@ pub fn apply(function: &Function, lowered: &Lowered, allocation: &Allocation) ->
         doomed: Vec::new(),
     };
     function.keep_entry_drafts();
-    let late_definitions = function.count_late_definitions();
     writer.give_slots(target::of(function).slot_order());
-    let rewritten: Vec<Option<mir::Inst>> = lowered.problem.insts.keys().map(|inst| writer.rewrite(inst)).collect();
+    let ids = lowered.problem.insts.keys().inspect(|id| in_hand.set(lowered.insts[id.as_u32() as usize].name));
+    let rewritten: Vec<Option<Replacement>> = ids.map(|id| writer.rewrite(id)).collect();
     let insts: Vec<&mir::Inst> =
-        rewritten.iter().zip(&lowered.insts).map(|(new, old)| new.as_ref().unwrap_or(old)).collect();
+        rewritten.iter().zip(&lowered.insts).map(|(new, old)| new.as_ref().map_or(old, |new| &new.inst)).collect();
     writer.find_whole_variables(&insts);
     for (id, block) in &lowered.problem.blocks {
         let origin = lowered.origins[id];
@@ -55,24 +62,22 @@ pub fn apply(function: &Function, lowered: &Lowered, allocation: &Allocation) ->
         for position in block.insts.start..=block.insts.end {
             let before = (position < block.insts.end || follows).then(|| insts[position as usize].handle);
             let at = Point { block: origin, before };
+            in_hand.set(if before.is_some() { insts[position as usize].name } else { "the end of a block" });
             while let Some(edit) = edits.next_if(|edit| edit.position == position) {
                 writer.insert(at, edit);
             }
             if position < block.insts.end {
                 writer.rename(at, InstId::from_u32(position), insts[position as usize]);
+                writer.store_exposed(at, InstId::from_u32(position));
             }
         }
     }
-    let outcome = writer.finish();
+    in_hand.set("its end");
+    let unfinished = writer.finish().err();
     if target::can_track_debug_values(function) {
         function.track_debug_values();
     }
-    // LLVM would take the value from before the exit for dead. Failing the compilation is better than that.
-    assert!(
-        function.count_late_definitions() <= late_definitions,
-        "a value moves after the call or asm goto that it must outlast"
-    );
-    outcome
+    Written { replacements: rewritten.into_iter().flatten().collect(), unfinished }
 }
 
 impl<'a> Writer<'a> {
@@ -102,17 +107,18 @@ impl<'a> Writer<'a> {
         let slot = |var: Var| Some(((self.class(var).spill_class, Reverse(self.allocation.slots[var]?)), var));
         let mut spilled: Vec<_> = sources.keys().filter_map(slot).collect();
         spilled.sort_by_key(|&(key @ (class, _), _)| (Reverse(self.function.class(class).spill_bytes), key));
+        let is_final = order != SlotOrder::Llvm || self.function.info.has_asynchronous_exceptions;
         for sharers in spilled.chunk_by(|a, b| a.0 == b.0) {
             let mut made = None;
             for &(_, var) in sharers {
-                self.slots[var] = self.function.give_slot(sources[var].reg, made, order != SlotOrder::Llvm);
+                self.slots[var] = self.function.give_slot(sources[var].reg, made, is_final);
                 made = Some(self.slots[var]);
             }
         }
     }
 
     /// Gives an instruction its chosen form, still on the original virtual registers.
-    fn rewrite(&mut self, id: InstId) -> Option<mir::Inst> {
+    fn rewrite(&mut self, id: InstId) -> Option<Replacement> {
         let Lowered { problem, insts, rewrites, variables, .. } = self.lowered;
         let inst = &insts[id.as_u32() as usize];
         let places = &self.allocation.places[problem.insts[id].operand_range()];
@@ -130,10 +136,10 @@ impl<'a> Writer<'a> {
         }
         if let Rewrite::Replace(recipe) = rewrite {
             let constant = at_home.first().and_then(|&var| variables.sources[var].constant.as_ref());
-            return Some(self.function.inst(self.follow(id, recipe, constant)));
+            return Some(self.replacement(self.follow(id, recipe, constant), &[]));
         }
         let mut draft = rewrite.draft(self.function, inst).expect("the same commute worked on trial");
-        for var in at_home {
+        for &var in &at_home {
             let source = &variables.sources[var];
             let is_home =
                 |is_def| self.operands(id).any(|(o, p)| (o.var, o.role.is_def(), p) == (var, is_def, Place::HOME));
@@ -144,7 +150,17 @@ impl<'a> Writer<'a> {
             });
             draft = folded.expect("the same fold worked on trial");
         }
-        Some(self.function.inst(draft.replace(inst.handle)))
+        Some(self.replacement(draft.replace(inst.handle), &at_home))
+    }
+
+    fn replacement(&self, inst: InstHandle, at_home: &[Var]) -> Replacement {
+        let sources = &self.lowered.variables.sources;
+        let in_slots = at_home.iter().filter(|&&var| sources[var].constant.is_none());
+        Replacement {
+            position: self.function.position_of(inst).expect("it has taken another's position"),
+            inst: self.function.inst(inst),
+            slots: in_slots.map(|&var| (sources[var].reg, self.slots[var])).collect(),
+        }
     }
 
     fn follow(&self, id: InstId, recipe: &Recipe, constant: Option<&mir::Inst>) -> InstHandle {
@@ -155,11 +171,11 @@ impl<'a> Writer<'a> {
             Piece::Constant(from) => Source::Copy(constant.expect("the recipe folds a constant"), from.into()),
             Piece::Immediate(value) => Source::Literal(mir::Operand::immediate(value)),
             Piece::NoRegister => Source::Literal(mir::Operand::register(Reg::NONE)),
-            // The whole register is named only for the encoder. An implicit use of the half carries the value.
-            Piece::Widen(from) => {
+            // The whole register is named only for the encoder. An implicit use of the variable carries the value.
+            Piece::Outright(from) => {
                 let half = inst.operands[usize::from(from)];
                 halves.push(Source::Literal(mir::Operand { is_implicit: true, ..half }));
-                let whole = self.widened(id, &half, self.function.opcode_class(recipe.opcode, at));
+                let whole = self.enclosing(id, &half, self.function.opcode_class(recipe.opcode, at));
                 Source::Literal(mir::Operand { is_undef: true, ..mir::Operand::register(whole) })
             }
         };
@@ -169,12 +185,12 @@ impl<'a> Writer<'a> {
     }
 
     /// The member of `class` that contains the register given to an operand.
-    fn widened(&self, id: InstId, half: &mir::Operand, class: Option<u32>) -> Reg {
-        let (var, place) = self.place_of(id, half).expect("a recipe widens only variables");
+    fn enclosing(&self, id: InstId, half: &mir::Operand, class: Option<u32>) -> Reg {
+        let (var, place) = self.place_of(id, half).expect("a recipe names only variables outright");
         let unit = self.function.register(self.physical(var, place.0)).units[0];
-        let members = self.function.class(class.expect("a widened operand has a class")).members;
+        let members = self.function.class(class.expect("the operand has a class")).members;
         let contains = |&reg: &Reg| self.function.register(reg).units.contains(&unit);
-        members.iter().map(|&reg| Reg(reg.into())).find(contains).expect("every general register has a 64-bit one")
+        members.iter().map(|&reg| Reg(reg.into())).find(contains).expect("the class has every general register")
     }
 
     /// Whether it is a copy with one end at home.
@@ -255,6 +271,17 @@ impl<'a> Writer<'a> {
 
     fn store(&self, at: Point, var: Var, from: Reg) {
         self.function.insert_store(at, from, self.slots[var], self.class(var).spill_class);
+    }
+
+    /// A trap can come at any instruction, so what a handler reads goes to its slot as soon as it is defined.
+    fn store_exposed(&mut self, at: Point, id: InstId) {
+        for (Operand { var, role, .. }, place) in self.operands(id) {
+            let is_exposed = self.lowered.variables.sources[var].is_exposed && self.allocation.slots[var].is_some();
+            if let Some(lane) = place.lane().filter(|_| is_exposed && role.is_def()) {
+                let from = self.part(var, lane);
+                self.store(self.function.after(at), var, from);
+            }
+        }
     }
 
     /// Replaces each variable in an instruction by its part.

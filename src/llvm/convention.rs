@@ -58,6 +58,13 @@ impl Function {
         unsafe { sys::mcnf_add_clobber(self.raw, inst.0, reg.0) }
     }
 
+    /// Moves what follows an instruction to a new block, which takes every successor but the landing pads. The function
+    /// must be in SSA form, and its blocks must not be read again in this pass.
+    pub fn split_after(&self, inst: InstHandle) {
+        // SAFETY: the handle is live.
+        unsafe { sys::mcnf_split_after(inst.0) }
+    }
+
     /// Once the prologue exists: it saves this register.
     pub fn is_saved(&self, reg: Reg) -> bool {
         // SAFETY: the function is live.

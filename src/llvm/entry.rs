@@ -103,15 +103,27 @@ unsafe extern "C" fn mcnf_rs_prepare_setjmp(raw: *mut sys::McnfFunction) {
 }
 
 #[unsafe(no_mangle)]
+unsafe extern "C" fn mcnf_rs_prepare_invokes(raw: *mut sys::McnfFunction) {
+    // SAFETY: the shim keeps the function valid until this call returns.
+    run_step(&unsafe { Function::new(raw) }, driver::prepare_invokes);
+}
+
+#[unsafe(no_mangle)]
 unsafe extern "C" fn mcnf_rs_spread_bindings(raw: *mut sys::McnfFunction) {
     // SAFETY: the shim keeps the function valid until this call returns.
     run_step(&unsafe { Function::new(raw) }, bindings::spread);
 }
 
 #[unsafe(no_mangle)]
-unsafe extern "C" fn mcnf_rs_allocate(raw: *mut sys::McnfFunction) {
+unsafe extern "C" fn mcnf_rs_allocate(raw: *mut sys::McnfFunction) -> sys::McnfText {
     // SAFETY: the shim keeps the function valid until this call returns.
-    run_step(&unsafe { Function::new(raw) }, |function| driver::allocate(function, &options::current()));
+    complaint(|| driver::allocate(&unsafe { Function::new(raw) }, &options::current()))
+}
+
+#[unsafe(no_mangle)]
+unsafe extern "C" fn mcnf_rs_validate(raw: *mut sys::McnfFunction) -> sys::McnfText {
+    // SAFETY: the shim keeps the function valid until this call returns.
+    complaint(|| driver::validate(|| unsafe { Function::new(raw) }))
 }
 
 /// A convention that is not kept means wrong code, so it is an error whatever the flags.

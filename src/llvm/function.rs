@@ -39,6 +39,10 @@ pub struct Info {
     /// The machine outliner will look at it.
     pub outlined: bool,
     pub calls_setjmp: bool,
+    /// Exceptions are thrown with `longjmp`.
+    pub has_sjlj_exceptions: bool,
+    /// It has handlers that any instruction can trap to, as under `/EHa`.
+    pub has_asynchronous_exceptions: bool,
     pub has_calls: bool,
     pub has_frame_pointer: bool,
     /// Outgoing arguments go in an area of the frame, as opposed to being pushed.
@@ -49,6 +53,9 @@ pub struct Info {
     /// The negative ones are at fixed offsets.
     pub frame_objects: Range<i32>,
     pub callee_saved: Vec<Reg>,
+    /// What a call in C's convention preserves. Known in the allocator's pass only, on targets that have masks.
+    pub platform_mask: Option<MaskHandle>,
+    pub register_count: usize,
     opcode_count: u32,
 }
 
@@ -82,6 +89,8 @@ impl Function {
                 module: info.module,
                 outlined: info.outlined,
                 calls_setjmp: info.calls_setjmp,
+                has_sjlj_exceptions: info.has_sjlj_exceptions,
+                has_asynchronous_exceptions: info.has_asynchronous_exceptions,
                 has_calls: info.has_calls,
                 has_frame_pointer: info.has_frame_pointer,
                 reserves_call_frame: info.reserves_call_frame,
@@ -90,6 +99,8 @@ impl Function {
                 frame_register: Reg(info.frame_register),
                 frame_objects: info.first_object..info.end_object,
                 callee_saved,
+                platform_mask: (!info.platform_mask.is_null()).then_some(MaskHandle(info.platform_mask)),
+                register_count: info.register_count as usize,
                 opcode_count: info.opcode_count,
             },
         }
@@ -113,6 +124,12 @@ impl Function {
             let units = info.units[..info.unit_count as usize].into();
             Box::new(Register { name, encoding: info.encoding, reserved: info.reserved, units })
         })
+    }
+
+    /// Whether two physical registers have a unit in common.
+    pub fn overlap(&self, a: Reg, b: Reg) -> bool {
+        let theirs = &self.register(b).units;
+        self.register(a).units.iter().any(|unit| theirs.contains(unit))
     }
 
     pub fn register_named(&self, name: &str) -> Option<Reg> {
@@ -146,11 +163,15 @@ impl Function {
         unsafe { sys::mcnf_class_of(self.raw, reg.0) }
     }
 
-    /// Whether an earlier pass has allocated a virtual register.
-    pub fn is_assigned(&self, reg: Reg) -> bool {
+    /// The physical register that a virtual one has been given, by this pass or by an earlier one.
+    pub fn assigned_register(&self, reg: Reg) -> Option<Reg> {
         assert!(reg.is_virtual());
         // SAFETY: virtual registers come only from this function.
-        unsafe { sys::mcnf_is_assigned(self.raw, reg.0) }
+        Some(Reg(unsafe { sys::mcnf_assigned_register(self.raw, reg.0) })).filter(|reg| reg.is_physical())
+    }
+
+    pub fn is_assigned(&self, reg: Reg) -> bool {
+        self.assigned_register(reg).is_some()
     }
 
     /// Whether the function's own instructions write a physical register.
@@ -165,6 +186,12 @@ impl Function {
         assert!(reg.index() < self.registers.len());
         // SAFETY: the register exists, and an index is only compared with the register's own.
         if index == 0 { reg } else { Reg(unsafe { sys::mcnf_sub_register(self.raw, reg.0, index.into()) }) }
+    }
+
+    /// The bit of its register at which a sub-register starts.
+    pub fn sub_register_offset(&self, index: u16) -> u32 {
+        // SAFETY: the index was read from an instruction.
+        if index == 0 { 0 } else { unsafe { sys::mcnf_sub_register_offset(self.raw, index.into()) } }
     }
 
     /// The width of a virtual register operand.
@@ -267,7 +294,7 @@ impl Function {
         let mut info = sys::McnfInstInfo::default();
         // SAFETY: the handle is live, and the buffer has the length that the shim asked for.
         let operands = unsafe {
-            sys::mcnf_inst_info(handle.0, &mut info);
+            sys::mcnf_inst_info(self.raw, handle.0, &mut info);
             let mut operands: SmallVec<[sys::McnfOperand; 8]> =
                 SmallVec::from_elem(sys::McnfOperand::default(), info.operand_count as usize);
             sys::mcnf_inst_operands(self.raw, handle.0, operands.as_mut_ptr());
@@ -280,9 +307,13 @@ impl Function {
             is_terminator: info.is_terminator,
             is_label: info.is_label,
             is_meta: info.is_meta,
+            is_pseudo: info.is_pseudo,
+            leaves_funclet: info.leaves_funclet,
+            is_unspillable: info.is_unspillable,
             is_bundled: info.is_bundled,
             is_commutable: info.is_commutable,
             may_load: info.may_load,
+            may_store: info.may_store,
             can_fold_as_load: info.can_fold_as_load,
         };
         let operands = operands.iter().map(Operand::from).collect();
@@ -305,6 +336,22 @@ impl Function {
     pub fn is_rematerializable(&self, inst: InstHandle) -> bool {
         // SAFETY: the handle is live.
         unsafe { sys::mcnf_is_rematerializable(self.raw, inst.0) }
+    }
+
+    /// Whether the physical register that an operand reads has one value throughout the function.
+    pub fn never_changes(&self, inst: &Inst, operand: usize) -> bool {
+        assert!(inst.operands[operand].reg.is_physical());
+        // SAFETY: the handle is live, and that operand is a physical register.
+        unsafe { sys::mcnf_never_changes(self.raw, inst.handle.0, operand as u32) }
+    }
+
+    /// Whether the address that an operand names is below 2 GiB, as x86-64's small code model promises of most.
+    pub fn is_low_address(&self, inst: &Inst, operand: usize) -> bool {
+        // The model leaves 16 MiB clear above the last symbol.
+        let is_near = (0..1 << 24).contains(&inst.operands[operand].value);
+        // SAFETY: the handle is live, and the indexing above shows that it has this operand.
+        let is_unbounded = unsafe { sys::mcnf_is_unbounded_symbol(self.raw, inst.handle.0, operand as u32) };
+        self.info.small_code_model && is_near && !is_unbounded
     }
 
     /// The operand that can change places with this one.
@@ -351,6 +398,7 @@ impl From<&sys::McnfOperand> for Operand {
             reg: Reg(raw.reg),
             sub_register: raw.sub_register,
             value: raw.value,
+            identity: raw.identity,
             target_flags: raw.target_flags,
             constraint: raw.constraint.try_into().ok(),
             tied: raw.tied.try_into().ok(),
@@ -359,6 +407,7 @@ impl From<&sys::McnfOperand> for Operand {
             is_undef: raw.is_undef,
             is_dead: raw.is_dead,
             is_early_clobber: raw.is_early_clobber,
+            is_external: raw.is_external,
         }
     }
 }

@@ -10,6 +10,7 @@ mod edits;
 mod entry;
 mod function;
 mod module;
+mod positions;
 mod report;
 mod spill_code;
 
@@ -19,6 +20,7 @@ pub use draft::{Draft, Source};
 pub use edits::{Edits, Global, NewInst, NewOperand};
 pub use function::Function;
 pub use module::Module;
+pub use positions::Position;
 pub use spill_code::Point;
 
 /// Generated from the header. Its own `unsafe` only zeroes plain C structures.

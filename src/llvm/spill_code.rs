@@ -91,12 +91,6 @@ impl Function {
         unsafe { sys::mcnf_track_debug_values(self.raw) }
     }
 
-    /// Definitions that come after a call or an asm goto and yet, as LLVM sees it, reach its landing pad or label.
-    pub fn count_late_definitions(&self) -> u32 {
-        // SAFETY: the function is live.
-        unsafe { sys::mcnf_count_late_definitions(self.raw) }
-    }
-
     pub fn count_unassigned(&self) -> u32 {
         // SAFETY: the function is live.
         unsafe { sys::mcnf_count_unassigned(self.raw) }

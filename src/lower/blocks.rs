@@ -2,16 +2,16 @@
 //!
 //! A block of the function is cut after a call that can throw and after an asm goto, since control can leave there.
 //! LLVM holds that it leaves at the block's end, so what the side exit needs must not move in between: the rest of
-//! the block is cut after each instruction with a variable, and each part has that exit too.
+//! the block is cut after each call and each instruction with a variable, and each part has that exit too.
 //! Long blocks are cut as well, so that a solver can rework one stretch at a time.
 
 use super::fixed::{Effects, Fixed, Live};
 use super::forms::Forms;
 use super::weights::Weights;
-use super::{Host, Rewrite, frame};
+use super::{Host, Rewrite, exits, frame, sealed};
 use crate::mir;
 use crate::problem::{Block, BlockId, Gap, Inst, Objective, Problem, RegSet};
-use crate::target::{Junction, Site};
+use crate::target::{Junction, Site, safety};
 use cranelift_entity::PrimaryMap;
 use std::ops::Range;
 
@@ -34,11 +34,13 @@ pub fn build(host: Host, code: &[mir::Block]) -> Result<(Problem, Origins, Vec<R
     let weights = Weights::new(host.request.objective, code);
     let (mut blocks, mut insts, mut operands) = (PrimaryMap::new(), PrimaryMap::new(), Vec::new());
     let mut origins = Origins::new();
+    let scratch = safety::scratch_registers(host.function);
     for (index, block) in code.iter().enumerate() {
         let (effects, end) = fixed.scan(code, block);
         let first = insts.len();
         let open = open_gaps(block);
-        let (mut closed, mut tolls) = (vec![false; block.insts.len() + 1], vec![0; block.insts.len()]);
+        let sealed = sealed::gaps(host.function, &scratch, code, block);
+        let (mut closed, mut tolls) = (sealed.clone(), vec![0; block.insts.len()]);
         for Junction { between, pays, saving } in junctions(host, block, index == 0) {
             closed[between.start..=between.end].fill(true);
             tolls[between].fill(saving as i16);
@@ -56,6 +58,9 @@ pub fn build(host: Host, code: &[mir::Block]) -> Result<(Problem, Origins, Vec<R
             let site = Site { code, block: index, position: at };
             let start = operands.len() as u32;
             let (forms, kind) = forms.lower(site, &effects[at], tolls[at], links[at], &fixed, &mut operands)?;
+            if sealed[at] || sealed[at + 1] {
+                operands[start as usize..].iter_mut().for_each(sealed::keep_in_register);
+            }
             let operands = start..operands.len() as u32;
             insts.push(Inst { before: gap(at), operands, forms, destroyed: effects[at].destroyed, kind });
         }
@@ -64,7 +69,7 @@ pub fn build(host: Host, code: &[mir::Block]) -> Result<(Problem, Origins, Vec<R
             let destroyed_on_entry = if part.insts.start == 0 { fixed.destroyed_on_entry(block) } else { fixed.empty };
             let end = gap(part.insts.end);
             // The function's numbers stand in for the successors until every block has its own.
-            let exits = if is_last || part.side_exit.is_some() { exits(code, block, &part) } else { Vec::new() };
+            let exits = if is_last || part.side_exit.is_some() { successors(code, block, &part) } else { Vec::new() };
             origins.push(index as u32);
             blocks.push(Block {
                 insts: (first + part.insts.start) as u32..(first + part.insts.end) as u32,
@@ -124,17 +129,15 @@ fn open_gaps(block: &mir::Block) -> Range<usize> {
 }
 
 fn cut(code: &[mir::Block], block: &mir::Block, effects: &[Effects], nothing: RegSet) -> Vec<Part> {
-    let can_throw = block.successors.iter().any(|&successor| code[successor as usize].is_landing_pad);
-    let last = |wanted: &dyn Fn(&mir::Inst) -> bool| block.insts.iter().rposition(wanted);
-    let throws = || last(&|inst| inst.traits.is_call).or_else(|| last(&|inst| inst.name == "INLINEASM"));
-    let side_exit = last(&|inst| inst.name == "INLINEASM_BR").or_else(|| can_throw.then(throws).flatten());
+    let side_exit = exits::side_exit(code, block);
     let open = open_gaps(block);
     let mut parts = Vec::new();
     let mut start = 0;
     for at in 1..open.end {
-        let has_variable = || block.insts[at - 1].operands.iter().any(|operand| operand.reg.is_virtual());
+        let before = &block.insts[at - 1];
+        let matters = || before.traits.is_call || before.operands.iter().any(|operand| operand.reg.is_virtual());
         let side_exit = side_exit.filter(|&exit| exit < at);
-        let leaves = side_exit.is_some_and(|exit| exit == at - 1 || has_variable());
+        let leaves = side_exit.is_some_and(|exit| exit == at - 1 || matters());
         let quiet = |effects: &Effects| effects.before.held == nothing;
         if leaves || at - start >= LONG_BLOCK && at + LONG_BLOCK / 4 < open.end && effects.get(at).is_some_and(quiet) {
             parts.push(Part { insts: start..at, side_exit });
@@ -147,7 +150,7 @@ fn cut(code: &[mir::Block], block: &mir::Block, effects: &[Effects], nothing: Re
 
 /// LLVM counts a value that is live into a landing pad as live to the very end of the block, so the last part has
 /// every successor.
-fn exits(code: &[mir::Block], block: &mir::Block, part: &Part) -> Vec<u32> {
+fn successors(code: &[mir::Block], block: &mir::Block, part: &Part) -> Vec<u32> {
     let named = |successor: u32, exit: usize| {
         let is_it = |operand: &mir::Operand| operand.kind == mir::Kind::Block && operand.value == i64::from(successor);
         code[successor as usize].is_landing_pad || block.insts[exit].operands.iter().any(is_it)
@@ -159,16 +162,20 @@ fn exits(code: &[mir::Block], block: &mir::Block, part: &Part) -> Vec<u32> {
     exits
 }
 
+/// The first of the parts of one of the function's blocks.
+pub fn first_part(origins: &Origins, block: u32) -> BlockId {
+    BlockId::from_u32(origins.values().as_slice().partition_point(|&origin| origin < block) as u32)
+}
+
 /// Points each edge at the first part of its target, and joins the parts of one block.
 fn link(blocks: &mut PrimaryMap<BlockId, Block>, origins: &Origins) {
-    let origins = origins.values().as_slice();
     for (id, block) in blocks {
         for successor in &mut block.successors {
-            *successor = BlockId::from_u32(origins.partition_point(|&origin| origin < successor.as_u32()) as u32);
+            *successor = first_part(origins, successor.as_u32());
         }
-        let next = id.as_u32() + 1;
-        if origins.get(next as usize) == Some(&origins[next as usize - 1]) {
-            block.successors.push(BlockId::from_u32(next));
+        let next = BlockId::from_u32(id.as_u32() + 1);
+        if origins.get(next) == Some(&origins[id]) {
+            block.successors.push(next);
         }
     }
 }

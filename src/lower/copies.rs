@@ -1,9 +1,11 @@
 //! The forms of a copy, which vanishes, stays a move, or becomes a load, a store or a rematerialisation.
 
 use super::forms::{FIRST, Forms, Sameness, ViewKey, is_partial};
-use crate::mir;
+use crate::mir::{self, Reg};
 use crate::problem::{Cost, Form, InstKind, Lanes, Place, Places, Transfer, lanes_of};
-use crate::target::time;
+use crate::target::known::Copies;
+use crate::target::{Price, time};
+use smallvec::{SmallVec, smallvec};
 
 type Side = Option<(usize, ViewKey)>;
 
@@ -69,10 +71,48 @@ impl Forms<'_> {
             (_, Some(end)) => target.copy(function.class(function.class_of(end.reg)), function.operand_bytes(end)),
             (_, None) => target.fixed_copy(),
         };
-        for encoding in price.encodings(ends.map(|(index, _)| index)) {
-            let form = self.encoded(Form { cost: Cost::new(0, time::INSTRUCTION), ..base.clone() }, inst, &encoding);
-            self.found.extend(form);
+        let price = Price { possible: price.possible & target.copy_limit(inst), ..price };
+        for base in self.copyable(base, ends.map(|(_, operand)| operand)) {
+            for encoding in price.encodings(ends.map(|(index, _)| index)) {
+                let form =
+                    self.encoded(Form { cost: Cost::new(0, time::INSTRUCTION), ..base.clone() }, inst, &encoding);
+                self.found.extend(form);
+            }
         }
+    }
+
+    /// Narrows a copy's form to the pairs of registers that LLVM copies rightly.
+    fn copyable(&mut self, base: &Form, ends: [&mir::Operand; 2]) -> SmallVec<[Form; 1]> {
+        let super::Host { function, registers, .. } = self.host;
+        let sides: [Side; 2] = ends.map(|operand| self.stands_for(operand));
+        let limited = |end: usize| {
+            let (index, key @ (class, 0)) = sides[end]? else { return None };
+            (registers.classes[class].copies != Copies::All).then_some((index, key, 1 - end))
+        };
+        let Some((index, key, other)) = limited(0).or_else(|| limited(1)) else { return smallvec![base.clone()] };
+        let (class, own) = (&registers.classes[key.0], self.view(key));
+        let theirs: Vec<(Option<(usize, u8)>, Reg)> = match sides[other] {
+            Some((index, key)) => {
+                let view = self.view(key);
+                lanes_of(view.lanes).map(|lane| (Some((index, lane)), view.regs[usize::from(lane)])).collect()
+            }
+            None => vec![(None, ends[other].reg)],
+        };
+        let narrowed = |(place, reg): (Option<(usize, u8)>, Reg)| {
+            let shares = |own: Reg| reg.is_physical() && function.overlap(own, reg);
+            let barred = match class.copies {
+                // A copy to or from another file is an instruction of its own.
+                Copies::None if class.lanes.iter().copied().any(shares) => Lanes::MAX,
+                _ => own.lanes_where(shares),
+            };
+            let mut form = base.clone();
+            form.places[index] = form.places[index].without(barred);
+            if let Some((index, lane)) = place {
+                form.places[index] = form.places[index] & Places::only(Place(lane));
+            }
+            form
+        };
+        theirs.into_iter().map(narrowed).collect()
     }
 
     /// Whether one variable's slot can be loaded into, or stored from, the other's register.

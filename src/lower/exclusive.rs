@@ -3,7 +3,7 @@
 //! Any other access to memory there may make the store fail every time, and the atomic operation then never ends.
 
 use crate::mir;
-use crate::problem::{BlockId, InstId, Places, Problem};
+use crate::problem::{BlockId, InstId, Problem};
 use crate::target::{Exclusive, Target};
 use std::collections::BTreeSet;
 
@@ -39,8 +39,8 @@ pub fn seal(problem: &mut Problem, insts: &[mir::Inst], target: &dyn Target) {
         inst.before.open = false;
         // A copy from or to a stack slot is an access as well.
         for operand in &mut problem.operands[inst.operand_range()] {
-            if problem.variables[operand.var].store().is_some() && operand.allowed.lanes() != 0 {
-                operand.allowed = Places::registers(operand.allowed.lanes());
+            if problem.variables[operand.var].store().is_some() {
+                super::sealed::keep_in_register(operand);
             }
         }
     }

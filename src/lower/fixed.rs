@@ -1,9 +1,10 @@
 //! Liveness of the registers that instructions name outright, and of the condition flags.
 
-use super::{Host, Interner};
+use super::{Host, Interner, exits};
 use crate::llvm::MaskHandle;
 use crate::mir::{self, Kind, Reg};
 use crate::problem::{ClassId, Lanes, RegSet};
+use crate::target::safety;
 use cranelift_entity::PrimaryMap;
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
@@ -57,11 +58,18 @@ impl<'a> Fixed<'a> {
         self.set(&units, &[])
     }
 
-    /// The unwinder writes a landing pad's live registers, even those that the call preserves and nothing reads.
+    /// The unwinder writes a landing pad's live registers, even those that the call preserves and nothing reads, and
+    /// restores only some of the rest.
     pub fn destroyed_on_entry(&mut self, block: &mir::Block) -> RegSet {
+        if !block.is_landing_pad {
+            return self.set(&[], &block.entry_masks);
+        }
         let mut units = Units::new();
-        block.live_ins.iter().filter(|_| block.is_landing_pad).for_each(|&reg| self.add(&mut units, reg));
-        self.set(&units, &block.entry_masks)
+        block.live_ins.iter().for_each(|&reg| self.add(&mut units, reg));
+        let written = self.set(&units, &block.entry_masks);
+        let mut set = self.sets.get(written.as_u32()).clone();
+        self.host.registers.add_lanes(&mut set, |reg| !safety::survives_unwinding(self.host.function, reg));
+        RegSet::from_u32(self.sets.id(set))
     }
 
     /// The registers that contain one of the units, or that one of the masks does not preserve.
@@ -72,11 +80,7 @@ impl<'a> Fixed<'a> {
         let Host { function, registers, .. } = self.host;
         *self.known.entry((units.into(), masks.into())).or_insert_with(|| {
             let mut set = registers.lanes_with(units.iter().copied());
-            for (lanes, class) in set.iter_mut().zip(registers.classes.values()) {
-                for (lane, &reg) in class.lanes.iter().enumerate() {
-                    *lanes |= Lanes::from(masks.iter().any(|&mask| !function.preserves(mask, reg))) << lane;
-                }
-            }
+            registers.add_lanes(&mut set, |reg| masks.iter().any(|&mask| !function.preserves(mask, reg)));
             RegSet::from_u32(self.sets.id(set))
         })
     }
@@ -101,6 +105,11 @@ impl<'a> Fixed<'a> {
         for &reg in successors.flat_map(|successor| &successor.live_ins) {
             self.add(&mut units, reg);
             flags |= self.is_flags(reg);
+        }
+        // A built-in `longjmp` loads pointers for the code that it jumps to, although no instruction reads them.
+        for inst in exits::frame_switch(block).map_or(&[][..], |switch| &block.insts[switch..]) {
+            let results = inst.explicit().iter().filter(|operand| operand.is_def && operand.reg.is_physical());
+            results.for_each(|result| self.add(&mut units, result.reg));
         }
         let end = Live { held: self.set(&units, &[]), flags };
         let mut exit_mask = block.exit_mask;

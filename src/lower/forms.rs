@@ -9,7 +9,7 @@ use crate::problem::{
     ClassId, Cost, Form, FormsId, InstKind, LaneMap, Lanes, MapId, Operand, Place, Places, Role, Tie, Var, Variable,
     lanes_of,
 };
-use crate::target::{Context, Encoding, Encodings, Link, Site, time};
+use crate::target::{Context, Encoding, Encodings, Link, Site, safety, time};
 use cranelift_entity::PrimaryMap;
 use rustc_hash::FxHashMap;
 use smallvec::{SmallVec, smallvec};
@@ -35,6 +35,7 @@ pub struct Forms<'a> {
     rewrites: Interner<Rewrite>,
     views: FxHashMap<ViewKey, Rc<View>>,
     constrained: FxHashMap<(ViewKey, u32), Lanes>,
+    offered: FxHashMap<(ClassId, u32), Lanes>,
     ties: FxHashMap<(ViewKey, ViewKey, Sameness), MapId>,
     pub(super) trial_slots: TrialSlots<'a>,
     /// The operands and the forms so far of the instruction in hand.
@@ -68,6 +69,7 @@ impl<'a> Forms<'a> {
             rewrites: Interner::new(),
             views: FxHashMap::default(),
             constrained: FxHashMap::default(),
+            offered: FxHashMap::default(),
             ties: FxHashMap::default(),
             trial_slots: TrialSlots::new(host.function),
             operands: SmallVec::new(),
@@ -127,6 +129,7 @@ impl<'a> Forms<'a> {
             self.add_merged(inst, link, partner);
         }
         let forms = undominated(std::mem::take(&mut self.found));
+        self.bar_results(site);
         for (index, operand) in self.operands.iter_mut().enumerate() {
             let lanes = |set| fixed.lanes(set, self.variables[operand.var].class);
             // LLVM holds that an instruction's mask destroys its own results too.
@@ -135,13 +138,24 @@ impl<'a> Forms<'a> {
                 Role::Def => lanes(effects.destroyed) | lanes(effects.after.held),
                 Role::EarlyDef => lanes(effects.destroyed) | lanes(effects.after.held) | lanes(effects.before.held),
             };
-            operand.allowed = forms.iter().fold(Places::NONE, |all, form| all | form.places[index]).without(barred);
+            operand.allowed =
+                forms.iter().fold(Places::NONE, |all, form| all | form.places[index]).without(barred) & operand.allowed;
             if operand.allowed.is_empty() {
                 return Err(format!("no register is left for an operand of {}", inst.name));
             }
         }
         operands.extend(self.operands.drain(..));
         Ok((FormsId::from_u32(self.lists.id(forms)), kind))
+    }
+
+    fn bar_results(&mut self, site: Site) {
+        let inst = &site.code[site.block].insts[site.position];
+        let barred = safety::barred_results(self.host.function, inst, site.code);
+        if !barred.is_empty()
+            && let Some((index, key)) = self.stands_for(&inst.operands[0])
+        {
+            self.operands[index].allowed = Places::ANY.without(self.view(key).lanes_where(|reg| barred.contains(&reg)));
+        }
     }
 
     fn find_operands(&mut self, inst: &mir::Inst) {
@@ -151,12 +165,12 @@ impl<'a> Forms<'a> {
             match self.operands.iter_mut().find(|known| known.var == var) {
                 Some(known) if role == Role::EarlyDef => known.role = role,
                 Some(_) => {}
-                None => self.operands.push(Operand { var, role, allowed: Places::NONE }),
+                None => self.operands.push(Operand { var, role, allowed: Places::ANY }),
             }
         }
         for (var, _) in variables().filter(|(_, operand)| operand.reads() || is_partial(inst, operand)) {
             if !self.operands.iter().any(|known| known.var == var && known.role == Role::Use) {
-                self.operands.push(Operand { var, role: Role::Use, allowed: Places::NONE });
+                self.operands.push(Operand { var, role: Role::Use, allowed: Places::ANY });
             }
         }
     }
@@ -177,16 +191,20 @@ impl<'a> Forms<'a> {
         self.views.entry(key).or_insert_with(new).clone()
     }
 
-    /// Keeps each operand in a register that LLVM itself might give it. A pseudo-instruction may need that without
-    /// saying so, as Thumb-1's block copy does, so only copies and the target's recipes may use a widened class.
+    /// Keeps each operand in a register that LLVM itself might give it.
     fn confine(&mut self, mut form: Form, inst: &mir::Inst) -> Form {
-        let function = self.host.function;
         for operand in &inst.operands {
             let Some((index, (class, _))) = self.stands_for(operand) else { continue };
-            let widest = function.class(function.class_of(operand.reg)).widest;
-            form.places[index] = form.places[index].without(!self.legal_lanes((class, 0), Some(widest)));
+            let Some([a, b]) = self.host.confining_classes(inst, operand) else { continue };
+            form.places[index] = form.places[index].without(!(self.offered(class, a) | self.offered(class, b)));
         }
         form
+    }
+
+    /// The lanes of a class that one of LLVM's offers.
+    fn offered(&mut self, class: ClassId, llvm: u32) -> Lanes {
+        let (view, offering) = (self.view((class, 0)), self.host.function.class(llvm));
+        *self.offered.entry((class, llvm)).or_insert_with(|| view.lanes_where(|reg| offering.offers(reg)))
     }
 
     fn legal_lanes(&mut self, key: ViewKey, constraint: Option<u32>) -> Lanes {

@@ -67,5 +67,6 @@ pub fn charges(host: Host, code: &[mir::Block], fixed: &mut Fixed, weight: u32) 
     let cost = |bytes: u16| Cost::new(bytes, if bytes == 0 { 0 } else { 2 * time::INSTRUCTION });
     let setup = costs.setup.into_iter().map(|row| row.map(cost)).collect();
     let pair_slots = host.target.slot_order() == SlotOrder::Paired;
-    Frame { charges, setup, weight, share_slots: !host.function.info.calls_setjmp, pair_slots }
+    let share_slots = !host.function.info.calls_setjmp && !host.function.info.has_asynchronous_exceptions;
+    Frame { charges, setup, weight, share_slots, pair_slots }
 }

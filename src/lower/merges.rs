@@ -18,7 +18,7 @@ impl Forms<'_> {
         if other.is_undef || self.operands.iter().any(|operand| operand.var == var) {
             return;
         }
-        self.operands.push(Operand { var, role: Role::Use, allowed: Places::NONE });
+        self.operands.push(Operand { var, role: Role::Use, allowed: Places::ANY });
         let class = self.variables[var].class;
         let (ours, theirs) = (self.view(key), self.view((class, other.sub_register)));
         let anywhere = Places::registers(self.view((class, 0)).lanes) | Places::HOME;

@@ -6,6 +6,7 @@ mod blocks;
 mod copies;
 mod echoes;
 mod exclusive;
+mod exits;
 mod fast_path;
 mod fixed;
 mod forms;
@@ -13,12 +14,14 @@ mod frame;
 mod merges;
 mod registers;
 mod rewrite;
+mod sealed;
 mod twins;
 mod variables;
 mod variants;
 mod weights;
 
 pub use echoes::Echoes;
+pub use exits::split_after_invokes;
 pub use fast_path::framed_share;
 pub use registers::{Class, Registers};
 pub use rewrite::{Rewrite, folded_operands};
@@ -103,12 +106,19 @@ fn lower_as_is(function: &Function, target: &dyn Target, request: &Request) -> R
     if length > MOST_INSTRUCTIONS {
         return Err(format!("it has {length} instructions, and the limit is {MOST_INSTRUCTIONS}"));
     }
-    let (variables, registers) = variables::find(function, target, &code, request)?;
+    let (mut variables, registers) = variables::find(function, target, &code, request)?;
     let facts = frame::facts(function, &code);
     let host = Host { function, target, request, facts: &facts, registers: &registers, variables: &variables };
     let (mut problem, origins, rewrites) = blocks::build(host, &code)?;
     let liveness = Liveness::within(&problem, MOST_LIVE_INS)
         .ok_or_else(|| format!("its variables are live into blocks more than {MOST_LIVE_INS} times"))?;
+    if function.info.has_asynchronous_exceptions {
+        for pad in
+            (0..).zip(&code).filter(|(_, block)| block.is_landing_pad).map(|(pad, _)| blocks::first_part(&origins, pad))
+        {
+            liveness.live_in[pad].iter().for_each(|&var| variables.sources[var].is_exposed = true);
+        }
+    }
     let insts: Vec<mir::Inst> = code.into_iter().flat_map(|block| block.insts).collect();
     problem.twins = twins::find(function, &problem, &insts);
     if request.rigour != Rigour::Loose {

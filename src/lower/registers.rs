@@ -3,6 +3,8 @@
 use crate::llvm::Function;
 use crate::mir::Reg;
 use crate::problem::{self, ClassId, Cost, Lanes, MAX_LANES, Transfer};
+use crate::target::known::Copies;
+use crate::target::safety::{self, Handling};
 use crate::target::{EVERY, Numbers, Price, Target, Widening, time};
 use cranelift_entity::PrimaryMap;
 use rustc_hash::FxHashMap;
@@ -12,8 +14,10 @@ use std::collections::BTreeMap;
 pub struct Class {
     /// LLVM's class that has every lane.
     pub llvm: u32,
-    /// LLVM's class for spills and reloads. It lacks the lanes where a value can only be parked.
+    /// LLVM's class for spills, reloads and real instructions. It lacks the lanes where a value can only be parked.
     pub spill_class: u32,
+    pub copies: Copies,
+    pub may_spill: bool,
     pub lanes: Vec<Reg>,
     pub file: u8,
     pub units: Vec<u64>,
@@ -72,29 +76,21 @@ impl View {
 }
 
 impl Registers {
-    /// The class for variables of one of LLVM's classes. It is as wide as their values allow: what each instruction
+    /// The class for variables of one of LLVM's classes. It is as wide as is known to be safe: what each instruction
     /// demands is a limit on that operand alone.
     pub fn class_for(&mut self, function: &Function, target: &dyn Target, own: u32) -> Result<ClassId, String> {
         if let Some(&known) = self.by_llvm_class.get(&own) {
             return Ok(known);
         }
-        let covers = |wide: u32, narrow: u32| {
-            let [wide, narrow] = [wide, narrow].map(|class| function.class(class));
-            // A variable's slot is made for its own class, and filled by an instruction for the wide one.
-            wide.spill_bytes == narrow.spill_bytes
-                && wide.order.len() <= MAX_LANES
-                && narrow.order.iter().all(|reg| wide.order.contains(reg))
-        };
-        let Widening { class: llvm, spill_class, registers: mut lanes } =
-            target.widening(function.class(own)).unwrap_or_else(|| {
-                let class = Some(function.class(own).widest).filter(|&wide| covers(wide, own)).unwrap_or(own);
-                Widening { class, spill_class: class, registers: function.class(class).order.clone() }
-            });
+        let Handling { widening, copies, may_spill } = safety::handling(function, target, own);
+        let Widening { class: llvm, spill_class, registers: mut lanes } = widening;
         lanes.truncate(MAX_LANES);
-        let known = self.classes.iter().find(|(_, class)| (class.llvm, class.spill_class) == (llvm, spill_class));
-        let id = known.map(|(id, _)| id);
-        let id =
-            id.unwrap_or_else(|| self.classes.push(Class { llvm, spill_class, lanes, file: 0, units: Vec::new() }));
+        let is_alike = |class: &Class| {
+            (class.llvm, class.spill_class, class.copies, class.may_spill) == (llvm, spill_class, copies, may_spill)
+        };
+        let id = self.classes.iter().find(|(_, class)| is_alike(class)).map(|(id, _)| id).unwrap_or_else(|| {
+            self.classes.push(Class { llvm, spill_class, copies, may_spill, lanes, file: 0, units: Vec::new() })
+        });
         if self.classes[id].lanes.is_empty() {
             return Err(format!("class {} has no register to allocate", function.class(own).name));
         }
@@ -107,7 +103,7 @@ impl Registers {
     pub fn readmit(&mut self, function: &Function, id: ClassId, reg: Reg) {
         let class = &mut self.classes[id];
         let llvm = function.class(class.spill_class);
-        let is_withheld = !llvm.order.contains(&reg) && llvm.full_order.iter().any(|&own| u32::from(own) == reg.0);
+        let is_withheld = !llvm.order.contains(&reg) && llvm.offers(reg);
         if is_withheld
             && !function.register(reg).reserved
             && !class.lanes.contains(&reg)
@@ -187,11 +183,21 @@ impl Registers {
         set
     }
 
+    /// Adds to a set, which has a mask for each class, the lanes of the registers that are wanted.
+    pub fn add_lanes(&self, set: &mut [Lanes], wanted: impl Fn(Reg) -> bool) {
+        for (lanes, class) in set.iter_mut().zip(self.classes.values()) {
+            for (lane, &reg) in class.lanes.iter().enumerate() {
+                *lanes |= Lanes::from(wanted(reg)) << lane;
+            }
+        }
+    }
+
     pub fn problem_classes(&self, function: &Function, target: &dyn Target) -> PrimaryMap<ClassId, problem::Class> {
         let describe = |class: &Class| {
             let llvm = function.class(class.llvm);
             let register = |(&reg, &units)| problem::Register { name: function.register(reg).name.into(), units };
             let copy = target.copy(llvm, llvm.spill_bytes);
+            let copy = if class.copies == Copies::All { copy } else { Price { possible: 0, ..copy } };
             problem::Class {
                 name: llvm.name.into(),
                 file: class.file,

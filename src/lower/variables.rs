@@ -5,7 +5,7 @@ use super::{Request, Rigour};
 use crate::llvm::Function;
 use crate::mir::{self, Reg};
 use crate::problem::{ClassId, Cost, Home, Lanes, Transfer, Var, Variable, lanes_of};
-use crate::target::{Context, Price, Target, time};
+use crate::target::{Context, Price, Target, known, time};
 use cranelift_entity::{PrimaryMap, packed_option::PackedOption};
 
 /// The virtual register behind a variable.
@@ -14,8 +14,10 @@ pub struct Source {
     pub class: ClassId,
     /// Its only definition, if that can be repeated.
     pub constant: Option<mir::Inst>,
-    /// It is kept from memory, for the sake of a later pass.
-    pub is_fleeting: bool,
+    /// It gets no stack slot: LLVM cannot spill it, or a later pass needs it in a register.
+    pub stays_in_registers: bool,
+    /// A handler of asynchronous exceptions reads it, so its slot must be current at every instruction.
+    pub is_exposed: bool,
     /// LLVM's live range for it is out of date.
     pub range_is_stale: bool,
 }
@@ -66,7 +68,8 @@ pub fn find(
                         reg,
                         class,
                         constant: None,
-                        is_fleeting: false,
+                        stays_in_registers: !registers.classes[class].may_spill,
+                        is_exposed: false,
                         range_is_stale: false,
                     });
                     variables.by_register[reg.index()] = var.into();
@@ -80,6 +83,7 @@ pub fn find(
                 Definitions::One(first) if first.handle == inst.handle => Definitions::One(inst),
                 _ => Definitions::Unrepeatable,
             };
+            variables.sources[var].stays_in_registers |= operand.is_def && inst.traits.is_unspillable;
             if inst.name == "COPY" {
                 for fixed in inst.explicit().iter().filter(|end| end.reg.is_physical()) {
                     registers.readmit(function, variables.sources[var].class, fixed.reg);
@@ -88,7 +92,7 @@ pub fn find(
         }
         let fleeting = target.fleeting(inst).filter(|_| request.favours_later_passes());
         if let Some(var) = fleeting.and_then(|reg| variables.of(reg)) {
-            variables.sources[var].is_fleeting = true;
+            variables.sources[var].stays_in_registers = true;
         }
     }
     registers.find_units(function)?;
@@ -104,15 +108,16 @@ pub fn find(
 }
 
 fn is_repeatable(function: &Function, target: &dyn Target, inst: &mir::Inst, reg: Reg) -> bool {
-    let harmless = |operand: &mir::Operand| match operand.reg {
+    let harmless = |(index, operand): (usize, &mir::Operand)| match operand.reg {
         Reg::NONE => true,
         own if own == reg => operand.is_def && (operand.sub_register == 0 || operand.is_undef),
         other if other.is_virtual() => false,
         fixed if operand.is_def => operand.is_dead && target.is_flags(function.register(fixed)),
-        fixed => function.register(fixed).reserved,
+        _ => operand.is_undef || function.never_changes(inst, index),
     };
     inst.operands[0].reg == reg
-        && inst.operands.iter().all(harmless)
+        && !known::NEVER_REPEATED.contains(&inst.name)
+        && inst.operands.iter().enumerate().all(harmless)
         && (target.is_constant(inst) || function.is_rematerializable(inst.handle))
 }
 
@@ -129,7 +134,7 @@ impl super::Host<'_> {
             None => {
                 let class = self.function.class(self.registers.classes[source.class].spill_class);
                 let price = self.target.slot_access(class);
-                let price = Price { possible: if source.is_fleeting { 0 } else { price.possible }, ..price };
+                let price = Price { possible: if source.stays_in_registers { 0 } else { price.possible }, ..price };
                 let load = views[source.class].transfer(price, time::INSTRUCTION + time::LOAD);
                 let store = Transfer { cost: Cost::new(price.bytes, time::INSTRUCTION + time::STORE), ..load };
                 Variable { class: source.class, home: Home::Slot { store }, load, load_keeping_flags: load }
@@ -138,11 +143,30 @@ impl super::Host<'_> {
         self.variables.sources.values().map(describe).collect()
     }
 
+    /// An instruction of LLVM's must find an operand's variable in a register that one of these classes offers.
+    /// `None` if any lane will do.
+    ///
+    /// A pseudo-instruction's expansion may need more than it states, as Thumb-1's block copy and its execute-only
+    /// constants do. So a widened class serves only in copies, and where a real instruction says what it takes.
+    pub(super) fn confining_classes(&self, inst: &mir::Inst, operand: &mir::Operand) -> Option<[u32; 2]> {
+        let class = &self.registers.classes[self.variables.sources[self.variables.of(operand.reg)?].class];
+        let own = self.function.class_of(operand.reg);
+        match inst.name {
+            "COPY" | "SUBREG_TO_REG" | "IMPLICIT_DEF" => None,
+            _ if operand.constraint.is_some() && !inst.traits.is_pseudo => Some([own, class.spill_class]),
+            _ => Some([own, own]),
+        }
+    }
+
     /// Rebuilding a constant costs what its definition does.
     fn constant(&self, class: ClassId, definition: &mir::Inst) -> Variable {
         let result = &definition.operands[0];
         let view = View::new(self.function, self.target, &self.registers.classes[class], result.sub_register);
         let legal = view.lanes_where(|reg| result.constraint.is_none_or(|c| self.function.class(c).contains(reg)));
+        let whole = View::new(self.function, self.target, &self.registers.classes[class], 0);
+        let offered = |confining: u32| whole.lanes_where(|reg| self.function.class(confining).offers(reg));
+        let legal =
+            self.confining_classes(definition, result).map_or(legal, |[a, b]| legal & (offered(a) | offered(b)));
         let load = |flags_live_after| self.repetition(definition, &view, legal, flags_live_after);
         let load_keeping_flags = match writes_flags(self.function, self.target, definition) {
             true => self.target.constant_keeping_flags(definition).map_or(Transfer::IMPOSSIBLE, |price| {

@@ -39,8 +39,10 @@ impl Forms<'_> {
         }
         self.add_memory_variants(inst, inst, &Rewrite::Keep, context);
         if let Some(rewrite) = self.commute(inst)
-            && let Some(commuted) = rewrite.draft(function, inst).map(|draft| draft.read())
+            && let Some(draft) = rewrite.draft(function, inst)
         {
+            // The draft must outlive its pricing, which may ask LLVM about it.
+            let commuted = draft.read();
             self.add(Variant { inst: &commuted, rewrite: &rewrite, at_home: 0, extra_time: 0 }, context);
             self.add_memory_variants(inst, &commuted, &rewrite, context);
         }
@@ -94,16 +96,20 @@ impl Forms<'_> {
                     draft().and_then(|draft| draft.fold_load(&folded, load.handle))
                 }
                 Some(_) => None,
+                None if source.stays_in_registers => None,
                 None => {
                     let slot = self.trial_slots.of(registers.classes[source.class].spill_class);
                     draft().and_then(|draft| draft.fold_slot(&folded, slot))
                 }
             };
-            let memory = memory.map(|draft| draft.read());
             classes.into_iter().for_each(|(reg, class)| function.set_class(reg, class));
-            if let Some(memory) = memory {
-                let extra_time = if role.is_def() { time::STORE } else { 0 }
-                    + if in_place || !role.is_def() { time::LOAD } else { 0 };
+            let Some(draft) = memory else { continue };
+            let (memory, loads, stores) = (draft.read(), in_place || !role.is_def(), role.is_def());
+            // Where a result shares its register with a source, LLVM may answer with an update in place.
+            if (memory.traits.may_load, memory.traits.may_store)
+                == (inst.traits.may_load || loads, inst.traits.may_store || stores)
+            {
+                let extra_time = if stores { time::STORE } else { 0 } + if loads { time::LOAD } else { 0 };
                 let at_home = 1 << index | also.map_or(0, |other| 1 << other);
                 self.add(Variant { inst: &memory, rewrite, at_home, extra_time }, context);
             }
@@ -119,13 +125,17 @@ impl Forms<'_> {
         context: Context,
     ) {
         let function = self.host.function;
+        let is_variable = |from: u8| self.stands_for(&inst.operands[usize::from(from)]).is_some();
+        if recipe.pieces.iter().any(|&piece| matches!(piece, Piece::Outright(from) if !is_variable(from))) {
+            return;
+        }
         let operand = |(at, piece): (usize, &Piece)| match *piece {
             Piece::Keep(from) => {
                 let kept = inst.operands[usize::from(from)];
                 let tied = function.opcode_tie(recipe.opcode, at);
                 mir::Operand { constraint: function.opcode_class(recipe.opcode, at), tied, ..kept }
             }
-            Piece::Widen(from) => mir::Operand { constraint: None, tied: None, ..inst.operands[usize::from(from)] },
+            Piece::Outright(from) => mir::Operand { constraint: None, tied: None, ..inst.operands[usize::from(from)] },
             Piece::Constant(from) => constant.map(|(_, load)| load.operands[usize::from(from)]).unwrap_or_default(),
             Piece::Immediate(value) => mir::Operand::immediate(value),
             Piece::NoRegister => mir::Operand::register(Reg::NONE),

@@ -1,12 +1,15 @@
 //! What each architecture's code costs. Nothing outside this module knows a target's name.
 //!
-//! A cost that is wrong makes code larger, never incorrect: which registers an operand may use comes from LLVM.
+//! A wrong size makes code larger, never incorrect. A wrong widening, recipe, constant or limit on registers can make
+//! wrong code: [`known`] and [`safety`] hold what goes beyond LLVM's own word.
 
 mod aarch64;
 mod arm;
 mod generic;
+pub mod known;
 pub mod ladder;
 mod riscv;
+pub mod safety;
 pub mod tiles;
 mod x86;
 
@@ -161,7 +164,7 @@ pub struct Link {
 /// A larger set of registers for the values of a class.
 pub struct Widening {
     pub class: u32,
-    /// The class to spill and reload as.
+    /// The class to spill and reload as, and the widest that an instruction of LLVM's may find the value in.
     pub spill_class: u32,
     pub registers: Vec<Reg>,
 }
@@ -233,6 +236,11 @@ pub trait Target {
 
     /// A move of this many bytes within the class's register file.
     fn copy(&self, class: &Class, bytes: u32) -> Price;
+
+    /// The registers that both ends of a copy must be among, because of what is at one of them.
+    fn copy_limit(&self, _copy: &Inst) -> Numbers {
+        EVERY
+    }
 
     /// A move between two register files.
     fn cross_copy(&self) -> Price {

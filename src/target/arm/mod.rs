@@ -9,7 +9,7 @@ use super::{
     Target, Widening,
 };
 use crate::llvm::Function;
-use crate::mir::Piece::Keep;
+use crate::mir::Piece::{Keep, Outright};
 use crate::mir::{Block, Class, Inst, Recipe, Reg, Register};
 use smallvec::smallvec;
 use std::cell::OnceCell;
@@ -190,12 +190,14 @@ impl Target for Arm<'_> {
         matches!(inst.name, "tMOVi8" | "tADDframe")
     }
 
-    /// Thumb-1's comparison and addition have variants that take high registers.
+    /// Thumb-1's comparison and addition have variants that take high registers. Where two low ones would be
+    /// unpredictable the sources are named outright, or copy propagation could put a low register for the high one.
     fn alternative(&self, inst: &Inst, context: Context) -> Option<Recipe> {
         let (name, pieces) = match inst.name {
-            "tCMPr" => ("tCMPhir", smallvec![Keep(0), Keep(1), Keep(2), Keep(3)]),
+            "tCMPr" => ("tCMPhir", smallvec![Outright(0), Outright(1), Keep(2), Keep(3)]),
             "tADDrr" if !context.flags_live_after && self.function.has_feature("v6") => {
-                ("tADDhirr", smallvec![Keep(0), Keep(2), Keep(3), Keep(4), Keep(5)])
+                let source = if self.function.has_feature("v6m") { Keep(3) } else { Outright(3) };
+                ("tADDhirr", smallvec![Keep(0), Keep(2), source, Keep(4), Keep(5)])
             }
             _ => return None,
         };

@@ -3,7 +3,7 @@
 use super::X86;
 use super::size::{is_arithmetic, parse_name};
 use crate::mir::Piece::{self, Immediate, Keep, NoRegister};
-use crate::mir::{Inst, Kind, Recipe};
+use crate::mir::{Inst, Kind, Operand, Recipe};
 use smallvec::smallvec;
 
 impl X86<'_> {
@@ -18,7 +18,11 @@ impl X86<'_> {
         };
         let source = |index: u8| {
             let operand = inst.operands.get(usize::from(index)).filter(|o| o.reg.is_virtual() && !o.is_undef)?;
-            Some(if name == "LEA64_32r" && operand.kind == Kind::Register { Piece::Widen(index) } else { Keep(index) })
+            Some(if name == "LEA64_32r" && operand.kind == Kind::Register {
+                Piece::Outright(index)
+            } else {
+                Keep(index)
+            })
         };
         let small = |value: i64| i32::try_from(value).ok().map(i64::from);
         let (base, scale, index, displacement) = match (operation, shape) {
@@ -45,7 +49,7 @@ impl X86<'_> {
             "r" => operation == "PUSH" && width >= 32,
             _ => false,
         };
-        if !has_immediate_form || operand + 1 != inst.explicit().len() || self.is_high_byte(inst, operand) {
+        if !has_immediate_form || operand + 1 != inst.explicit().len() || self.is_high_byte(&inst.operands[operand]) {
             return None;
         }
         let name = format!("{operation}{width}{}i{}", &shape[..shape.len() - 1], if width == 64 { "32" } else { "" });
@@ -54,17 +58,12 @@ impl X86<'_> {
         Some(Recipe { opcode: self.function.opcode_named(&name)?, pieces })
     }
 
-    /// Whether the operand reads bits 8 to 15 of its variable.
-    fn is_high_byte(&self, inst: &Inst, operand: usize) -> bool {
-        let operand = &inst.operands[operand];
-        let class = self.function.class(self.function.class_of(operand.reg));
-        let part = |&reg| self.function.sub_register(reg, operand.sub_register);
-        operand.sub_register != 0
-            && class
-                .order
-                .iter()
-                .map(part)
-                .any(|part| part.is_physical() && self.function.register(part).name.ends_with('H'))
+    /// Whether the operand is bits 8 to 15 of a register.
+    pub(super) fn is_high_byte(&self, operand: &Operand) -> bool {
+        match operand.reg.is_physical() {
+            true => matches!(self.function.register(operand.reg).name, "AH" | "BH" | "CH" | "DH"),
+            false => self.function.sub_register_offset(operand.sub_register) == 8,
+        }
     }
 
     /// The low `width` bits of what `definition` computes, if an immediate can hold them.
@@ -91,12 +90,12 @@ impl X86<'_> {
         i32::try_from(value).is_ok().then_some(Immediate(value))
     }
 
-    /// An absolute address. In the small code model it is below 2 GiB, so either extension gives the same 64 bits.
+    /// An absolute address. Where it is known to be below 2 GiB, either extension gives the same 64 bits.
     fn symbol_operand(&self, definition: &Inst, width: u32) -> Option<Piece> {
         let symbol = &definition.operands[1];
         let fits = match definition.name {
             "MOV32ri" => width == 32,
-            "MOV32ri64" => width == 64 && self.function.info.small_code_model && (0..1 << 24).contains(&symbol.value),
+            "MOV32ri64" => width == 64 && self.function.is_low_address(definition, 1),
             "MOV64ri32" => width == 64,
             _ => false,
         };

@@ -1,0 +1,110 @@
+//! What is known about LLVM's register classes beyond what it states. The tests include this file, and try each row.
+//!
+//! By default a value stays in the class that LLVM gave it, and is copied and spilled as greedy would do it.
+
+/// Values of a narrower class may wait in this one, if it is the class that LLVM itself would widen theirs to.
+pub struct SafeWidening {
+    pub architectures: &'static [&'static str],
+    pub class: &'static str,
+    /// It is not safe with this feature.
+    pub unless: Option<&'static str>,
+}
+
+const X86: &[&str] = &["i386", "x86_64"];
+const ARM: &[&str] = &["arm", "armeb", "thumb", "thumbeb"];
+const AARCH64: &[&str] = &["aarch64", "aarch64_be", "aarch64_32"];
+
+const fn widening(architectures: &'static [&'static str], class: &'static str) -> SafeWidening {
+    SafeWidening { architectures, class, unless: None }
+}
+
+/// APX's further registers are barred from some relocations and addresses, which no operand's class says.
+const fn general(class: &'static str) -> SafeWidening {
+    SafeWidening { architectures: X86, class, unless: Some("egpr") }
+}
+
+pub const WIDENINGS: &[SafeWidening] = &[
+    // Not on x86-64, where `ah` cannot be copied to a register that needs a REX prefix.
+    widening(&["i386"], "GR8"),
+    general("GR16"),
+    general("GR32"),
+    general("GR64"),
+    widening(&["x86_64"], "FR32X"),
+    widening(&["x86_64"], "FR64X"),
+    widening(&["x86_64"], "VR128X"),
+    widening(&["x86_64"], "VR256X"),
+    widening(ARM, "GPR"),
+    widening(ARM, "SPR"),
+    widening(ARM, "DPR"),
+    widening(ARM, "QPR"),
+    widening(&["avr"], "GPR8"),
+    widening(&["avr"], "DREGS"),
+];
+
+/// A class with one of these in its name is never widened, because a later pass relies on it.
+pub const NEVER_WIDENED: &[&str] = &[
+    // x86's prologue and epilogue use the register that points to the arguments.
+    "ArgRef", // The counter of a low-overhead loop must stay in `lr` for the whole loop.
+    "GPRlr",
+];
+
+/// Which copies between two registers of a class LLVM gets right.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Copies {
+    All,
+    /// It copies the members of a tuple in an order that can overwrite the source.
+    Disjoint,
+    None,
+}
+
+/// Classes that LLVM's hooks crash on, or make wrong code for. A row covers each class whose name starts so.
+pub struct Limit {
+    pub architectures: &'static [&'static str],
+    pub classes: &'static [&'static str],
+    pub copies: Copies,
+    pub spills: bool,
+}
+
+const fn no_copies(architectures: &'static [&'static str], classes: &'static [&'static str]) -> Limit {
+    Limit { architectures, classes, copies: Copies::None, spills: true }
+}
+
+const fn no_spills(architectures: &'static [&'static str], classes: &'static [&'static str]) -> Limit {
+    Limit { architectures, classes, copies: Copies::All, spills: false }
+}
+
+const fn neither(architectures: &'static [&'static str], classes: &'static [&'static str]) -> Limit {
+    Limit { architectures, classes, copies: Copies::None, spills: false }
+}
+
+const MIPS: &[&str] = &["mips", "mipsel", "mips64", "mips64el"];
+
+pub const LIMITS: &[Limit] = &[
+    no_copies(X86, &["VK1PAIR", "VK2PAIR", "VK4PAIR", "VK8PAIR", "VK16PAIR"]),
+    // These would be spilled as half-precision numbers.
+    no_spills(X86, &["LOW32_ADDR_ACCESS"]),
+    no_copies(AARCH64, &["PPR2"]),
+    neither(AARCH64, &["GPR64x8Class"]),
+    no_spills(AARCH64, &["PPRorPNR"]),
+    Limit { architectures: AARCH64, classes: &["ZPR2Strided", "ZPR4Strided"], copies: Copies::Disjoint, spills: true },
+    // The spill code is that of RV32, and keeps half of each register.
+    no_spills(&["riscv64"], &["GPRPair"]),
+    neither(MIPS, &["HI32DSP", "LO32DSP"]),
+    no_spills(MIPS, &["FGR64CC", "MSA128F16"]),
+    no_copies(&["hexagon"], &["ModRegs"]),
+    neither(&["sparc", "sparcel", "sparcv9"], &["FCCRegs"]),
+    neither(&["xtensa"], &["BR", "MR"]),
+    neither(&["m68k"], &["FPDR"]),
+];
+
+/// LLVM calls these rematerialisable, but each repeat needs a literal and a label of its own, which the validator
+/// cannot compare with the first's.
+pub const NEVER_REPEATED: &[&str] = &["tLDRpci_pic", "t2LDRpci_pic"];
+
+/// Registers that a move or a spill writes without saying so, by architecture.
+pub const SCRATCH_REGISTERS: &[(&str, &str)] = &[
+    // A slot beyond a short offset is reached with the flags kept in r0, where a product also arrives.
+    ("avr", "R0"),
+    // Every move sets the flags.
+    ("m68k", "CCR"),
+];

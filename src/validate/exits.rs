@@ -1,0 +1,57 @@
+//! The ways out of a block that LLVM's edges do not show.
+
+use crate::mir::{Block, Inst, Kind};
+
+/// Control may leave after the instruction at this index, for that block.
+pub struct SideExit {
+    pub at: usize,
+    pub to: u32,
+}
+
+pub fn side_exits(blocks: &[Block], block: &Block) -> Vec<SideExit> {
+    let pads = || block.successors.iter().copied().filter(|&next| blocks[next as usize].is_landing_pad);
+    let first_throw = if pads().next().is_some() { first_throw(block) } else { usize::MAX };
+    let mut exits = Vec::new();
+    for (at, inst) in block.insts.iter().enumerate() {
+        if at == first_throw || at > first_throw && inst.traits.is_call {
+            exits.extend(pads().map(|to| SideExit { at, to }));
+        }
+        if inst.name == "INLINEASM_BR" {
+            let labels = inst.operands.iter().filter(|operand| operand.kind == Kind::Block);
+            exits.extend(labels.map(|label| SideExit { at, to: label.value as u32 }));
+        }
+    }
+    exits
+}
+
+/// The instruction that can throw to the block's landing pads. Every later call is taken to be able to as well.
+///
+/// The call of an `invoke` lies before a closing label, where there are labels at all. Calls of the back end's own
+/// routines can lie on either side of it.
+fn first_throw(block: &Block) -> usize {
+    let insts = &block.insts;
+    if insts.last().is_some_and(|last| last.traits.leaves_funclet) {
+        return insts.len();
+    }
+    let own_label = insts.iter().position(|inst| block.is_landing_pad && inst.name == "EH_LABEL");
+    let closing = insts.iter().rposition(|inst| inst.name == "EH_LABEL").filter(|&label| Some(label) != own_label);
+    let opening = closing.and_then(|closing| insts[..closing].iter().rposition(|inst| inst.name == "EH_LABEL"));
+    let (start, end) = (opening.unwrap_or_default(), closing.unwrap_or(insts.len()));
+    let last = |wanted: &dyn Fn(&Inst) -> bool| (start..end).rfind(|&at| wanted(&insts[at]));
+    let is_invoked = |inst: &Inst| match inst.name {
+        "INLINEASM" => closing.is_some(),
+        _ => inst.traits.is_call && !inst.calls_runtime(),
+    };
+    last(&is_invoked).or_else(|| last(&|inst| inst.traits.is_call)).unwrap_or(insts.len())
+}
+
+/// In a block that ends in a built-in `longjmp`: the first of the instructions that load another frame's pointers.
+pub fn frame_lost_at(block: &Block) -> Option<usize> {
+    if !block.successors.is_empty() || !block.insts.last()?.traits.is_branch || block.insts.last()?.traits.is_return {
+        return None;
+    }
+    let start = block.insts.iter().rposition(|inst| inst.traits.is_call).map_or(0, |call| call + 1);
+    let loads_fixed =
+        |inst: &Inst| inst.traits.may_load && inst.operands.first().is_some_and(|o| o.is_def && o.reg.is_physical());
+    (start..block.insts.len()).find(|&at| loads_fixed(&block.insts[at]))
+}

@@ -1,0 +1,154 @@
+//! Compares an instruction with what the rewriter made of it, operand by operand.
+
+use super::fault::{Culprit, Fault, require};
+use super::fixed::contains;
+use super::original::whole_register;
+use super::pairing::{Pairing, keeps_rest};
+use super::step::{Place, Step};
+use crate::llvm::Position;
+use crate::mir::{Inst, Kind, Operand, Reg};
+use smallvec::SmallVec;
+
+/// The physical register of each operand of an instruction, or [`Reg::NONE`].
+pub type Registers = SmallVec<[Reg; 8]>;
+
+/// Which registers an instruction may find a value in.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Latitude {
+    /// Those for an instruction of LLVM's.
+    Operands,
+    /// Any that the value may wait in, for a replacement whose meaning is known.
+    Resting,
+}
+
+/// Whether two operands are the same but for which virtual or physical register stands where `was` has a virtual one.
+pub fn corresponds(was: &Operand, now: &Operand) -> bool {
+    let same_role = (was.kind, was.is_def, was.is_implicit) == (now.kind, now.is_def, now.is_implicit);
+    same_role
+        && match was.kind {
+            Kind::Register if was.reg.is_virtual() => now.reg.is_physical() && now.sub_register == 0,
+            Kind::Register => was.reg == now.reg,
+            _ => (was.value, was.identity, was.target_flags) == (now.value, now.identity, now.target_flags),
+        }
+}
+
+/// The operands whose places are fixed. The rewriter adds to the implicit registers after them, and merges some.
+pub fn positional(inst: &Inst) -> &[Operand] {
+    &inst.operands[..inst.operands.iter().rposition(|operand| !operand.is_implicit).map_or(0, |last| last + 1)]
+}
+
+impl<'a> Pairing<'a> {
+    pub fn kept(&mut self, was: &Inst, position: Position, now: &Inst) -> Result<(), Fault> {
+        let registers = self.registers(was, position, now)?;
+        self.writes(was, &registers, now, Latitude::Operands)?;
+        self.reads(was, &registers, now, Latitude::Operands)
+    }
+
+    /// Checks that `now` is `was` with physical registers, and says which those are.
+    pub fn registers(&self, was: &Inst, position: Position, now: &Inst) -> Result<Registers, Fault> {
+        let (old, new) = (positional(was), positional(now));
+        let is_same = was.opcode == now.opcode && old.len() == new.len();
+        require(is_same && old.iter().zip(new).all(|(was, now)| corresponds(was, now)), Fault::Changed)?;
+        let mut registers: Registers = new.iter().map(|operand| operand.reg).collect();
+        for (index, operand) in was.operands.iter().enumerate().skip(old.len()) {
+            let reg = match operand.reg.is_virtual() {
+                true => self.claimed_register(position, index, operand).ok_or(Fault::Changed)?,
+                false => operand.reg,
+            };
+            let covers = |other: &Operand| {
+                let has_it = || other.reg == reg || other.reg.is_physical() && contains(self.function, other.reg, reg);
+                other.is_def == operand.is_def && has_it()
+            };
+            require(
+                reg == Reg::NONE || now.operands.get(index).into_iter().chain(&now.operands).any(covers),
+                Fault::Changed,
+            )?;
+            registers.push(reg);
+        }
+        self.require_sharing(was, &registers)?;
+        Ok(registers)
+    }
+
+    fn claimed_register(&self, position: Position, index: usize, operand: &Operand) -> Option<Reg> {
+        let whole = *self.original.assignments.get(&position)?.get(index)?;
+        let part = whole.is_physical().then(|| self.function.sub_register(whole, operand.sub_register));
+        part.filter(|part| part.is_physical())
+    }
+
+    /// Tied operands have one register, and so have the two undefined sources of `x ^ x`. Results overlap neither
+    /// each other nor, if they are written early, a source.
+    fn require_sharing(&self, inst: &Inst, registers: &[Reg]) -> Result<(), Fault> {
+        let operands = || inst.operands.iter().zip(registers).enumerate().filter(|(_, (_, reg))| reg.is_physical());
+        for (index, (operand, &reg)) in operands() {
+            require(operand.tied.is_none_or(|other| registers[other as usize] == reg), Fault::Overlap)?;
+            if !operand.is_def && !(operand.is_undef && operand.reg.is_virtual()) {
+                continue;
+            }
+            for (other_index, (other, &other_reg)) in operands().filter(|&(other, _)| other != index) {
+                let is_sound = match (operand.is_def, other.is_def) {
+                    (false, false) if (operand.reg, operand.sub_register) == (other.reg, other.sub_register) => {
+                        reg == other_reg || operand.tied.is_some() && other.tied.is_some()
+                    }
+                    (false, _) => true,
+                    _ if operand.reg == other.reg || !operand.reg.is_virtual() && !other.reg.is_virtual() => true,
+                    (true, false) if !operand.is_early_clobber || other.is_undef => true,
+                    _ => operand.tied == Some(other_index as u32) || !self.function.overlap(reg, other_reg),
+                };
+                require(is_sound, Fault::Overlap)?;
+            }
+        }
+        Ok(())
+    }
+
+    /// The register that holds the whole of the value that an operand names a part of.
+    pub fn whole(&self, inst: &Inst, operand: &Operand, reg: Reg, latitude: Latitude) -> Result<Reg, Fault> {
+        let class = self.original.class_of(operand.reg);
+        let allowed = match latitude {
+            Latitude::Resting => &class.resting,
+            Latitude::Operands => class.allowed(inst, operand),
+        };
+        let fits = operand.constraint.is_none_or(|constraint| self.function.class(constraint).contains(reg));
+        whole_register(self.function, allowed, operand.sub_register, reg)
+            .filter(|_| fits)
+            .ok_or(Fault::Class(operand.reg))
+    }
+
+    /// The steps for all that the instruction writes. `was` has the operands that `registers` are listed for.
+    pub fn writes(&mut self, was: &Inst, registers: &[Reg], now: &Inst, latitude: Latitude) -> Result<(), Fault> {
+        let mut wholes = Registers::new();
+        for (operand, &reg) in was.operands.iter().zip(registers).filter(|(o, _)| o.is_def && o.reg.is_virtual()) {
+            let (value, whole) = (operand.reg, self.whole(was, operand, reg, latitude)?);
+            require(!self.original.barred.contains(&(value, whole)), Fault::Class(value))?;
+            self.fixed.require_dead(reg)?;
+            let keeps_rest = keeps_rest(was, value);
+            match was.name {
+                "IMPLICIT_DEF" if !keeps_rest => self.steps.extend([Step::Undefine(value), Step::Destroy(whole)]),
+                _ => self.steps.push(Step::Write { value, place: Place::Register(whole), keeps_rest }),
+            }
+            wholes.push(whole);
+        }
+        for operand in &now.operands {
+            if let Kind::Mask(mask) = operand.kind {
+                self.steps.push(Step::Call(mask));
+            } else if operand.is_def && operand.reg.is_physical() && !self.is_within(operand.reg, &wholes) {
+                if !was.operands.iter().any(|own| own.is_def && own.reg == operand.reg) {
+                    self.fixed.require_dead(operand.reg)?;
+                }
+                self.destroy(operand.reg);
+            }
+        }
+        Ok(())
+    }
+
+    fn is_within(&self, reg: Reg, wholes: &[Reg]) -> bool {
+        wholes.iter().any(|&whole| whole == reg || contains(self.function, whole, reg))
+    }
+
+    pub fn reads(&mut self, was: &Inst, registers: &[Reg], now: &Inst, latitude: Latitude) -> Result<(), Fault> {
+        for (operand, &reg) in was.operands.iter().zip(registers).filter(|(o, _)| o.reads() && o.reg.is_virtual()) {
+            let place = Place::Register(self.whole(was, operand, reg, latitude)?);
+            self.steps.push(Step::Read { value: operand.reg, place, reader: Culprit::Present(now.handle) });
+        }
+        Ok(())
+    }
+}

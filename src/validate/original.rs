@@ -1,0 +1,236 @@
+//! The function as it was before allocation, with what the target allows for its values.
+
+use super::equivalents;
+use crate::llvm::{Function, Position};
+use crate::mir::{Block, Inst, Kind, Operand, Reg, Replacement};
+use fixedbitset::FixedBitSet;
+use rustc_hash::FxHashMap;
+
+/// What LLVM does not state about a target.
+pub trait Rules {
+    fn permissions(&self, class: u32) -> Permissions;
+
+    /// Whether the instruction gives the same result wherever it stands, although LLVM may not say so.
+    fn is_constant(&self, inst: &Inst) -> bool;
+
+    /// Whether the unwinder puts the whole register back as it was before the call that threw.
+    fn survives_unwinding(&self, reg: Reg) -> bool;
+
+    /// The registers that a move, a spill or a reload may write without saying so.
+    fn scratch_registers(&self) -> Vec<Reg>;
+
+    /// The registers that the instruction's first result must stay out of, although its class has them.
+    fn barred_results(&self, inst: &Inst, code: &[Block]) -> Vec<Reg>;
+}
+
+/// What may be done with the values of one class.
+pub struct Permissions {
+    /// The registers outside the class that a real instruction may find such a value in, if its operand takes them.
+    pub operands: Vec<Reg>,
+    /// Those that the value may wait in, and that copies and the target's recipes may name.
+    pub resting: Vec<Reg>,
+    pub may_move: bool,
+    pub may_spill: bool,
+}
+
+/// A class's own registers together with its [`Permissions`].
+pub(super) struct Class {
+    pub own: FixedBitSet,
+    pub operands: FixedBitSet,
+    pub resting: FixedBitSet,
+    pub may_move: bool,
+    pub may_spill: bool,
+    /// The fewest bytes that hold a value.
+    pub bytes: u64,
+}
+
+#[derive(Clone, Copy, Default)]
+struct Value {
+    class: u32,
+    definitions: u32,
+    /// The block and the index of its only definition, if that can be repeated.
+    constant: Option<(u32, u32)>,
+    /// LLVM forbids a spill of it.
+    is_pinned: bool,
+}
+
+pub struct Original {
+    pub(super) blocks: Vec<Block>,
+    pub(super) positions: Vec<Vec<Option<Position>>>,
+    /// Every frame object from this one on is the allocator's.
+    pub(super) first_slot: i32,
+    /// The registers that a landing pad may rely on.
+    pub(super) unwound: FixedBitSet,
+    pub(super) scratch: Vec<Reg>,
+    /// Each pairs a value with a register that it may not be defined in.
+    pub(super) barred: Vec<(Reg, Reg)>,
+    pub(super) has_asynchronous_exceptions: bool,
+    values: Vec<Value>,
+    classes: Vec<Option<Class>>,
+    pub(super) replacements: FxHashMap<Position, Replacement>,
+    /// The register of each operand, for the instructions with implicit virtual ones. The rewriter reorders those.
+    pub(super) assignments: FxHashMap<Position, Vec<Reg>>,
+}
+
+impl Original {
+    /// Must come before anything has tried a change on the function.
+    pub fn read(function: &Function, rules: &dyn Rules) -> Original {
+        let blocks = function.blocks();
+        let positions = |block: &Block| block.insts.iter().map(|inst| function.position_of(inst.handle)).collect();
+        let mut original = Original {
+            scratch: rules.scratch_registers(),
+            barred: barred_results(rules, &blocks),
+            has_asynchronous_exceptions: function.info.has_asynchronous_exceptions,
+            positions: blocks.iter().map(positions).collect(),
+            first_slot: function.info.frame_objects.end,
+            unwound: FixedBitSet::with_capacity(function.info.register_count),
+            values: values(function, rules, &blocks),
+            classes: Vec::new(),
+            blocks,
+            replacements: FxHashMap::default(),
+            assignments: FxHashMap::default(),
+        };
+        original.read_classes(function, rules);
+        if original.blocks.iter().any(|block| block.is_landing_pad) {
+            let used = original.classes.iter().flatten().flat_map(|class| class.resting.ones());
+            original.unwound.extend(used.filter(|&reg| rules.survives_unwinding(Reg(reg as u32))));
+        }
+        original
+    }
+
+    fn read_classes(&mut self, function: &Function, rules: &dyn Rules) {
+        let highest = self.values.iter().map(|value| value.class as usize).max().unwrap_or_default();
+        self.classes.resize_with(highest + 1, || None);
+        let operands = self.blocks.iter().flat_map(|block| &block.insts).flat_map(|inst| &inst.operands);
+        for operand in operands.filter(|operand| operand.reg.is_virtual()) {
+            let id = self.values[operand.reg.index()].class;
+            self.classes[id as usize].get_or_insert_with(|| Class::new(function, id, &rules.permissions(id)));
+        }
+    }
+
+    /// Takes what is claimed about the changes, once they are all made. Each claim is checked, and none is trusted.
+    pub fn note_changes(&mut self, function: &Function, replacements: Vec<Replacement>) {
+        self.replacements = replacements.into_iter().map(|replacement| (replacement.position, replacement)).collect();
+        let insts = self.blocks.iter().flat_map(|block| &block.insts);
+        for (inst, position) in insts.zip(self.positions.iter().flatten()) {
+            let Some(position) = *position else { continue };
+            let inst = self.replacements.get(&position).map_or(inst, |replacement| &replacement.inst);
+            if inst.operands.iter().any(|operand| operand.is_implicit && operand.reg.is_virtual())
+                && let Some(handle) = function.inst_at(position)
+            {
+                let assigned = |reg: Reg| if reg.is_virtual() { function.assigned_register(reg) } else { Some(reg) };
+                let registers = function.inst(handle).operands.into_iter().map(|operand| assigned(operand.reg));
+                self.assignments.insert(position, registers.map(Option::unwrap_or_default).collect());
+            }
+        }
+    }
+
+    pub(super) fn class_of(&self, value: Reg) -> &Class {
+        self.classes[self.values[value.index()].class as usize].as_ref().expect("every operand's class has been read")
+    }
+
+    pub(super) fn may_spill(&self, value: Reg) -> bool {
+        self.class_of(value).may_spill && !self.values[value.index()].is_pinned
+    }
+
+    /// The allocator's stack slots that an instruction names.
+    pub(super) fn slots_of<'i>(&self, inst: &'i Inst) -> impl Iterator<Item = i32> + use<'i> {
+        let objects = inst.operands.iter().filter(|operand| operand.kind == Kind::FrameObject);
+        let first = self.first_slot;
+        objects.map(|object| object.value as i32).filter(move |&object| object >= first)
+    }
+
+    /// The only definition of a value, if it gives the same result wherever it is repeated.
+    pub(super) fn constant(&self, value: Reg) -> Option<&Inst> {
+        let (block, index) = self.values[value.index()].constant?;
+        Some(&self.blocks[block as usize].insts[index as usize])
+    }
+
+    /// Whether a constant's definition may be repeated into this register.
+    pub(super) fn may_define(&self, function: &Function, definition: &Inst, whole: Reg) -> bool {
+        let result = &definition.operands[0];
+        let part = function.sub_register(whole, result.sub_register);
+        self.class_of(result.reg).allowed(definition, result).contains(whole.index())
+            && result.constraint.is_none_or(|constraint| function.class(constraint).contains(part))
+    }
+
+    /// Every register that some value may be in.
+    pub(super) fn resting_registers(&self) -> impl Iterator<Item = Reg> {
+        self.classes.iter().flatten().flat_map(|class| class.resting.ones()).map(|reg| Reg(reg as u32))
+    }
+}
+
+fn barred_results(rules: &dyn Rules, blocks: &[Block]) -> Vec<(Reg, Reg)> {
+    let insts = blocks.iter().flat_map(|block| &block.insts);
+    insts
+        .flat_map(|inst| rules.barred_results(inst, blocks).into_iter().map(|reg| (inst.operands[0].reg, reg)))
+        .collect()
+}
+
+fn values(function: &Function, rules: &dyn Rules, blocks: &[Block]) -> Vec<Value> {
+    let mut values: Vec<Option<Value>> = vec![None; function.info.virtual_register_count];
+    for (block, code) in (0..).zip(blocks) {
+        for (index, inst) in (0..).zip(&code.insts) {
+            for operand in inst.operands.iter().filter(|operand| operand.reg.is_virtual()) {
+                let new = || Value { class: function.class_of(operand.reg), ..Value::default() };
+                let value = values[operand.reg.index()].get_or_insert_with(new);
+                value.is_pinned |= operand.is_def && inst.traits.is_unspillable;
+                if operand.is_def && value.constant != Some((block, index)) {
+                    value.definitions += 1;
+                    let is_constant = value.definitions == 1 && is_constant(function, rules, inst);
+                    value.constant = is_constant.then_some((block, index));
+                }
+            }
+        }
+    }
+    values.into_iter().map(Option::unwrap_or_default).collect()
+}
+
+/// It sets one virtual register, from nothing that an allocation could change.
+fn is_constant(function: &Function, rules: &dyn Rules, inst: &Inst) -> bool {
+    let result = inst.operands[0].reg;
+    let stands_alone = inst.operands.iter().enumerate().all(|(index, operand)| match operand.reg {
+        reg if reg.is_virtual() => reg == result && operand.is_def && (operand.sub_register == 0 || operand.is_undef),
+        _ => !operand.reads() || function.never_changes(inst, index),
+    });
+    stands_alone && !inst.traits.may_store && (rules.is_constant(inst) || function.is_rematerializable(inst.handle))
+}
+
+impl Class {
+    /// The registers that an instruction of LLVM's may find a value in. A pseudo-instruction's expansion may need
+    /// more than it states, so there the value stays in its own class.
+    pub fn allowed(&self, inst: &Inst, operand: &Operand) -> &FixedBitSet {
+        match inst.name {
+            "COPY" | "SUBREG_TO_REG" | "IMPLICIT_DEF" => &self.resting,
+            _ if operand.constraint.is_some() && !inst.traits.is_pseudo => &self.operands,
+            _ => &self.own,
+        }
+    }
+
+    fn new(function: &Function, id: u32, permissions: &Permissions) -> Class {
+        let class = function.class(id);
+        let with = |further: &[Reg]| {
+            let own = class.full_order.iter().map(|&member| Reg(member.into()));
+            let mut set = FixedBitSet::with_capacity(function.info.register_count);
+            set.extend(
+                own.chain(further.iter().copied()).filter(|&reg| !function.register(reg).reserved).map(Reg::index),
+            );
+            set
+        };
+        let operands = with(&permissions.operands);
+        let resting = &with(&permissions.resting) | &operands;
+        let Permissions { may_move, may_spill, .. } = *permissions;
+        Class { own: with(&[]), operands, resting, may_move, may_spill, bytes: equivalents::value_bytes(class).into() }
+    }
+}
+
+/// The member of `set` whose part `sub_register` is `part`.
+pub(super) fn whole_register(function: &Function, set: &FixedBitSet, sub_register: u16, part: Reg) -> Option<Reg> {
+    if !part.is_physical() {
+        return None;
+    }
+    if sub_register == 0 {
+        return set.contains(part.index()).then_some(part);
+    }
+    set.ones().map(|reg| Reg(reg as u32)).find(|&reg| function.sub_register(reg, sub_register) == part)
+}

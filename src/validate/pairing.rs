@@ -1,0 +1,168 @@
+//! Walks the two versions of each block side by side, backwards, and lists their steps.
+//!
+//! LLVM's positions say which instructions belong together. A wrong pairing can only lead to a refusal, since each
+//! pair is compared and every instruction without a partner has to explain itself.
+
+use super::exits::{frame_lost_at, side_exits};
+use super::fault::{Culprit, Fault, Refusal, require};
+use super::fixed::Fixed;
+use super::original::{Original, whole_register};
+use super::step::{Part, Place, Step};
+use crate::llvm::{Function, Position};
+use crate::mir::{Block, Inst, Operand, Reg};
+use fixedbitset::FixedBitSet;
+
+pub struct Pairing<'a> {
+    pub function: &'a Function,
+    pub original: &'a Original,
+    pub fixed: Fixed<'a>,
+    /// The units that a value could be in.
+    allocatable: FixedBitSet,
+    /// Those of the block in hand, last first.
+    pub steps: Vec<Step<'a>>,
+}
+
+/// Each block's steps, last first.
+pub fn steps<'a>(
+    function: &'a Function,
+    original: &'a Original,
+    code: &'a [Block],
+) -> Result<Vec<Vec<Step<'a>>>, Refusal> {
+    let same_edges = |(a, b): (&Block, &Block)| a.successors == b.successors && a.is_landing_pad == b.is_landing_pad;
+    if code.len() != original.blocks.len() || !code.iter().zip(&original.blocks).all(same_edges) {
+        return Err(Fault::Graph.at_gone("a branch"));
+    }
+    let mut allocatable = FixedBitSet::new();
+    for reg in original.resting_registers() {
+        function.register(reg).units.iter().for_each(|&unit| allocatable.grow_and_insert(unit as usize));
+    }
+    let mut pairing = Pairing { function, original, fixed: Fixed::new(function), allocatable, steps: Vec::new() };
+    code.iter().enumerate().map(|(index, block)| pairing.block(index, block)).collect()
+}
+
+impl<'a> Pairing<'a> {
+    fn block(&mut self, index: usize, now: &'a Block) -> Result<Vec<Step<'a>>, Refusal> {
+        let Pairing { function, original, .. } = *self;
+        let (was, positions) = (&original.blocks[index], &original.positions[index]);
+        self.fixed.start(&original.blocks, was);
+        self.steps = Vec::with_capacity(3 * now.insts.len());
+        self.steps.extend(was.exit_mask.map(Step::Call));
+        let exits = side_exits(&original.blocks, was);
+        let open = insertion_range(now);
+        let frame_lost = frame_lost_at(was).unwrap_or(usize::MAX);
+        was.insts.iter().skip(frame_lost).for_each(|inst| self.fixed.keep_results(inst));
+        // The original instructions before this index have not been met yet.
+        let mut waiting = was.insts.len();
+        for (at, inst) in now.insts.iter().enumerate().rev() {
+            let position = function.position_of(inst.handle).ok_or(Fault::Unknown.at(inst))?;
+            let is_later = |old: Position| old != position && function.rank(old) > function.rank(position);
+            while waiting > 0 && positions[waiting - 1].is_none_or(is_later) {
+                waiting -= 1;
+                self.deleted(&was.insts[waiting])?;
+            }
+            let is_paired = waiting > 0 && positions[waiting - 1] == Some(position);
+            waiting -= usize::from(is_paired);
+            let has_frame = waiting <= frame_lost;
+            let is_placed = match is_paired {
+                true => has_frame || original.slots_of(inst).next().is_none(),
+                false => has_frame && open.contains(&at),
+            };
+            require(is_placed, Fault::Misplaced).map_err(|fault| fault.at(inst))?;
+            if is_paired {
+                self.steps.extend(exits.iter().filter(|exit| exit.at == waiting).map(|exit| Step::SideExit(exit.to)));
+                self.paired(&was.insts[waiting], position, inst)?;
+                self.steps.extend(original.has_asynchronous_exceptions.then_some(Step::Trap));
+            } else {
+                exits.iter().filter(|exit| exit.at < waiting).for_each(|exit| self.late_writes(inst, exit.to));
+                self.inserted(inst).map_err(|fault| fault.at(inst))?;
+            }
+        }
+        was.insts[..waiting].iter().rev().try_for_each(|inst| self.deleted(inst))?;
+        Ok(std::mem::take(&mut self.steps))
+    }
+
+    fn late_writes(&mut self, inst: &Inst, exit: u32) {
+        let results = inst.operands.iter().filter(|operand| operand.is_def && operand.reg.is_physical());
+        self.steps.extend(results.map(|result| Step::LateWrite { reg: result.reg, exit, inst: inst.handle }));
+    }
+
+    fn paired(&mut self, was: &'a Inst, position: Position, now: &'a Inst) -> Result<(), Refusal> {
+        // The rewriter leaves a KILL for a copy that has vanished, if it has something to tell later passes.
+        if was.name == "COPY" && now.name == "KILL" {
+            return self.deleted(was);
+        }
+        let outcome = match self.original.replacements.get(&position) {
+            Some(replacement) => self.replaced(was, replacement, now),
+            None => self.kept(was, position, now),
+        };
+        self.fixed.step_back(was);
+        outcome.map_err(|fault| fault.at(now))
+    }
+
+    /// Only a copy within one register, a constant's definition or an undefined value's may be gone.
+    fn deleted(&mut self, inst: &'a Inst) -> Result<(), Refusal> {
+        let result = inst.operands.first().filter(|result| result.is_def).ok_or(Fault::Missing.at_gone(inst.name))?;
+        let outcome = match inst.name {
+            "COPY" => self.vanished_copy(inst),
+            "IMPLICIT_DEF" if result.reg.is_virtual() => {
+                self.steps.extend((!keeps_rest(inst, result.reg)).then_some(Step::Undefine(result.reg)));
+                Ok(())
+            }
+            _ if result.reg.is_virtual() && self.original.constant(result.reg).is_some() => self.deleted_constant(inst),
+            _ => Err(Fault::Missing),
+        };
+        self.fixed.step_back(inst);
+        outcome.map_err(|fault| fault.at_gone(inst.name))
+    }
+
+    /// Whatever needs the value must have repeated the instruction, and nothing may need its other results.
+    fn deleted_constant(&mut self, inst: &Inst) -> Result<(), Fault> {
+        self.steps.push(Step::Omit(inst.operands[0].reg));
+        let mut results = inst.operands.iter().filter(|operand| operand.is_def && operand.reg.is_physical());
+        results.try_for_each(|result| self.fixed.require_dead(result.reg).or(Err(Fault::Missing)))
+    }
+
+    fn vanished_copy(&mut self, inst: &Inst) -> Result<(), Fault> {
+        let [to, from, ..] = &inst.operands[..] else { return Err(Fault::Missing) };
+        let keeps_rest = keeps_rest(inst, to.reg);
+        let step = match (to.reg.is_virtual(), from.reg.is_virtual()) {
+            (true, _) if from.is_undef => (!keeps_rest).then_some(Step::Undefine(to.reg)),
+            (false, _) if from.is_undef => None,
+            (true, true) => Some(Step::Rename { to: part(to), from: part(from), keeps_rest }),
+            (true, false) => Some(Step::Adopt { to: part(to), from: from.reg, keeps_rest }),
+            (false, true) => {
+                let resting = &self.original.class_of(from.reg).resting;
+                let whole = whole_register(self.function, resting, from.sub_register, to.reg);
+                let place = Place::Register(whole.ok_or(Fault::Missing)?);
+                Some(Step::Read { value: from.reg, place, reader: Culprit::Gone(inst.name) })
+            }
+            (false, false) => return require(to.reg == from.reg, Fault::Missing),
+        };
+        self.steps.extend(step);
+        Ok(())
+    }
+
+    /// A register that the allocated code writes, and that holds no value afterwards.
+    pub fn destroy(&mut self, reg: Reg) {
+        if self.function.register(reg).units.iter().any(|&unit| self.allocatable.contains(unit as usize)) {
+            self.steps.push(Step::Destroy(reg));
+        }
+    }
+}
+
+pub fn part(operand: &Operand) -> Part {
+    Part { value: operand.reg, sub_register: operand.sub_register }
+}
+
+/// Whether the instruction writes a part of the value and leaves the rest as it was.
+pub fn keeps_rest(inst: &Inst, value: Reg) -> bool {
+    let results = || inst.operands.iter().filter(|operand| operand.is_def && operand.reg == value);
+    results().all(|result| result.sub_register != 0) && results().any(|result| !result.is_undef)
+}
+
+/// New code may stand before the first terminator, and in a landing pad only after the label that the unwinder goes to.
+fn insertion_range(block: &Block) -> std::ops::Range<usize> {
+    let label = block.insts.iter().position(|inst| inst.name == "EH_LABEL").filter(|_| block.is_landing_pad);
+    let end = block.insts.iter().position(|inst| inst.traits.is_terminator).unwrap_or(block.insts.len());
+    label.unwrap_or_default()..end
+}

@@ -1,0 +1,60 @@
+//! Carries a function from the allocator's pass to the validator's, and gives the validator the target's rules.
+
+use crate::llvm::Function;
+use crate::mir::{Block, Inst, Reg};
+use crate::target::known::Copies;
+use crate::target::{self, Target, safety};
+use crate::validate::{Original, Permissions, Rules};
+use std::cell::Cell;
+
+thread_local! {
+    /// The function that this thread has allocated, and that LLVM's rewriter has yet to finish.
+    static PENDING: Cell<Option<Original>> = const { Cell::new(None) };
+}
+
+pub fn read_original(function: &Function) -> Original {
+    Original::read(function, &TargetRules { function, target: &*target::of(function) })
+}
+
+pub fn expect(original: Original) {
+    PENDING.set(Some(original));
+}
+
+/// `None` after a function that was left to greedy, and after the rewriter that some targets run before allocation.
+pub fn take_pending() -> Option<Original> {
+    PENDING.take()
+}
+
+struct TargetRules<'a> {
+    function: &'a Function,
+    target: &'a dyn Target,
+}
+
+impl Rules for TargetRules<'_> {
+    fn permissions(&self, class: u32) -> Permissions {
+        let handling = safety::handling(self.function, self.target, class);
+        let offered = self.function.class(handling.widening.spill_class).full_order;
+        Permissions {
+            operands: offered.iter().map(|&reg| Reg(reg.into())).collect(),
+            resting: handling.widening.registers,
+            may_move: handling.copies == Copies::All,
+            may_spill: handling.may_spill,
+        }
+    }
+
+    fn is_constant(&self, inst: &Inst) -> bool {
+        self.target.is_constant(inst)
+    }
+
+    fn survives_unwinding(&self, reg: Reg) -> bool {
+        safety::survives_unwinding(self.function, reg)
+    }
+
+    fn scratch_registers(&self) -> Vec<Reg> {
+        safety::scratch_registers(self.function)
+    }
+
+    fn barred_results(&self, inst: &Inst, code: &[Block]) -> Vec<Reg> {
+        safety::barred_results(self.function, inst, code)
+    }
+}
