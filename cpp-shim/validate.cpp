@@ -64,6 +64,8 @@ bool mcnf_slot_access(McnfFunction *F, McnfInst *Inst, McnfSlotAccess *Access) {
   return Access->reg != 0;
 }
 
+void mcnf_forbid_renaming(McnfInst *Inst, uint32_t Index) { unwrap(Inst)->getOperand(Index).setIsRenamable(false); }
+
 McnfText mcnf_print_inst(McnfInst *Inst) {
   thread_local std::string Printed;
   Printed.clear();

@@ -154,8 +154,11 @@ fn write(
 pub fn validate(function: impl FnOnce() -> Function) -> Result<(), String> {
     let Some(original) = validation::take_pending() else { return Ok(()) };
     let function = function();
-    let verdict =
-        catch_panic(|| validate::validate(&function, &original).map_err(|refusal| refusal.describe(&function)));
+    let verdict = catch_panic(|| {
+        validate::validate(&function, &original).map_err(|refusal| refusal.describe(&function))?;
+        target::of(&function).loose_operands().iter().for_each(|(inst, at)| function.forbid_renaming(inst, *at));
+        Ok::<(), String>(())
+    });
     verdict.flatten().map_err(|reason| wrong_code(&function, &reason))
 }
 

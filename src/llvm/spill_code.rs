@@ -1,7 +1,7 @@
 //! Inserts spill code and assigns registers. Only the allocator's pass has the analyses that these need.
 
 use super::{Function, InstHandle, sys};
-use crate::mir::Reg;
+use crate::mir::{Inst, Reg};
 
 /// Before an instruction or, without one, at the end of the block.
 #[derive(Clone, Copy)]
@@ -83,6 +83,13 @@ impl Function {
         let (parts, physical): (Vec<u32>, Vec<u32>) = parts.iter().map(|(part, reg)| (part.0, reg.0)).unzip();
         // SAFETY: the registers belong to this function, and both arrays have the stated length.
         unsafe { sys::mcnf_assign_parts(self.raw, original.0, parts.as_ptr(), physical.as_ptr(), parts.len()) }
+    }
+
+    /// After the rewriter: forbids later passes to put another register in an operand.
+    pub fn forbid_renaming(&self, inst: &Inst, operand: usize) {
+        assert!(inst.operands[operand].reg.is_physical());
+        // SAFETY: the handle is live, and that operand is a physical register.
+        unsafe { sys::mcnf_forbid_renaming(inst.handle.0, operand as u32) }
     }
 
     /// Has LLVM follow debug variables by value. Following them by register loses them at most moves.

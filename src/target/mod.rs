@@ -288,6 +288,12 @@ pub trait Target {
         None
     }
 
+    /// After the rewriter: the operands whose stated class takes registers that are wrong for them. Copy propagation
+    /// goes by that class, and must not touch them.
+    fn loose_operands(&self) -> Vec<(Inst, usize)> {
+        Vec::new()
+    }
+
     /// Whether instructions other than copies can take a spill slot as an operand.
     fn has_memory_operands(&self) -> bool {
         false

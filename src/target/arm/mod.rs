@@ -186,6 +186,26 @@ impl Target for Arm<'_> {
         Some(Widening { class: all, spill_class: low, registers })
     }
 
+    /// Stock LLVM never copies a Thumb-1 value from or to a high register, so its pseudo-instructions can claim to
+    /// take one and then expand to instructions that do not.
+    fn loose_operands(&self) -> Vec<(Inst, usize)> {
+        if self.mode != Mode::Thumb1 {
+            return Vec::new();
+        }
+        let takes_high = |class: u32| {
+            let mut members = self.function.class(class).members.iter().map(|&member| Reg(member.into()));
+            members.any(|reg| self.is_general(reg) && self.function.register(reg).encoding >= 8)
+        };
+        let mut loose = Vec::new();
+        for inst in self.function.blocks().iter().flat_map(|block| &block.insts).filter(|inst| inst.traits.is_pseudo) {
+            let is_loose = |&at: &usize| {
+                inst.operands[at].reg.is_physical() && self.function.opcode_class(inst.opcode, at).is_some_and(takes_high)
+            };
+            loose.extend((0..inst.operands.len()).filter(is_loose).map(|at| (inst.clone(), at)));
+        }
+        loose
+    }
+
     fn is_constant(&self, inst: &Inst) -> bool {
         matches!(inst.name, "tMOVi8" | "tADDframe")
     }

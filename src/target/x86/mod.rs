@@ -88,6 +88,15 @@ impl Target for X86<'_> {
         self.adjacent_adjustments(block, is_entry)
     }
 
+    /// The pointer to the arguments must be defined in a register that the prologue and the epilogue may use.
+    fn loose_operands(&self) -> Vec<(Inst, usize)> {
+        if !self.function.info.has_frame_pointer {
+            return Vec::new();
+        }
+        let entry = self.function.block(0).insts.into_iter();
+        entry.filter(|inst| matches!(inst.name, "PLEA32r" | "PLEA64r")).map(|inst| (inst, 0)).collect()
+    }
+
     fn has_memory_operands(&self) -> bool {
         true
     }
