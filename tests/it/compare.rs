@@ -2,6 +2,7 @@
 
 use crate::support::{Scratch, fail, llvm, mcnf, output, succeed, target, text_size};
 use serde_json::{Value, json};
+use std::os::unix::fs::PermissionsExt;
 use std::process::Command;
 
 /// Keeps more values alive across calls than any target has registers for.
@@ -28,6 +29,25 @@ int main(int count, char **words) { printf("%u %s\n", churn(50), words[count - 1
 fn compare(scratch: &Scratch, arguments: &[&str]) -> Command {
     let mut command = mcnf();
     command.current_dir(scratch.path("")).arg("compare").args(arguments);
+    command
+}
+
+/// Compares two files, with an llc under which linear scan allocates `hard.ll` in the flow allocator's place.
+pub fn with_takeover(scratch: &Scratch) -> Command {
+    scratch.write("easy.ll", "define i32 @easy(i32 %x) { ret i32 %x }");
+    scratch.write("hard.ll", "define i32 @tight(i32 %x) { ret i32 %x }");
+    let script = format!(
+        r#"#!/bin/bash
+for word; do
+  [[ -f $word ]] && grep -q @tight "$word" && set -- "${{@/#-regalloc=mcnf/-regalloc=linear-scan}}"
+done
+exec {:?} "$@"
+"#,
+        llvm("llc").get_program()
+    );
+    std::fs::set_permissions(scratch.write("llc", script), PermissionsExt::from_mode(0o755)).unwrap();
+    let mut command = compare(scratch, &["-c", "linear-scan", "-c", "mcnf", "easy.ll", "hard.ll"]);
+    command.env("MCNF_LLVM_BINDIR", scratch.path(""));
     command
 }
 
@@ -85,6 +105,20 @@ fn the_text_lists_the_functions_that_change() {
     scratch.write("a.cpp", PRESSURE);
     let text = succeed(&mut compare(&scratch, &["-t", "i386", "-c", "fast", "a.cpp"]));
     assert_says(&text, &["1 file, 2 functions", "Functions that lose most with fast", "churn(unsigned int)"]);
+}
+
+#[test]
+fn functions_left_to_linear_scan_are_counted_and_named() {
+    let scratch = Scratch::default();
+    let (report, _) = report(with_takeover(&scratch).arg("--json"));
+    assert_eq!(column(&report["configurations"], "left_to_linear_scan"), json!([[], [], [1]]));
+    assert_eq!(report["functions"][1]["name"], "tight");
+
+    let text = succeed(&mut with_takeover(&scratch));
+    let (overview, list) = text.split_once("Left to linear scan by mcnf (1)").expect(&text);
+    assert_says(overview, &["by linear scan"]);
+    assert!(list.contains("tight") && list.contains("hard.ll") && !list.contains("easy"), "{text}");
+    assert!(!succeed(&mut compare(&scratch, &["-c", "linear-scan", "-c", "mcnf", "hard.ll"])).contains("linear scan"));
 }
 
 #[test]

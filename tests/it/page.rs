@@ -1,6 +1,6 @@
 //! The page of `mcnf compare --html`, used in headless Chromium.
 
-use crate::compare::PRESSURE;
+use crate::compare::{PRESSURE, with_takeover};
 use crate::support::{Scratch, fail, mcnf, succeed};
 use std::fs;
 use std::os::unix::fs::MetadataExt;
@@ -22,6 +22,11 @@ fn browse(scratch: &Scratch, page: &str, script: &str) -> String {
     succeed(chromium.arg(format!("--user-data-dir={}", scratch.path("profile").display())).arg(path))
 }
 
+/// What a script left on the body.
+fn verdict(document: &str) -> Option<&str> {
+    document.split("data-verdict=\"").nth(1)?.split('"').next()
+}
+
 #[test]
 fn the_page_works_and_names_stay_text() {
     let scratch = Scratch::default();
@@ -33,8 +38,22 @@ fn the_page_works_and_names_stay_text() {
     assert!(!page.contains("<img"));
     let markup = serde_json::to_string(MARKUP).unwrap().replace('<', "\\u003c");
     let document = browse(&scratch, &page, &format!("const markup = {markup};\n{}", include_str!("page.js")));
-    let verdict = document.split("data-verdict=\"").nth(1).and_then(|rest| rest.split('"').next());
-    assert_eq!(verdict, Some("passed"));
+    assert_eq!(verdict(&document), Some("passed"));
+}
+
+#[test]
+fn the_page_names_the_functions_left_to_linear_scan() {
+    let scratch = Scratch::default();
+    succeed(with_takeover(&scratch).args(["--html", "page.html"]));
+    let script = r##"
+        document.querySelector("#scanned button").click();
+        const seen = ["scanned", "function-facts"].map((id) => byId(id).textContent);
+        const counts = byId("allocators").textContent.includes("by linear scan");
+        document.body.dataset.verdict = [...errors, ...seen, counts, !byId("pictures").hidden].join("|");"##;
+    let document = browse(&scratch, &fs::read_to_string(scratch.path("page.html")).unwrap(), script);
+    let expected = "mcnf left 1 function to linear scan: tight|\
+        hard.ll. mcnf found no allocation, and left it to linear scan.|true|true";
+    assert_eq!(verdict(&document), Some(expected));
 }
 
 #[test]

@@ -6,10 +6,10 @@
 use super::residence::Residence;
 use crate::measure::{Configuration, Statistics};
 use anyhow::{Context, Result, anyhow, bail};
-use mcnf::dump;
 use mcnf::flow::Progress;
 use mcnf::options::Options;
 use mcnf::problem::{Objective, Problem};
+use mcnf::{allocators, dump};
 use serde::Serialize;
 use std::path::Path;
 
@@ -24,7 +24,10 @@ pub struct Replay {
 /// `compiled` is what the plugin said of the function.
 pub fn of(directory: &Path, symbol: &str, configuration: &Configuration, compiled: &Statistics) -> Result<Replay> {
     let Options { allocator, mut settings, .. } = options(configuration)?;
-    let allocator = allocator.context("the allocator is not the plugin's")?;
+    let mut allocator = allocator.context("the allocator is not the plugin's")?;
+    if compiled.is_left_to_linear_scan(configuration) {
+        allocator = allocators::named(&compiled.allocator).map_err(|complaint| anyhow!(complaint))?;
+    }
     // A time limit would stop elsewhere this time, so the count of iterations stands in for it.
     if settings.time_limit.take().is_some() {
         settings.iterations = compiled.iterations.unwrap_or_default();

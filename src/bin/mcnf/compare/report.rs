@@ -3,7 +3,7 @@
 //! A change is always against stock's figure for the same files, so a file that fails cannot pass for a gain.
 
 use super::Compiled;
-use crate::measure::{Behaviour, Configuration, Function, Totals, Traffic};
+use crate::measure::{Behaviour, Configuration, Function, Statistics, Totals, Traffic};
 use crate::table::ratio;
 use crate::{locate, process};
 use serde::Serialize;
@@ -34,6 +34,8 @@ pub struct Row {
     #[serde(flatten)]
     pub totals: Option<Totals>,
     pub failed_files: usize,
+    /// The functions for which the flow allocator found no allocation, as indices into the report's.
+    pub left_to_linear_scan: Vec<usize>,
     pub size_ratio: Option<f64>,
     pub compile_time_ratio: Option<f64>,
     pub behaviour: Option<Behaviour>,
@@ -89,6 +91,11 @@ impl FunctionRow {
         self.symbol == OUTLINED
     }
 
+    /// What the plugin said of the function.
+    pub fn statistics(&self, configuration: usize) -> Option<&Statistics> {
+        self.builds[configuration].as_ref()?.statistics.as_ref()
+    }
+
     /// Bytes more than stock's.
     pub fn growth(&self, configuration: usize) -> Option<i64> {
         Some(self.builds[configuration].as_ref()?.bytes as i64 - self.builds[0].as_ref()?.bytes as i64)
@@ -101,12 +108,14 @@ impl Report {
             name: file.module.input.name.clone(),
             text_bytes: file.builds.iter().map(|build| Some(build.as_ref()?.measurement.totals.text_bytes)).collect(),
         };
+        let functions: Vec<_> = files.iter().enumerate().flat_map(|(index, file)| function_rows(index, file)).collect();
+        let rows = configurations.iter().enumerate().map(|(index, it)| row(files, &functions, index, it));
         Report {
             version: VERSION,
             llvm: env!("MCNF_LLVM_VERSION"),
-            configurations: configurations.iter().enumerate().map(|(index, it)| row(files, index, it)).collect(),
+            configurations: rows.collect(),
             files: files.iter().map(file_row).collect(),
-            functions: files.iter().enumerate().flat_map(|(index, file)| function_rows(index, file)).collect(),
+            functions,
             messages,
         }
     }
@@ -132,13 +141,17 @@ impl Report {
     }
 }
 
-fn row(files: &[Compiled], index: usize, configuration: &Configuration) -> Row {
+fn row(files: &[Compiled], functions: &[FunctionRow], index: usize, configuration: &Configuration) -> Row {
     let built: Vec<_> = files.iter().filter_map(|file| Some((file.builds[index].as_ref()?, file.stock()))).collect();
     let totals: Totals = built.iter().map(|(build, _)| &build.measurement.totals).sum();
     let stock: Totals = built.iter().map(|(_, stock)| &stock.measurement.totals).sum();
+    let is_scanned = |&function: &usize| {
+        functions[function].statistics(index).is_some_and(|it| it.is_left_to_linear_scan(configuration))
+    };
     Row {
         name: configuration.name.clone(),
         failed_files: files.len() - built.len(),
+        left_to_linear_scan: (0..functions.len()).filter(is_scanned).collect(),
         size_ratio: ratio(totals.text_bytes as f64, stock.text_bytes as f64),
         compile_time_ratio: ratio(totals.usage.cpu_seconds, stock.usage.cpu_seconds),
         totals: (!built.is_empty()).then_some(totals),

@@ -29,6 +29,7 @@ pub fn render(report: &Report, top: usize) -> String {
         }
     }
     sections.extend((0..report.configurations.len()).filter_map(|index| fallbacks(report, index)));
+    sections.extend(report.configurations.iter().filter_map(|row| left_to_linear_scan(report, row)));
     sections.join("\n")
 }
 
@@ -48,8 +49,8 @@ pub fn messages(messages: &Messages) -> String {
 fn overview(rows: &[Row]) -> String {
     #[rustfmt::skip]
     let mut table = Table::new(1, &[
-        "allocator", ".text", "change", "spills", "reloads", "moves", "CPU s", "CPU", "fallbacks", "proved gap",
-        "optimal", "output", "failed files",
+        "allocator", ".text", "change", "spills", "reloads", "moves", "CPU s", "CPU", "fallbacks", "by linear scan",
+        "proved gap", "optimal", "output", "failed files",
     ]);
     for (index, row) in rows.iter().enumerate() {
         let totals = row.totals.as_ref();
@@ -64,6 +65,7 @@ fn overview(rows: &[Row]) -> String {
             cell(totals, |totals| format!("{:.2}", totals.usage.cpu_seconds)),
             cell(row.compile_time_ratio.filter(|_| index > 0), times),
             cell(totals, |totals| totals.fallbacks.to_string()),
+            cell(Some(row.left_to_linear_scan.len()).filter(|&count| count > 0), |count| count.to_string()),
             cell(proof, |proof| format!("{:.2}%", proof.gap_percent)),
             cell(proof, |proof| format!("{}/{}", proof.optimal, proof.functions)),
             cell(row.behaviour.as_ref(), Behaviour::word),
@@ -94,7 +96,7 @@ fn functions(report: &Report, rows: &[&FunctionRow], focus: usize) -> String {
 fn fallbacks(report: &Report, index: usize) -> Option<String> {
     let mut reasons: BTreeMap<&str, Vec<&str>> = BTreeMap::new();
     for row in &report.functions {
-        let reason = row.builds[index].as_ref().and_then(|it| it.statistics.as_ref()?.fallback.as_deref());
+        let reason = row.statistics(index).and_then(|it| it.fallback.as_deref());
         reason.into_iter().for_each(|reason| reasons.entry(reason).or_default().push(&row.name));
     }
     let mut table = Table::new(2, &["reason", "first function", "functions"]);
@@ -103,6 +105,16 @@ fn fallbacks(report: &Report, index: usize) -> Option<String> {
         .for_each(|(reason, names)| table.row([printable(reason), shorten(names[0]), names.len().to_string()]));
     (!reasons.is_empty())
         .then(|| format!("Left to greedy by {}\n{}", report.configurations[index].name, table.render()))
+}
+
+/// The functions that linear scan allocated in the flow allocator's place, if there are any.
+fn left_to_linear_scan(report: &Report, row: &Row) -> Option<String> {
+    let mut table = Table::new(2, &["function", "file"]);
+    for function in row.left_to_linear_scan.iter().map(|&index| &report.functions[index]) {
+        table.row([shorten(&function.name), shorten(&report.files[function.file].name)]);
+    }
+    let count = row.left_to_linear_scan.len();
+    (count > 0).then(|| format!("Left to linear scan by {} ({count})\n{}", row.name, table.render()))
 }
 
 fn shorten(name: &str) -> String {

@@ -36,6 +36,11 @@ impl Configuration {
         OURS.contains(&self.allocator.as_str()) || self.flags.iter().any(|flag| flag.starts_with(PLUGIN_PREFIX))
     }
 
+    /// Whether it asks for the flow allocator.
+    pub fn is_flow(&self) -> bool {
+        self.allocator == "mcnf"
+    }
+
     /// Adds a flag, unless it is there already or is the plugin's and the plugin is not loaded.
     pub fn with(mut self, flag: &str) -> Configuration {
         if (self.needs_plugin() || !flag.starts_with(PLUGIN_PREFIX)) && !self.flags.iter().any(|own| own == flag) {

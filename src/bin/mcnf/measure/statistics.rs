@@ -1,5 +1,6 @@
 //! Reads what the plugin wrote with `-mcnf-stats`, and sums up how close to the optimum it proved itself.
 
+use super::Configuration;
 use anyhow::{Context, Result};
 use serde::{Deserialize, Serialize};
 use std::io::ErrorKind;
@@ -39,6 +40,11 @@ impl Proof {
 }
 
 impl Statistics {
+    /// Whether the flow allocator was asked for and found no allocation, so that linear scan made the function's.
+    pub fn is_left_to_linear_scan(&self, configuration: &Configuration) -> bool {
+        configuration.is_flow() && self.allocator == "linear-scan" && self.fallback.is_none()
+    }
+
     /// `None` unless the progressive allocator did the function.
     pub fn proof(&self, function_bytes: u64) -> Option<Proof> {
         let (cost, bound) = self.cost.zip(self.lower_bound)?;
@@ -89,6 +95,16 @@ mod tests {
         proof.add(solved("mcnf", 300.0, 260.0).proof(0).unwrap());
         assert_eq!((proof.functions, proof.optimal), (2, 1));
         assert!((proof.gap_percent - 10.0).abs() < 1e-9);
+    }
+
+    #[test]
+    fn linear_scan_takes_over_only_from_the_flow_allocator() {
+        let took_over = |it: &Statistics, asked: &str| it.is_left_to_linear_scan(&asked.parse().unwrap());
+        let scanned = solved("linear-scan", 100.0, 0.0);
+        assert!(took_over(&scanned, "mcnf,iterations=0"));
+        assert!(!took_over(&scanned, "linear-scan"));
+        assert!(!took_over(&solved("mcnf", 100.0, 0.0), "mcnf"));
+        assert!(!took_over(&Statistics { fallback: Some("refused".into()), ..scanned }, "mcnf"));
     }
 
     #[test]

@@ -34,12 +34,21 @@ function showAllocators() {
     ...trafficColumns((row) => row),
     { title: "CPU s", value: (row) => row.cpu_seconds, format: (n) => n.toFixed(2) },
     { title: "fallbacks", value: (row) => row.fallbacks, help: "Functions left to greedy" },
+    { title: "by linear scan", value: (row) => row.left_to_linear_scan.length || null, help: "Functions for which mcnf found no allocation" },
     { title: "gap", value: (row) => row.proof?.gap_percent, format: unsignedPercent, help: "Proved distance from the model's optimum" },
     { title: "output", value: (row) => row.behaviour?.verdict, format: String },
     { title: "failed files", value: (row) => row.failed_files || null },
   ];
   new SortableTable(byId("allocators")).show(columns, configurations);
   byId("tradeoff").append(tradeoffChart(configurations, focus));
+}
+
+function showLeftToLinearScan() {
+  const link = (index) => [" ", html("button", { click: () => choose(index) }, functions[index].name)];
+  const line = ({ name, left_to_linear_scan: indices }) =>
+    indices.length ? html("p", {}, `${name} left ${counted(indices.length, "function")} to linear scan:`, indices.map(link)) : null;
+  fill(byId("scanned"), {}, configurations.map(line));
+  byId("scanned").hidden = !byId("scanned").children.length;
 }
 
 function showFiles() {
@@ -96,6 +105,7 @@ function showFunction() {
 function factsOf(row, { name, figures, detail }) {
   const { cost, lower_bound: bound, fallback } = figures?.statistics ?? {};
   if (fallback) return `${name} left it to greedy: ${fallback}.`;
+  if (configurations[choice.right].left_to_linear_scan.includes(row.index)) return `${name} found no allocation, and left it to linear scan.`;
   if (!details[row.index]) return "It has no listing here: name it with --function, or raise --detail.";
   if (detail?.no_replay) return `There are no pictures: ${detail.no_replay}.`;
   if (!detail?.replay) return "Only the plugin's allocators have pictures.";
@@ -124,6 +134,7 @@ listen();
 showHeadline();
 showMessages();
 showAllocators();
+showLeftToLinearScan();
 showFunctions();
 showFunction();
 showFiles();
