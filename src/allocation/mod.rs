@@ -1,9 +1,13 @@
 //! The answer to a [`Problem`] as plain data: a place per operand, and the moves, loads and stores to insert.
 
 mod neighbours;
+mod prune;
 mod shuffle;
 mod slots;
+#[cfg(test)]
+mod tests;
 
+pub(crate) use prune::prune;
 pub use shuffle::sequence;
 
 use crate::problem::{BlockId, Home, Lanes, Place, Problem, Var};
@@ -56,6 +60,12 @@ impl Allocation {
         edits.sort_by_key(|edit| (edit.block, edit.position));
         let slots = slots::assign(problem, &places, &edits);
         Allocation { places, edits, slots }
+    }
+
+    /// The same without the edits that nothing reads. Every allocator makes its answer this way.
+    pub(crate) fn without_dead_code(problem: &Problem, mut places: Vec<Place>, mut edits: Vec<Edit>) -> Allocation {
+        prune(problem, &mut places, &mut edits);
+        Allocation::new(problem, places, edits)
     }
 
     /// The edits of one block.

@@ -1,5 +1,6 @@
 //! The multi-commodity network flow allocator (Koes 2009, chapters 3, 5 and 6).
 
+mod candidate;
 mod charges;
 mod cliques;
 mod concord;
@@ -21,10 +22,10 @@ mod ties;
 
 use crate::allocation::{Allocation, Unallocatable};
 use crate::problem::Problem;
+use candidate::Candidate;
 use kernel::Simd;
 use network::Network;
 use router::Router;
-use routing::Routing;
 use std::str::FromStr;
 use std::time::Duration;
 
@@ -92,7 +93,7 @@ pub struct Progress {
 pub struct Solution {
     pub allocation: Allocation,
     pub cost: i64,
-    /// No flow in the network costs less.
+    /// No flow in the network costs less, and nor does the allocation.
     pub lower_bound: i64,
     pub iterations: u32,
 }
@@ -109,9 +110,9 @@ pub fn solve_observed(
 ) -> Result<Solution, Unallocatable> {
     let network = Network::new(problem)?;
     let router = || Router::new(settings.simd);
-    let iterative = || iterative::allocate(&network, &mut router(), None);
-    let simultaneous = || simultaneous::allocate(&network, &mut router());
-    let mut routing = match settings.solver {
+    let iterative = || Ok(Candidate::of(&mut iterative::allocate(&network, &mut router(), None)?));
+    let simultaneous = || Ok(Candidate::of(&mut simultaneous::allocate(&network, &mut router())?));
+    let best = match settings.solver {
         Solver::Progressive => return progressive::solve(&network, settings, observe),
         #[cfg(feature = "exact")]
         Solver::Exact => return exact::solve(&network, settings, observe),
@@ -119,16 +120,16 @@ pub fn solve_observed(
         Solver::Simultaneous => simultaneous()?,
         Solver::Hybrid => cheaper(iterative(), simultaneous())?,
     };
-    let (cost, lower_bound) = (routing.cost(), network.floor());
-    observe(Progress { iteration: 0, cost, lower_bound });
-    Ok(Solution { allocation: network.allocation(&routing.states), cost, lower_bound, iterations: 0 })
+    let progress = best.progress(0, network.floor());
+    observe(progress);
+    Ok(best.solution(&network, progress))
 }
 
-type Attempt<'n> = Result<Routing<'n>, Unallocatable>;
+type Attempt = Result<Candidate, Unallocatable>;
 
-fn cheaper<'n>(first: Attempt<'n>, second: Attempt<'n>) -> Attempt<'n> {
+fn cheaper(first: Attempt, second: Attempt) -> Attempt {
     match (first, second) {
-        (Ok(mut first), Ok(mut second)) => Ok(if second.cost() < first.cost() { second } else { first }),
+        (Ok(first), Ok(second)) => Ok(if second.cost < first.cost { second } else { first }),
         (first, second) => first.or(second),
     }
 }

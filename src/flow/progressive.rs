@@ -3,6 +3,7 @@
 //! An iteration does not depend on how many are to follow, so more of them never give a higher cost. It is one sweep of
 //! the local search, and as many steps of the relaxation as that sweep's work has earned.
 
+use super::candidate::Candidate;
 use super::network::Network;
 use super::relax::Relaxation;
 use super::router::Router;
@@ -11,6 +12,7 @@ use super::search::Search;
 use super::{Progress, Settings, Solution, iterative, simultaneous};
 use crate::allocation::Unallocatable;
 use crate::stats::gap_percent;
+use cranelift_entity::EntitySet;
 use std::time::Instant;
 
 /// For so many iterations the bound gets only its least share of the work, since the search gains most early.
@@ -30,6 +32,8 @@ const PRICED_SWEEPS: u32 = 10;
 /// A sweep mostly sees a long variable through a window, so once in so many iterations each is routed whole.
 const TIDY_PERIOD: u32 = 10;
 const TWIN_SWEEPS: u32 = 8;
+/// A second try at polishing nearly always keeps the cost, and each routes every variable.
+const POLISH_TRIES: u32 = 3;
 
 pub fn solve(
     network: &Network,
@@ -43,46 +47,85 @@ pub fn solve(
         .or_else(|_| iterative::allocate(network, &mut router, None))?;
     let mut prover = Prover { network, settings, relaxation: None, earned: 0, counted: router.work };
     let mut search = Search::new(routing, router);
-    let mut progress = Progress { iteration: 0, cost: search.routing.cost(), lower_bound: network.floor() };
+    let mut best = Candidate::of(&mut search.routing);
+    let mut progress = best.progress(0, network.floor());
     let is_done = |progress: &Progress| {
         gap_percent(progress.cost, progress.lower_bound) <= settings.gap
             || settings.time_limit.is_some_and(|limit| started.elapsed() >= limit)
     };
     observe(progress);
     while progress.iteration < settings.iterations && !is_done(&progress) {
-        if progress.iteration == 0 {
-            search.tidy();
-        }
-        search.sweep();
-        if (progress.iteration + 1).is_multiple_of(TIDY_PERIOD) {
-            search.tidy();
-        }
-        progress = Progress { iteration: progress.iteration + 1, cost: search.routing.cost(), ..progress };
-        prover.earn(search.router.work, progress.iteration);
+        let iteration = progress.iteration + 1;
+        improve(&mut search, iteration);
+        keep_cheaper(&mut best, &mut search.routing);
+        progress = best.progress(iteration, progress.lower_bound);
+        prover.earn(search.router.work, iteration);
         while !is_done(&progress)
-            && let Some(bound) = prover.step(progress.cost)
+            && let Some(bound) = prover.step(search.routing.cost())
         {
-            progress.lower_bound = progress.lower_bound.max(bound);
+            progress = best.progress(iteration, progress.lower_bound.max(bound));
         }
-        if progress.iteration >= FIRST_PRICED
-            && progress.iteration.is_power_of_two()
+        if iteration >= FIRST_PRICED
+            && iteration.is_power_of_two()
             && !is_done(&progress)
             && let Some(mut rival) = prover.priced_flow()
-            && rival.cost() < progress.cost
+            && rival.cost() < search.routing.cost()
         {
-            (progress.cost, search.routing) = (rival.cost(), rival);
+            search.routing = rival;
+            keep_cheaper(&mut best, &mut search.routing);
+            progress = best.progress(iteration, progress.lower_bound);
         }
         observe(progress);
     }
     // An early proof settles the cost, but not yet which of the optimal flows suits the twins.
     if progress.cost == progress.lower_bound && !network.problem.twins.is_empty() {
         (progress.iteration..settings.iterations.min(TWIN_SWEEPS)).for_each(|_| search.sweep());
+        let swept = Candidate::of(&mut search.routing);
+        if swept.cost == best.cost {
+            best = swept;
+        }
     }
     if progress.iteration > 0 {
-        search.polish();
+        best = polished(best, &mut search);
     }
-    let allocation = network.allocation(&search.routing.states);
-    Ok(Solution { allocation, cost: progress.cost, lower_bound: progress.lower_bound, iterations: progress.iteration })
+    Ok(best.solution(network, progress))
+}
+
+/// The local search's part of an iteration. They count from one.
+fn improve(search: &mut Search, iteration: u32) {
+    if iteration == 1 {
+        search.tidy();
+    }
+    search.sweep();
+    if iteration.is_multiple_of(TIDY_PERIOD) {
+        search.tidy();
+    }
+}
+
+/// A cheaper flow can give a dearer allocation, by having less dead code. A tie goes to the later flow.
+fn keep_cheaper(best: &mut Candidate, routing: &mut Routing) {
+    let latest = Candidate::of(routing);
+    if latest.cost <= best.cost {
+        *best = latest;
+    }
+}
+
+/// Breaks the last ties. The cost must not even fall, or a longer run could end above this one. So where polishing
+/// changes the dead code, it starts again and leaves those variables alone.
+fn polished(best: Candidate, search: &mut Search) -> Candidate {
+    let mut fixed = EntitySet::new();
+    for _ in 0..POLISH_TRIES {
+        if search.routing.states != best.states {
+            search.routing = Routing::with_states(search.routing.network, best.states.clone());
+        }
+        search.polish_except(&fixed);
+        let polished = Candidate::of(&mut search.routing);
+        if polished.cost == best.cost {
+            return polished;
+        }
+        fixed.extend(best.pruned.iter().chain(&polished.pruned).copied());
+    }
+    best
 }
 
 /// Runs the relaxation on a budget. Work is counted in nodes visited, and a step visits them all.

@@ -5,6 +5,7 @@
 mod model;
 mod program;
 
+use super::candidate::Candidate;
 use super::network::{Link, Network, State, Step, indices};
 use super::routing::Routing;
 use super::{Progress, Settings, Solution, progressive};
@@ -37,12 +38,12 @@ pub fn solve(
         return Ok(best);
     }
     let verdict = optimise(network, settings.gap, settings.time_limit.map(|limit| started + limit));
-    if let Some(mut routing) = verdict.states.map(|states| Routing::with_states(network, states))
-        && routing.cost() < best.cost
+    if let Some(found) = verdict.states.map(|states| Candidate::of(&mut Routing::with_states(network, states)))
+        && found.cost < best.cost
     {
-        (best.cost, best.allocation) = (routing.cost(), network.allocation(&routing.states));
+        (best.cost, best.allocation) = (found.cost, found.allocation(network));
     }
-    best.lower_bound = best.lower_bound.max(verdict.lower_bound);
+    best.lower_bound = best.lower_bound.max(verdict.lower_bound).min(best.cost);
     best.iterations = best.iterations.saturating_add(1);
     observe(Progress { iteration: best.iterations, cost: best.cost, lower_bound: best.lower_bound });
     Ok(best)

@@ -167,8 +167,14 @@ impl Network<'_> {
         Some(stored + moved)
     }
 
-    /// The allocation that a state for every node stands for.
+    /// The allocation that a state for every node stands for, dead code included. It costs what the flow does.
     pub fn allocation(&self, states: &[State]) -> Allocation {
+        let (places, edits) = self.code(states);
+        Allocation::new(self.problem, places, edits)
+    }
+
+    /// The place of each operand in a flow, and its edits in order.
+    pub(super) fn code(&self, states: &[State]) -> (Vec<Place>, Vec<Edit>) {
         let mut places = vec![Place::OPEN; self.problem.operands.len()];
         let mut parallel = Vec::new();
         for piece in &self.pieces {
@@ -194,6 +200,6 @@ impl Network<'_> {
         for gap in parallel.chunk_by(|a, b| (a.block, a.position) == (b.block, b.position)) {
             sequence(self.problem, gap, &mut edits);
         }
-        Allocation::new(self.problem, places, edits)
+        (places, edits)
     }
 }

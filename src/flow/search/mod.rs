@@ -16,6 +16,7 @@ use super::network::{Network, indices};
 use super::router::{Router, Terms, Window};
 use super::routing::Routing;
 use crate::problem::{Lanes, Var, lanes_of};
+use cranelift_entity::EntitySet;
 use trial::Trial;
 
 /// A variable with more pieces than this is mostly reworked a window at a time.
@@ -114,10 +115,14 @@ impl<'n> Search<'n> {
     /// The same at an unchanged cost, and now ties also go against the stack: a reload is often as short as a move, but
     /// slower. The search itself does better for being free to wander between the two.
     pub fn polish(&mut self) {
+        self.polish_except(&EntitySet::new());
+    }
+
+    pub(super) fn polish_except(&mut self, fixed: &EntitySet<Var>) {
         let standing = |routing: &mut Routing| {
             (routing.cost(), routing.concord.discord() + routing.accesses() * i64::from(ACCESS_DISCORD))
         };
-        for var in self.network.commodities.keys() {
+        for var in self.network.commodities.keys().filter(|&var| !fixed.contains(var)) {
             let before = standing(&mut self.routing);
             let after = self.route_alone(var, ACCESS_DISCORD).then(|| standing(&mut self.routing));
             self.conclude(after.is_some_and(|after| after.0 == before.0 && after.1 <= before.1));
