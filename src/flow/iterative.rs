@@ -17,6 +17,8 @@ use std::ops::Range;
 const EVICTIONS_PER_OPERAND: usize = 50;
 /// The same where another allocator can be tried. Far fewer than this suffice unless they are going round in circles.
 const HASTY_EVICTIONS_PER_OPERAND: usize = 2;
+/// Fresh starts after the evictions have run out. Each is hasty, so together they add a third to a hopeless run.
+const RESTARTS: u64 = 8;
 /// How many pieces on each side of a conflict an evicted variable may change.
 const MARGIN: u32 = 8;
 /// Added to each length in ticks, so that being very short does not outrank being busy.
@@ -24,27 +26,37 @@ const BRIEF: u64 = 200;
 /// Once in so many contests a variable is routed whole, since the states at its window's ends may be the trouble.
 const PATIENCE: i32 = 16;
 
+/// Whether evictions go round in circles depends on which variables took their registers first. So a run that fails
+/// starts again with the variables in other orders.
 pub fn allocate<'n>(
     network: &'n Network<'n>,
     router: &mut Router,
     tolls: Option<&dyn Tolls>,
 ) -> Result<Routing<'n>, Unallocatable> {
-    allocate_within(network, router, tolls, EVICTIONS_PER_OPERAND)
+    let mut order = priority_order(network);
+    allocate_within(network, router, tolls, &order, EVICTIONS_PER_OPERAND).or_else(|error| {
+        let restart = |seed| {
+            fastrand::Rng::with_seed(seed).shuffle(&mut order);
+            allocate_within(network, router, tolls, &order, HASTY_EVICTIONS_PER_OPERAND).ok()
+        };
+        (0..RESTARTS).find_map(restart).ok_or(error)
+    })
 }
 
 /// Gives the same flow as [`allocate`], or gives up sooner.
 pub fn try_briefly<'n>(network: &'n Network<'n>, router: &mut Router) -> Result<Routing<'n>, Unallocatable> {
-    allocate_within(network, router, None, HASTY_EVICTIONS_PER_OPERAND)
+    allocate_within(network, router, None, &priority_order(network), HASTY_EVICTIONS_PER_OPERAND)
 }
 
 fn allocate_within<'n>(
     network: &'n Network<'n>,
     router: &mut Router,
     tolls: Option<&dyn Tolls>,
+    order: &[Var],
     evictions_per_operand: usize,
 ) -> Result<Routing<'n>, Unallocatable> {
     let mut routing = Routing::new(network);
-    let windows = priority_order(network).into_iter().map(|var| Window::whole(network, var));
+    let windows = order.iter().map(|&var| Window::whole(network, var));
     complete_within(&mut routing, router, tolls, windows, evictions_per_operand)?;
     Ok(routing)
 }

@@ -109,20 +109,31 @@ pub fn solve_observed(
     observe: &mut dyn FnMut(Progress),
 ) -> Result<Solution, Unallocatable> {
     let network = Network::new(problem)?;
+    solve_network(&network, settings, observe).or_else(|error| {
+        let wider = Network::with_early_loads(problem)?;
+        if wider.nodes.len() > network.nodes.len() { solve_network(&wider, settings, observe) } else { Err(error) }
+    })
+}
+
+fn solve_network(
+    network: &Network,
+    settings: &Settings,
+    observe: &mut dyn FnMut(Progress),
+) -> Result<Solution, Unallocatable> {
     let router = || Router::new(settings.simd);
-    let iterative = || Ok(Candidate::of(&mut iterative::allocate(&network, &mut router(), None)?));
-    let simultaneous = || Ok(Candidate::of(&mut simultaneous::allocate(&network, &mut router())?));
+    let iterative = || Ok(Candidate::of(&mut iterative::allocate(network, &mut router(), None)?));
+    let simultaneous = || Ok(Candidate::of(&mut simultaneous::allocate(network, &mut router())?));
     let best = match settings.solver {
-        Solver::Progressive => return progressive::solve(&network, settings, observe),
+        Solver::Progressive => return progressive::solve(network, settings, observe),
         #[cfg(feature = "exact")]
-        Solver::Exact => return exact::solve(&network, settings, observe),
+        Solver::Exact => return exact::solve(network, settings, observe),
         Solver::Iterative => iterative()?,
         Solver::Simultaneous => simultaneous()?,
         Solver::Hybrid => cheaper(iterative(), simultaneous())?,
     };
     let progress = best.progress(0, network.floor());
     observe(progress);
-    Ok(best.solution(&network, progress))
+    Ok(best.solution(network, progress))
 }
 
 type Attempt = Result<Candidate, Unallocatable>;

@@ -1,13 +1,15 @@
 //! Builds the network.
 //!
 //! A variable gets a crossbar before and after each instruction that names it, at both ends of each block that it is
-//! live across, and before the first call of each stretch between those. Nowhere else can it change its state.
+//! live across, and before the first call of each stretch between those. Nowhere else can it change its state,
+//! unless the network has *early loads*: see [`Network::with_early_loads`].
 
 use super::{ClassTables, Commodity, Link, Network, Node, Piece, tick_after};
 use crate::allocation::Unallocatable;
 use crate::flow::kernel::INFINITE;
 use crate::problem::{
-    BlockId, ClassId, Cost, InstId, InstKind, Lanes, Liveness, MAX_LANES, Problem, Role, Transfer, Var, lanes_of,
+    BlockId, ClassId, Cost, InstId, InstKind, Lanes, Liveness, MAX_LANES, Problem, Role, Transfer, Var, Variable,
+    lanes_of,
 };
 use cranelift_entity::{PrimaryMap, SecondaryMap};
 use std::ops::Range;
@@ -33,12 +35,15 @@ struct Builder<'p> {
     next_call: Vec<u32>,
     /// Each block's first and last open gap.
     open: PrimaryMap<BlockId, Option<(u32, u32)>>,
+    early_loads: bool,
 }
 
 /// The piece being built.
 struct Cursor {
     block: BlockId,
     class: ClassId,
+    /// The variable gets a crossbar before the flags become live.
+    loads_early: bool,
     first_node: u32,
     entered: bool,
     /// The first gap that has not been considered for a crossbar.
@@ -49,6 +54,17 @@ struct Cursor {
 
 impl<'p> Network<'p> {
     pub fn new(problem: &'p Problem) -> Result<Network<'p>, Unallocatable> {
+        Network::build(problem, false)
+    }
+
+    /// A variable that cannot be loaded while the flags are live gets one more crossbar in each stretch that ends with
+    /// live flags, at the last gap where they are dead. Without it the variable must hold a register from the start of
+    /// the stretch, even across a call.
+    pub(in crate::flow) fn with_early_loads(problem: &'p Problem) -> Result<Network<'p>, Unallocatable> {
+        Network::build(problem, true)
+    }
+
+    fn build(problem: &'p Problem, early_loads: bool) -> Result<Network<'p>, Unallocatable> {
         let weights: PrimaryMap<InstId, u32> =
             problem.blocks.values().flat_map(|block| block.insts().map(|_| block.weight)).collect();
         let scale = scale(problem)?;
@@ -74,6 +90,7 @@ impl<'p> Network<'p> {
             barred: problem.classes.keys().map(|class| barred(problem, class)).collect(),
             next_call: next_calls(problem),
             open: problem.blocks.keys().map(|block| open_gaps(problem, block)).collect(),
+            early_loads,
         };
         builder.add_commodities();
         Ok(builder.network)
@@ -194,7 +211,10 @@ impl Builder<'_> {
         let first_node = self.network.nodes.len() as u32;
         let entered = events.first().is_none_or(|event| event.read.is_some());
         let position = self.open[block].map_or(insts.end, |(first, _)| first);
-        let mut cursor = Cursor { block, class, first_node, entered, position, shared: smallvec::SmallVec::new() };
+        let Variable { load, load_keeping_flags, .. } = problem.variables[var];
+        let loads_early = self.early_loads && load.lanes & !load_keeping_flags.lanes != 0;
+        let shared = smallvec::SmallVec::new();
+        let mut cursor = Cursor { block, class, loads_early, first_node, entered, position, shared };
         if entered {
             self.open_node(Link::Enter, tick_after(block, insts.start) - 1);
         }
@@ -244,7 +264,12 @@ impl Builder<'_> {
         let Some((first, last)) = open.clone().next().zip(open.clone().next_back()) else { return };
         let call = self.next_call[first as usize];
         let call = (first < call && call < last && problem.gap(block, call).open).then_some(call);
-        for position in [Some(first), call, (first < last).then_some(last)].into_iter().flatten() {
+        let flags_are_dead = |&position: &u32| !problem.gap(block, position).flags_live;
+        let early = if cursor.loads_early { open.rev().find(flags_are_dead) } else { None };
+        let mut positions: smallvec::SmallVec<[u32; 4]> = [first, last].into_iter().chain(call).chain(early).collect();
+        positions.sort_unstable();
+        positions.dedup();
+        for position in positions {
             let gap = problem.gap(block, position);
             let held = problem.lanes_in(gap.held, cursor.class);
             self.close_node(cursor, tick_after(block, position));

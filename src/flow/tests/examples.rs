@@ -93,6 +93,23 @@ fn the_first_stack_slot_pays_for_the_frame() {
     proves(&b.finish(), 2 * (3 + 4 + 5 + 4 + 3) + 7);
 }
 
+/// The call destroys every register, and the constant cannot be made again once the flags are live.
+#[test]
+fn a_constant_is_loaded_between_a_call_and_live_flags() {
+    let mut b = Builder::new(2);
+    let constant = b.constant(bytes(2));
+    b.problem.variables[constant].load_keeping_flags = Transfer::IMPOSSIBLE;
+    b.call(0b11);
+    b.inst(&[], &[]);
+    b.gap.flags_live = true;
+    b.inst(&[], &[constant]);
+    let problem = b.finish();
+    assert!(iterative::allocate(&Network::new(&problem).unwrap(), &mut Router::new(Default::default()), None).is_err());
+    for solver in HEURISTICS {
+        assert_eq!(checked(&problem, &effort(solver, 5)).0.cost, 5 + 2 + 3 + 3, "{solver:?}");
+    }
+}
+
 #[test]
 fn evictions_that_go_round_in_circles_are_given_up_early() {
     let mut b = Builder::new(2);

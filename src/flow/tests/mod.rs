@@ -11,7 +11,7 @@ use super::relax::Relaxation;
 use super::{Progress, Settings, Solution, Solver, simultaneous, solve_observed};
 use crate::check::check;
 use crate::problem::Problem;
-use crate::testing::{Shape, random_problem};
+use crate::testing::{Features, Shape, random_problem};
 
 const HEURISTICS: [Solver; 4] = [Solver::Progressive, Solver::Hybrid, Solver::Iterative, Solver::Simultaneous];
 
@@ -48,6 +48,25 @@ fn every_solver_gives_a_correct_allocation_at_the_cost_it_claims() {
             HEURISTICS.map(|solver| checked(&problem, &effort(solver, 5)).0);
         assert_eq!(hybrid.cost, iterative.cost.min(simultaneous.cost));
         assert!(progressive.cost <= iterative.cost && progressive.lower_bound <= hybrid.cost, "{}", problem.name);
+    }
+}
+
+/// A problem with every feature and the fewest registers.
+fn cramped_problem(seed: u64) -> Problem {
+    Shape { registers: 3, features: Features::ALL, ..Shape::random(seed) }.generate(seed).problem
+}
+
+#[test]
+fn constants_that_live_flags_keep_from_loading_get_a_first_solution() {
+    for problem in [1043, 3663, 4436, 4542, 4756, 4762].map(cramped_problem) {
+        checked(&problem, &effort(Solver::Progressive, 0));
+    }
+}
+
+#[test]
+fn evictions_that_go_round_in_circles_end_in_another_order() {
+    for problem in [2382, 2570].map(cramped_problem) {
+        checked(&problem, &effort(Solver::Iterative, 0));
     }
 }
 
