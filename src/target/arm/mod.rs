@@ -199,7 +199,8 @@ impl Target for Arm<'_> {
         let mut loose = Vec::new();
         for inst in self.function.blocks().iter().flat_map(|block| &block.insts).filter(|inst| inst.traits.is_pseudo) {
             let is_loose = |&at: &usize| {
-                inst.operands[at].reg.is_physical() && self.function.opcode_class(inst.opcode, at).is_some_and(takes_high)
+                inst.operands[at].reg.is_physical()
+                    && self.function.opcode_class(inst.opcode, at).is_some_and(takes_high)
             };
             loose.extend((0..inst.operands.len()).filter(is_loose).map(|at| (inst.clone(), at)));
         }
