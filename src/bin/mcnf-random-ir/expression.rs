@@ -1,8 +1,8 @@
 //! Random expressions. Each is defined for all inputs: shifts are masked, divisors and conversions guarded.
 
-use crate::emit::{Kind, Value};
-use crate::function::{Body, WORD};
-use inkwell::types::{BasicType, VectorType};
+use crate::emit::{Kind, Value, WORD};
+use crate::function::Body;
+use inkwell::types::VectorType;
 use inkwell::values::InstructionOpcode::*;
 use inkwell::values::IntValue;
 use inkwell::{FloatPredicate, IntPredicate};
@@ -45,6 +45,7 @@ impl<'c> Body<'c, '_> {
             (_, Kind::Int(bits)) => self.integer(bits, rest),
             (_, Kind::Float(bits)) => self.float(bits, rest),
             (_, Kind::Vector(lane)) => self.vector(lane, rest),
+            (_, Kind::Wide(shape)) => self.wide(shape, rest),
         }
     }
 
@@ -72,18 +73,18 @@ impl<'c> Body<'c, '_> {
 
     /// Joins two values so that both matter.
     pub fn mix(&self, kind: Kind, left: Value<'c>, right: Value<'c>) -> Value<'c> {
-        let opcodes: &[_] = if matches!(kind, Kind::Float(_)) { &[FAdd, FSub] } else { &[Add, Sub, Xor] };
+        let opcodes: &[_] = match kind {
+            Kind::Float(_) => &[FAdd, FSub],
+            Kind::Wide(shape) if shape.is_mask() => &[Xor],
+            _ => &[Add, Sub, Xor],
+        };
         let (left, right) = if self.one_in(4) { (right, left) } else { (left, right) };
         self.emit.binary(self.pick(opcodes), left, right)
     }
 
     /// The same value by way of empty inline assembly, which ties an input to an output.
     pub fn hidden(&self, value: Value<'c>) -> Value<'c> {
-        let signature = value.get_type().fn_type(&[value.get_type().into()], false);
-        let code =
-            self.emit.context.create_inline_asm(signature, String::new(), "=r,0".into(), false, false, None, false);
-        let call = self.emit.builder.build_indirect_call(signature, code, &[value.into()], "").unwrap();
-        call.try_as_basic_value().unwrap_basic()
+        self.emit.assembly(String::new(), "=r,0".into(), &[value], false).expect("an input is tied to an output")
     }
 
     /// What an instruction can take directly: a register, an immediate or memory.
@@ -132,7 +133,7 @@ impl<'c> Body<'c, '_> {
                 &[value, self.pick(&[value, self.leaf(kind)]), self.operand(kind)],
             ),
             1 if bits > 8 => emit.intrinsic("bswap", &[value]),
-            2 if bits == 32 => self.hidden(value),
+            2 if bits == 32 && self.subtarget.architecture.has_word_operands => self.hidden(value),
             3 if bits < 64 => {
                 let (wide, signed) = (Kind::Int(2 * bits), self.one_in(2));
                 let [a, b] = [value, self.leaf(kind)].map(|factor| emit.resize(factor, 2 * bits, signed));
@@ -143,8 +144,8 @@ impl<'c> Body<'c, '_> {
             }
             5 => {
                 let name = self.pick(&["uadd.with.overflow", "usub.with.overflow", "sadd.with.overflow"]);
-                let pair = emit.intrinsic(name, &[value, self.operand(kind)]).into_struct_value();
-                let [sum, carry] = [0, 1].map(|index| emit.builder.build_extract_value(pair, index, "").unwrap());
+                let pair = emit.intrinsic(name, &[value, self.operand(kind)]);
+                let [sum, carry] = [0, 1].map(|index| emit.field(pair, index));
                 emit.binary(Add, sum, emit.resize(carry, bits, false))
             }
             _ => emit.intrinsic(self.pick(&["smin", "umax", "uadd.sat", "usub.sat"]), &[value, self.operand(kind)]),
@@ -165,6 +166,7 @@ impl<'c> Body<'c, '_> {
             Kind::Vector(lane) => {
                 emit.builder.build_extract_element(value.into_vector_value(), self.lane(lane), "").unwrap()
             }
+            Kind::Wide(shape) => self.reduced(shape, value),
             _ => value,
         };
         emit.resize(integer, bits, self.one_in(2))

@@ -2,74 +2,102 @@
 //!
 //! Every cycle passes through an edge that burns fuel, and a function calls only earlier ones, so a program ends.
 
-use crate::emit::{Emitter, Kind, Value};
+use crate::calls::Callee;
+use crate::emit::{Emitter, Kind, Shape, Value, WORD};
+use crate::exceptions::Catching;
+use crate::feature::Feature;
+use crate::intrinsics;
+use crate::subtarget::Subtarget;
+use clap::ValueEnum;
 use fastrand::Rng;
 use inkwell::IntPredicate;
-use inkwell::attributes::{Attribute, AttributeLoc};
 use inkwell::basic_block::BasicBlock;
-use inkwell::context::Context;
-use inkwell::module::{Linkage, Module};
-use inkwell::types::{BasicMetadataTypeEnum, BasicType};
+use inkwell::values::FunctionValue;
 use inkwell::values::InstructionOpcode::{Add, And, BitCast, LShr, Mul, Xor};
-use inkwell::values::{BasicMetadataValueEnum, FunctionValue};
-use std::cell::RefCell;
+use std::cell::{Cell, RefCell};
 
-pub const WORD: Kind = Kind::Int(32);
 const INTEGERS: [Kind; 6] = [Kind::Int(8), Kind::Int(16), WORD, WORD, WORD, Kind::Int(64)];
-const FAST_CONVENTION: u32 = 8;
-
-#[derive(Clone)]
-struct Callee<'c> {
-    function: FunctionValue<'c>,
-    parameters: Vec<Kind>,
-    result: Kind,
-}
+/// The features that have statements of their own, the commoner ones repeated.
+const STATEMENT_FEATURES: [Feature; 8] = {
+    use Feature::*;
+    [Exceptions, Assembly, Assembly, Intrinsics, Intrinsics, Loops, Idioms, Idioms]
+};
 
 /// The state of the function being built.
 pub struct Body<'c, 'm> {
     pub emit: Emitter<'c, 'm>,
+    pub subtarget: &'m Subtarget,
+    /// A feature that is off draws no random number, so a new one does not change the programs that lack it.
+    features: Vec<Feature>,
+    /// The shape of this program's wide vectors, if it has any.
+    pub shape: Option<Shape>,
     rng: RefCell<Rng>,
     /// The kinds that this program uses, the commoner ones repeated.
     kinds: Vec<Kind>,
     /// Constants that come up again and again.
     pub favourites: Vec<i64>,
     /// Each has a stack slot, until the slots are promoted.
-    variables: Vec<(Kind, Value<'c>)>,
+    pub variables: Vec<(Kind, Value<'c>)>,
     /// The starts of the memory that pointers may point into.
     pub regions: Vec<Value<'c>>,
-    callees: Vec<Callee<'c>>,
+    pub callees: Vec<Callee<'c>>,
+    pub catching: Catching,
+    /// A landing pad that any later call in the function may use.
+    pub shared_pad: Cell<Option<BasicBlock<'c>>>,
+    /// The block that returns.
+    pub end: Option<BasicBlock<'c>>,
 }
 
 /// Adds a program's functions to the module. The last is its entry, `i32 (ptr)`.
-pub fn program<'c>(context: &'c Context, module: &Module<'c>, seed: u32) -> Vec<FunctionValue<'c>> {
+pub fn program<'c, 'm>(
+    emit: Emitter<'c, 'm>,
+    subtarget: &'m Subtarget,
+    allowed: &[Feature],
+    seed: u32,
+) -> Vec<FunctionValue<'c>> {
     let mut body = Body {
-        emit: Emitter { context, module, builder: context.create_builder() },
+        emit,
+        subtarget,
+        features: choose_features(subtarget, allowed, seed),
+        shape: None,
         rng: RefCell::new(Rng::with_seed(seed.into())),
         kinds: Vec::new(),
         favourites: Vec::new(),
         variables: Vec::new(),
         regions: Vec::new(),
         callees: Vec::new(),
+        catching: Catching::Always,
+        shared_pad: Cell::new(None),
+        end: None,
     };
     body.kinds = body.choose_kinds();
+    body.fit_kinds_to_subtarget();
     body.favourites = (0..4).map(|_| body.fresh_number()).collect();
     let goal = body.pick(&[&[][..], &[], &["optsize"], &["optsize", "minsize"], &["optsize", "minsize"]]);
-    for index in 0..body.below(3) {
-        let parameters = (0..body.below(14)).map(|_| body.kind_or_pointer()).collect();
-        let callee = body.declare(&format!("helper_{seed}_{index}"), parameters, body.kind(), goal);
-        if body.one_in(2) {
-            callee.function.set_linkage(Linkage::Internal);
-            callee.function.set_call_conventions(body.pick(&[0, FAST_CONVENTION]));
-        }
+    let fewest_helpers = usize::from(body.has(Feature::Conventions));
+    for index in 0..body.below(3).max(fewest_helpers) {
+        let callee = body.declare_helper(&format!("helper_{seed}_{index}"), goal);
+        body.catching = if callee.is_foreign() { Catching::Never } else { Catching::Sometimes };
         body.define(&callee, 1 + body.below(3));
         body.callees.push(callee);
     }
     let entry = body.declare(&format!("program_{seed}"), vec![Kind::Pointer], WORD, goal);
+    body.catching = Catching::Always;
     body.define(&entry, 1 + body.below(9));
     body.callees.iter().chain([&entry]).map(|callee| callee.function).collect()
 }
 
+fn choose_features(subtarget: &Subtarget, allowed: &[Feature], seed: u32) -> Vec<Feature> {
+    let mut rng = Rng::with_seed(!u64::from(seed));
+    let chosen = Feature::value_variants().iter().copied().filter(|&feature| rng.bool() && feature != Feature::None);
+    chosen.filter(|feature| allowed.contains(feature) && !subtarget.lacks(*feature)).collect()
+}
+
 impl<'c> Body<'c, '_> {
+    pub fn has(&self, feature: Feature) -> bool {
+        self.features.contains(&feature)
+    }
+
     pub fn below(&self, limit: usize) -> usize {
         self.rng.borrow_mut().u32(..limit as u32) as usize
     }
@@ -97,7 +125,7 @@ impl<'c> Body<'c, '_> {
         }
     }
 
-    fn kind_or_pointer(&self) -> Kind {
+    pub fn kind_or_pointer(&self) -> Kind {
         if self.one_in(7) { Kind::Pointer } else { self.kind() }
     }
 
@@ -114,31 +142,40 @@ impl<'c> Body<'c, '_> {
         }
     }
 
+    fn fit_kinds_to_subtarget(&mut self) {
+        if !self.subtarget.has_floats {
+            self.kinds.retain(|kind| !matches!(kind, Kind::Float(_)));
+        }
+        if self.has(Feature::Intrinsics) && !self.available_intrinsics().is_empty() {
+            self.kinds.extend([intrinsics::WORDS; 2]);
+        }
+        if self.has(Feature::Vectors) && !self.shapes().is_empty() {
+            let shape = self.pick(self.shapes());
+            self.kinds.extend([shape, shape, shape, shape.of(16), shape.mask(), shape.mask()].map(Kind::Wide));
+            self.shape = Some(shape);
+        }
+    }
+
     /// The present value of some variable of this kind, if there is one.
     pub fn variable(&self, kind: Kind) -> Option<Value<'c>> {
         let slots: Vec<Value> = self.variables.iter().filter(|(own, _)| *own == kind).map(|&(_, slot)| slot).collect();
         (!slots.is_empty()).then(|| self.emit.load(kind, self.pick(&slots)))
     }
 
-    fn declare(&self, name: &str, parameters: Vec<Kind>, result: Kind, goal: &[&str]) -> Callee<'c> {
-        let types: Vec<BasicMetadataTypeEnum> = parameters.iter().map(|&kind| self.emit.type_of(kind).into()).collect();
-        let function = self.emit.module.add_function(name, self.emit.type_of(result).fn_type(&types, false), None);
-        for name in goal.iter().chain(&["noinline", "nounwind"]) {
-            let attribute = self.emit.context.create_enum_attribute(Attribute::get_named_enum_kind_id(name), 0);
-            function.add_attribute(AttributeLoc::Function, attribute);
-        }
-        Callee { function, parameters, result }
-    }
-
     fn define(&mut self, callee: &Callee<'c>, block_count: usize) {
         let append = |name| self.emit.context.append_basic_block(callee.function, name);
         let start = append("start");
         let blocks: Vec<BasicBlock> = (0..block_count).map(|_| append("block")).chain([append("end")]).collect();
+        self.end = Some(blocks[block_count]);
+        self.shared_pad.set(None);
         self.emit.builder.position_at_end(start);
         let fuel = self.slot(WORD, self.emit.constant(WORD, 3 + self.below(12) as i64));
         self.regions = self.make_regions();
         self.make_variables(callee, block_count);
-        self.emit.builder.build_unconditional_branch(blocks[0]).unwrap();
+        if self.has(Feature::Exceptions) && self.catching != Catching::Always {
+            self.raise();
+        }
+        self.emit.jump(blocks[0]);
         for (index, &block) in blocks[..block_count].iter().enumerate() {
             self.emit.builder.position_at_end(block);
             (0..self.below(7)).for_each(|_| self.statement());
@@ -166,6 +203,27 @@ impl<'c> Body<'c, '_> {
     }
 
     fn statement(&self) {
+        if self.features.is_empty() || self.one_in(2) {
+            return self.plain_statement();
+        }
+        match (self.pick(&STATEMENT_FEATURES), &self.subtarget.architecture.dialect) {
+            (feature, _) if !self.has(feature) => self.plain_statement(),
+            (Feature::Exceptions, _) if self.callees.is_empty() || self.one_in(2) => self.raise(),
+            (Feature::Exceptions, _) => self.call(),
+            (Feature::Assembly, Some(dialect)) => self.assembly(dialect),
+            (Feature::Intrinsics, _) if !self.available_intrinsics().is_empty() => self.call_intrinsic(),
+            (Feature::Loops, _) => self.counted_loop(),
+            (Feature::Idioms, _) => self.idiom(),
+            _ => self.plain_statement(),
+        }
+    }
+
+    pub fn change_variable(&self) {
+        let (kind, _) = self.pick(&self.variables);
+        self.assign(kind, self.expression(kind, 1));
+    }
+
+    fn plain_statement(&self) {
         let (kind, slot) = self.pick(&self.variables);
         match self.below(12) {
             0 | 1 => self.write(self.kind()),
@@ -186,7 +244,7 @@ impl<'c> Body<'c, '_> {
     }
 
     /// Mixes a value into a variable, mostly so that the old value still matters.
-    fn assign(&self, kind: Kind, value: Value<'c>) {
+    pub fn assign(&self, kind: Kind, value: Value<'c>) {
         let first = self.below(self.variables.len());
         let (before, after) = self.variables.split_at(first);
         let Some(&(_, slot)) = after.iter().chain(before).find(|(own, _)| *own == kind) else {
@@ -194,35 +252,6 @@ impl<'c> Body<'c, '_> {
         };
         let keeps_old = kind != Kind::Pointer && !self.one_in(3);
         self.emit.store(slot, if keeps_old { self.mix(kind, self.emit.load(kind, slot), value) } else { value });
-    }
-
-    fn call(&self) {
-        if self.callees.is_empty() || self.one_in(4) {
-            return self.call_harness();
-        }
-        let callee = &self.callees[self.below(self.callees.len())];
-        let arguments: Vec<BasicMetadataValueEnum> =
-            callee.parameters.iter().map(|&kind| self.expression(kind, self.one_in(6).into()).into()).collect();
-        let call = self.emit.builder.build_call(callee.function, &arguments, "").unwrap();
-        call.set_call_convention(callee.function.get_call_conventions());
-        self.assign(callee.result, call.try_as_basic_value().unwrap_basic());
-    }
-
-    /// Calls `stir`, which changes memory and many registers, by name or through a pointer.
-    fn call_harness(&self) {
-        let word = self.emit.type_of(WORD);
-        let signature = word.fn_type(&[self.emit.type_of(Kind::Pointer).into(), word.into()], false);
-        let module = self.emit.module;
-        let address = match self.one_in(3) {
-            true => self.emit.load(Kind::Pointer, self.global("stirrer")).into_pointer_value(),
-            false => {
-                let stir = module.get_function("stir").unwrap_or_else(|| module.add_function("stir", signature, None));
-                stir.as_global_value().as_pointer_value()
-            }
-        };
-        let arguments = [self.leaf(Kind::Pointer).into(), self.leaf(WORD).into()];
-        let call = self.emit.builder.build_indirect_call(signature, address, &arguments, "").unwrap();
-        self.assign(WORD, call.try_as_basic_value().unwrap_basic());
     }
 
     fn terminate(&self, earlier: &[BasicBlock<'c>], later: &[BasicBlock<'c>], fuel: Value<'c>) {
@@ -266,6 +295,7 @@ impl<'c> Body<'c, '_> {
                     emit.binary(Add, emit.resize(high, 32, false), emit.resize(value, 32, false))
                 }
                 Kind::Int(_) => emit.resize(value, 32, self.one_in(2)),
+                Kind::Wide(shape) => self.reduced(shape, value),
                 Kind::Float(_) | Kind::Vector(_) => {
                     self.record(kind, value);
                     continue;
@@ -282,10 +312,11 @@ impl<'c> Body<'c, '_> {
     }
 
     /// Adds a value's bits to memory that only the harness reads.
-    fn record(&self, kind: Kind, value: Value<'c>) {
+    pub fn record(&self, kind: Kind, value: Value<'c>) {
         let emit = &self.emit;
         let (kind, value) = match kind {
             Kind::Pointer => return,
+            Kind::Wide(shape) => (WORD, self.reduced(shape, value)),
             Kind::Float(bits) => (Kind::Int(bits), emit.cast(BitCast, emit.settled(kind, value), Kind::Int(bits))),
             _ => (kind, value),
         };

@@ -1,15 +1,28 @@
 //! Builds random programs that keep many values alive, for `mcnf fuzz`. It is apart because it links libLLVM.
 //!
-//! A program depends on its seed alone, ends, and has no undefined behaviour, so every correct compiler makes it give
-//! the same result. `harness.c`, beside the fuzz command, is the other half of each program.
+//! A program depends only on its seed, its machine and the features allowed. It ends and has no undefined behaviour, so
+//! every correct compiler makes it give the same result. `harness.c`, beside the fuzz command, is its other half.
 
+mod architecture;
+mod assembly;
+mod calls;
 mod emit;
+mod exceptions;
 mod expression;
+#[path = "../mcnf/fuzz/feature.rs"]
+mod feature;
 mod function;
+mod idioms;
+mod intrinsics;
+mod loops;
 mod memory;
+mod subtarget;
+mod wide;
 
 use anyhow::{Context as _, Result, anyhow, ensure};
 use clap::Parser;
+use emit::Emitter;
+use feature::Feature;
 use inkwell::attributes::AttributeLoc;
 use inkwell::context::Context;
 use inkwell::llvm_sys::transforms::pass_builder::LLVMRunPasses;
@@ -20,6 +33,7 @@ use inkwell::values::BasicValue;
 use std::ffi::CStr;
 use std::path::PathBuf;
 use std::process::ExitCode;
+use subtarget::Subtarget;
 
 /// Writes random IR for `mcnf fuzz`.
 #[derive(Parser)]
@@ -32,6 +46,12 @@ struct Arguments {
     /// One for each program
     #[arg(required = true)]
     seeds: Vec<u32>,
+    /// What programs may have, separated by commas
+    #[arg(long, value_enum, value_delimiter = ',', default_value = Feature::ALL)]
+    features: Vec<Feature>,
+    /// Leave out floats, for a machine that has neither instructions nor a library for them
+    #[arg(long)]
+    no_floats: bool,
 }
 
 fn main() -> ExitCode {
@@ -52,6 +72,7 @@ fn generate(arguments: &Arguments) -> Result<()> {
     let model = template.get_function("main").context("the template has no function main")?;
     let mut attributes = model.attributes(AttributeLoc::Function);
     attributes.retain(|attribute| attribute.is_string());
+    let subtarget = Subtarget::of(&template, model, !arguments.no_floats);
 
     let module = context.create_module("programs");
     module.set_triple(&template.get_triple());
@@ -64,7 +85,8 @@ fn generate(arguments: &Arguments) -> Result<()> {
     };
     let mut rows = Vec::new();
     for &seed in &arguments.seeds {
-        let functions = function::program(&context, &module, seed);
+        let emit = Emitter { context: &context, module: &module, builder: context.create_builder() };
+        let functions = function::program(emit, &subtarget, &arguments.features, seed);
         for function in &functions {
             attributes.iter().for_each(|&attribute| function.add_attribute(AttributeLoc::Function, attribute));
         }

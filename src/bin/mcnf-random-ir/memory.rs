@@ -1,7 +1,8 @@
 //! Random addresses, loads and stores. They overlap often, at any width, and stay aligned and within their region.
 
-use crate::emit::{Kind, Value};
-use crate::function::{Body, WORD};
+use crate::emit::{Kind, Value, WORD};
+use crate::feature::Feature;
+use crate::function::Body;
 use inkwell::values::BasicValue;
 use inkwell::values::InstructionOpcode::{Add, And, Or, Shl, Sub, Xor};
 
@@ -25,19 +26,41 @@ impl<'c> Body<'c, '_> {
         global.as_basic_value_enum()
     }
 
-    /// The global regions, and sometimes one on the stack: plain, over-aligned, or in a frame too large for short offsets.
+    /// The global regions, and sometimes some on the stack: plain, over-aligned, of variable length, or in a frame too
+    /// large for short offsets.
     pub fn make_regions(&self) -> Vec<Value<'c>> {
         let mut regions = vec![self.global("first"), self.global("second")];
-        if self.one_in(4) {
-            let builder = &self.emit.builder;
-            let bytes = self.pick(&[REGION_BYTES, REGION_BYTES, 5000, 70000]);
-            let local = builder.build_alloca(self.emit.context.i8_type().array_type(bytes), "local").unwrap();
-            local.as_instruction_value().unwrap().set_alignment(self.pick(&[ALIGNMENT, ALIGNMENT, 64])).unwrap();
-            let size = self.emit.constant(WORD, REGION_BYTES.into()).into_int_value();
-            builder.build_memcpy(local, 1, regions[0].into_pointer_value(), 1, size).unwrap();
-            regions.extend([local.as_basic_value_enum(); 2]);
+        let largest = self.subtarget.architecture.largest_local;
+        if self.has(Feature::Frames) && !self.one_in(3) {
+            regions.push(self.local(self.emit.constant(WORD, REGION_BYTES.into()), self.pick(&[32, 64])));
+            regions.push(self.local(self.variable_length(), ALIGNMENT));
+        } else if largest > 0 && self.one_in(4) {
+            let bytes = self.pick(&[REGION_BYTES, REGION_BYTES, 5000, largest]);
+            let local = self.local(self.emit.constant(WORD, bytes.into()), self.pick(&[ALIGNMENT, ALIGNMENT, 64]));
+            regions.extend([local; 2]);
         }
         regions
+    }
+
+    /// A size that is enough for a region, and is not known until the program runs.
+    fn variable_length(&self) -> Value<'c> {
+        let emit = &self.emit;
+        let extra = emit.binary(And, emit.load(WORD, self.global("second")), emit.constant(WORD, 0xff));
+        emit.binary(Add, extra, emit.constant(WORD, REGION_BYTES.into()))
+    }
+
+    /// A region on the stack, which starts as a copy of a global one.
+    fn local(&self, bytes: Value<'c>, alignment: u32) -> Value<'c> {
+        let (builder, byte) = (&self.emit.builder, self.emit.context.i8_type());
+        let local = match bytes.into_int_value().get_zero_extended_constant() {
+            Some(count) => builder.build_alloca(byte.array_type(count as u32), "local"),
+            None => builder.build_array_alloca(byte, bytes.into_int_value(), "sized"),
+        }
+        .unwrap();
+        local.as_instruction_value().unwrap().set_alignment(alignment).unwrap();
+        let size = self.emit.constant(WORD, REGION_BYTES.into()).into_int_value();
+        builder.build_memcpy(local, 1, self.global("first").into_pointer_value(), 1, size).unwrap();
+        local.into()
     }
 
     /// A pointer some way into a region.
@@ -69,17 +92,23 @@ impl<'c> Body<'c, '_> {
     }
 
     fn sometimes_volatile(&self) {
-        let access = self.emit.builder.get_insert_block().and_then(|block| block.get_last_instruction());
+        let access = self.emit.current_block().get_last_instruction();
         access.unwrap().set_volatile(self.one_in(8)).unwrap();
     }
 
     pub fn read(&self, kind: Kind, depth: u32) -> Value<'c> {
+        if let Kind::Wide(shape) = kind {
+            return self.read_wide(shape);
+        }
         let value = self.emit.load(kind, self.address(kind, depth));
         self.sometimes_volatile();
         value
     }
 
     pub fn write(&self, kind: Kind) {
+        if let Kind::Wide(shape) = kind {
+            return self.write_wide(shape);
+        }
         let value = self.emit.settled(kind, self.expression(kind, self.below(2) as u32));
         self.emit.store(self.address(kind, 1), value);
         self.sometimes_volatile();

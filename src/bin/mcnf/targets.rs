@@ -55,6 +55,8 @@ pub fn emulator(triple: &str) -> Option<String> {
         "i386" | "i486" | "i586" | "i686" => "i386",
         "arm64" => "aarch64",
         arm if arm.starts_with("arm") || arm.starts_with("thumb") => "arm",
+        "powerpc" => "ppc",
+        "powerpc64" => "ppc64",
         "powerpc64le" => "ppc64le",
         other => other,
     };

@@ -1,28 +1,26 @@
-//! Makes, compiles and runs one batch of programs, and judges what became of it.
-//!
-//! The reference is stock LLVM at `-O0`. A kind of failure that stock shows at `-O2` too is not counted as the plugin's.
+//! What the batches for one machine share: its flags, the compiled harness, and the way to generate, link and run.
 
 use super::Arguments;
-use crate::locate;
-use crate::measure::{self, Behaviour, Configuration, Launch};
-use crate::process::{self, Finished};
-use crate::targets::{self, Target};
-use anyhow::{Context, Result, ensure};
+use super::machines::{Machine, Runner};
+use crate::measure::{self, Launch};
+use crate::{locate, process};
+use anyhow::{Context, Result};
 use std::fs;
-use std::mem::discriminant;
 use std::path::{Path, PathBuf};
-use std::process::{Command, Stdio};
-use std::time::{Duration, Instant};
+use std::process::Command;
+use std::time::Duration;
 
-const HARNESS: &str = include_str!("harness.c");
+const HARNESS: (&str, &str) = ("harness.c", include_str!("harness.c"));
+const FREESTANDING: (&str, &str) = ("freestanding.c", include_str!("freestanding.c"));
+/// The generator copies the triple, the CPU and its features from this.
+const TEMPLATE: (&str, &str) = ("template.c", "int main(void) { return 0; }\n");
+const NO_LIBRARY: [&str; 2] = ["-ffreestanding", "-nostdlibinc"];
 const GENERATOR: &str = "mcnf-random-ir";
 const CSMITH_OPTIONS: [&str; 6] = ["--no-packed-struct", "--no-argc", "--max-funcs", "4", "--max-block-depth", "4"];
 const CSMITH_HEADERS: &str = "-isystem/usr/include/csmith";
-/// A Csmith program need not end. One that takes stock longer than this is left out.
-const REFERENCE_TIME: Duration = Duration::from_secs(2);
-const RUN_TIME: Duration = Duration::from_secs(10);
-/// The exit status of `timeout` when it has stopped its command.
-const TIMED_OUT: i32 = 124;
+/// The reset vectors go at address 0, and the rest in the board's DRAM. Nothing unwinds.
+const BOARD_LAYOUT: &str = "SECTIONS { .vectors 0 : { *(.vectors) } . = 0x60000000; .text : { *(.text*) } \
+    /DISCARD/ : { *(.ARM.exidx* .ARM.extab*) } }";
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
 pub enum Source {
@@ -30,213 +28,129 @@ pub enum Source {
     Csmith,
 }
 
-/// Programs that are compiled as one module.
-#[derive(Clone)]
-pub struct Batch {
-    pub seeds: Vec<u32>,
-    /// The value of `-stress-regalloc`, or 0 for none.
-    pub stress: u32,
-}
-
-#[derive(Clone, PartialEq, Eq)]
-pub enum Verdict {
-    Passed,
-    /// Stock gives nothing to compare with, or fails in the same way.
-    Skipped(String),
-    Failed(String),
-}
-
-#[derive(Debug, thiserror::Error)]
-enum Fault {
-    /// A crash, a fallback or a complaint of the verifier.
-    #[error("{0}")]
-    Build(String),
-    #[error("wrong code: {0}")]
-    Behaviour(String),
-}
-
-/// What the batches for one target share.
-pub struct Bench {
-    pub target: &'static Target,
-    source: Source,
-    clang_flags: Vec<String>,
-    compile_seconds: u32,
+pub struct Bench<'a> {
+    pub machine: Machine,
+    pub arguments: &'a Arguments,
+    /// `None` if programs are only compiled.
+    launcher: Option<Vec<String>>,
+    /// What is linked with each batch.
+    link_inputs: Vec<PathBuf>,
     directory: tempfile::TempDir,
 }
 
-/// A batch's IR, in a directory for all that is built from it.
-pub struct Case<'a> {
-    bench: &'a Bench,
-    batch: &'a Batch,
-    directory: tempfile::TempDir,
-}
-
-impl Bench {
-    pub fn new(target: &'static Target, arguments: &Arguments) -> Result<Bench> {
-        let (source, compile_seconds) = (arguments.source, arguments.compile_limit);
-        let clang_flags = [&target.clang_flags(), &["-fno-pic".into()][..], &arguments.clang_flags].concat();
-        let bench = Bench { target, source, clang_flags, compile_seconds, directory: tempfile::tempdir()? };
-        if source == Source::Ir {
-            let path = |name| bench.directory.path().join(name);
-            fs::write(path("harness.c"), HARNESS)?;
-            process::run(
-                bench
-                    .clang()
-                    .args(["-O1", "-c", "-emit-llvm"])
-                    .arg(path("harness.c"))
-                    .arg("-o")
-                    .arg(path("harness.bc")),
-            )?;
-            process::run(bench.clang().args(["-O1", "-c"]).arg(path("harness.bc")).arg("-o").arg(path("harness.o")))?;
+impl<'a> Bench<'a> {
+    pub fn new(machine: Machine, arguments: &'a Arguments) -> Result<Bench<'a>> {
+        let (launcher, directory) = (machine.launcher(), measure::scratch()?);
+        let mut bench = Bench { machine, arguments, launcher, link_inputs: Vec::new(), directory };
+        if arguments.source == Source::Ir {
+            bench.prepare().with_context(|| format!("cannot prepare for {}", machine.name))?;
         }
         Ok(bench)
     }
 
+    fn prepare(&mut self) -> Result<()> {
+        self.compile(TEMPLATE, self.clang().arg("-emit-llvm"))?;
+        if !self.can_run() {
+            return Ok(());
+        }
+        // Exceptions pass through the harness.
+        let unwinding = self.machine.host().map(|_| "-fexceptions");
+        for source in self.runtime_sources() {
+            let object = self.compile(source, locate::llvm("clang").args(self.runtime_flags()).args(unwinding))?;
+            self.link_inputs.push(object);
+        }
+        if self.machine.host().is_some() {
+            self.link_inputs.push("-lsupc++".into());
+        } else if let Runner::Board(_) = self.machine.runner {
+            let script = self.directory.path().join("board.ld");
+            fs::write(&script, BOARD_LAYOUT)?;
+            self.link_inputs.extend([thumb2_libgcc()?, "-T".into(), script]);
+        }
+        Ok(())
+    }
+
+    fn compile(&self, (name, text): (&str, &str), clang: &mut Command) -> Result<PathBuf> {
+        let source = self.directory.path().join(name);
+        let output = source.with_extension("o");
+        fs::write(&source, text)?;
+        process::run(clang.args(["-O1", "-c"]).arg(source).arg("-o").arg(&output))?;
+        Ok(output)
+    }
+
+    pub fn can_run(&self) -> bool {
+        self.launcher.is_some()
+    }
+
+    /// The names and texts of the C files that random IR is linked with.
+    pub fn runtime_sources(&self) -> Vec<(&'static str, &'static str)> {
+        if self.machine.host().is_some() { vec![HARNESS] } else { vec![HARNESS, FREESTANDING] }
+    }
+
+    fn with_further_flags(&self, flags: Vec<String>) -> Vec<String> {
+        [&flags[..], &["-fno-pic".into()], &self.arguments.clang_flags].concat()
+    }
+
     fn clang(&self) -> Command {
         let mut clang = locate::llvm("clang");
-        clang.args(&self.clang_flags);
+        clang.args(self.with_further_flags(self.machine.clang_flags()));
         clang
     }
 
-    pub fn generate<'a>(&'a self, batch: &'a Batch) -> Result<Case<'a>> {
-        let case = Case { bench: self, batch, directory: tempfile::tempdir()? };
-        let seeds = batch.seeds.iter().map(u32::to_string);
-        if self.source == Source::Ir {
-            let generator = std::env::current_exe()?.with_file_name(GENERATOR);
-            process::run(
-                Command::new(generator).arg(self.directory.path().join("harness.bc")).arg(case.ir()).args(seeds),
-            )?;
-            return Ok(case);
+    /// clang's flags for the harness and the link.
+    fn runtime_flags(&self) -> Vec<String> {
+        match self.machine.host() {
+            Some(host) if host.name == self.machine.name => self.with_further_flags(host.clang_flags()),
+            Some(host) => host.clang_flags(),
+            None => self.with_further_flags([self.machine.clang_flags(), NO_LIBRARY.map(Into::into).into()].concat()),
         }
-        let source = case.path("program.c");
+    }
+
+    /// Writes the programs to `ir`, and Csmith's source beside it.
+    pub fn generate(&self, seeds: &[u32], ir: &Path) -> Result<()> {
+        match self.arguments.source {
+            Source::Ir => self.generate_ir(seeds, ir),
+            Source::Csmith => self.generate_c(seeds[0], ir),
+        }
+    }
+
+    fn generate_ir(&self, seeds: &[u32], ir: &Path) -> Result<()> {
+        let mut generator = Command::new(std::env::current_exe()?.with_file_name(GENERATOR));
+        generator.args(["--features", &self.arguments.feature_list()]);
+        generator.args((!self.machine.has_floats).then_some("--no-floats"));
+        let template = self.directory.path().join(TEMPLATE.0).with_extension("o");
+        process::run(generator.arg(template).arg(ir).args(seeds.iter().map(u32::to_string))).map(drop)
+    }
+
+    fn generate_c(&self, seed: u32, ir: &Path) -> Result<()> {
+        let source = ir.with_extension("c");
         let mut csmith = Command::new("csmith");
-        csmith.current_dir(&case.directory).args(CSMITH_OPTIONS).arg("--seed").args(seeds);
+        csmith.current_dir(ir.with_file_name("")).args(CSMITH_OPTIONS).args(["--seed", &seed.to_string()]);
         process::run(csmith.arg("-o").arg(&source))?;
         // Without inlining, less of the program is folded away.
         let styles: [&[&str]; 5] =
             [&["-Oz"], &["-O2"], &["-Oz", "-g"], &["-O1", "-fno-inline"], &["-Os", "-fno-inline"]];
-        let style = styles[batch.seeds[0] as usize % styles.len()];
-        process::run(
-            self.clang()
-                .args(style)
-                .args([CSMITH_HEADERS, "-w", "-S", "-emit-llvm"])
-                .arg(source)
-                .arg("-o")
-                .arg(case.ir()),
-        )?;
-        Ok(case)
+        let mut clang = self.clang();
+        clang.args(styles[seed as usize % styles.len()]).args([CSMITH_HEADERS, "-w", "-S", "-emit-llvm"]);
+        process::run(clang.arg(source).arg("-o").arg(ir)).map(drop)
+    }
+
+    pub fn link(&self, object: &Path, executable: &Path) -> Result<()> {
+        let inputs = [&[object.to_owned()], &self.link_inputs[..]].concat();
+        if self.machine.host().is_some() {
+            return measure::link(&self.runtime_flags(), &inputs, executable);
+        }
+        let mut lld = locate::llvm("ld.lld");
+        process::run(lld.args(["-static", "-e", "_start"]).args(inputs).arg("-o").arg(executable)).map(drop)
+    }
+
+    pub fn launch(&self, directory: &Path, timeout: Duration) -> Launch {
+        let wrapper = self.launcher.iter().flatten().map(Into::into).collect();
+        Launch { wrapper, directory: Some(directory.into()), timeout, ..Launch::default() }
     }
 }
 
-impl Batch {
-    /// llc's arguments but for the files.
-    pub fn llc_arguments(&self, configuration: &Configuration) -> Result<Vec<String>> {
-        let mut arguments = vec!["-O2".to_owned(), "-verify-machineinstrs".to_owned()];
-        if configuration.needs_plugin() {
-            arguments.push(format!("-load-pass-plugin={}", locate::plugin()?.display()));
-        }
-        arguments.extend(configuration.clone().with("-mcnf-strict").backend_flags());
-        arguments.extend((self.stress > 0).then(|| format!("-stress-regalloc={}", self.stress)));
-        Ok(arguments)
-    }
-}
-
-impl Case<'_> {
-    fn path(&self, name: &str) -> PathBuf {
-        self.directory.path().join(name)
-    }
-
-    fn ir(&self) -> PathBuf {
-        self.path("program.ll")
-    }
-
-    /// One verdict for each configuration.
-    pub fn judge(&self, configurations: &[Configuration]) -> Result<Vec<Verdict>> {
-        let reference = match self.reference()? {
-            Ok(reference) => reference,
-            Err(fault) => return Ok(vec![Verdict::Skipped(format!("stock at -O0: {fault}")); configurations.len()]),
-        };
-        let verdict = |configuration| {
-            let Some(ours) = self.fault(configuration, &reference)? else { return Ok(Verdict::Passed) };
-            Ok(match self.fault(&Configuration::stock(), &reference)? {
-                Some(stock) if discriminant(&stock) == discriminant(&ours) => {
-                    Verdict::Skipped(format!("stock at -O2: {stock}"))
-                }
-                _ => Verdict::Failed(ours.to_string()),
-            })
-        };
-        configurations.iter().map(verdict).collect()
-    }
-
-    fn reference(&self) -> Result<Result<Finished, Fault>> {
-        let patience = if self.bench.source == Source::Csmith { REFERENCE_TIME } else { RUN_TIME };
-        Ok(self.run(&["-O0".into()], patience)?.and_then(|run| match run.status.success() {
-            true => Ok(run),
-            false => Err(Fault::Behaviour(format!("it ended with {}", run.status))),
-        }))
-    }
-
-    fn fault(&self, configuration: &Configuration, reference: &Finished) -> Result<Option<Fault>> {
-        Ok(
-            match self
-                .run(&self.batch.llc_arguments(configuration)?, RUN_TIME)?
-                .map(|run| Behaviour::of(&run, reference))
-            {
-                Ok(Behaviour::Same) => None,
-                Ok(Behaviour::Differs(how)) => Some(Fault::Behaviour(how)),
-                Err(fault) => Some(fault),
-            },
-        )
-    }
-
-    /// The outer error is this machine's fault, not the compiler's.
-    fn run(&self, llc_arguments: &[String], timeout: Duration) -> Result<Result<Finished, Fault>> {
-        let object = measure::despite_the_outliner(|flag| self.compile(llc_arguments, flag));
-        let executable = match object.and_then(|object| self.link(&object)) {
-            Ok(executable) => executable,
-            Err(error) => return Ok(Err(Fault::Build(format!("{error:#}")))),
-        };
-        let started = Instant::now();
-        match self.launch(timeout).run(&executable) {
-            Err(error) if started.elapsed() >= timeout => Ok(Err(Fault::Behaviour(error.to_string()))),
-            other => other.map(Ok),
-        }
-    }
-
-    fn compile(&self, llc_arguments: &[String], further: Option<&str>) -> Result<PathBuf> {
-        let object = self.path("program.o");
-        // A few programs send one of stock LLVM's own passes into an endless loop.
-        let mut llc = Command::new("timeout");
-        let limit = self.bench.compile_seconds;
-        llc.arg(limit.to_string()).arg(locate::llvm("llc").get_program()).args(llc_arguments).args(further);
-        let ended = process::capture(llc.arg("-filetype=obj").arg(self.ir()).arg("-o").arg(&object), Stdio::null())?;
-        ensure!(ended.status.code() != Some(TIMED_OUT), "llc was stopped after {limit} s");
-        ensure!(ended.status.success(), "llc failed ({}){}", ended.status, ended.complaint());
-        Ok(object)
-    }
-
-    fn link(&self, object: &Path) -> Result<PathBuf> {
-        let executable = self.path("program");
-        let harness = (self.bench.source == Source::Ir).then(|| self.bench.directory.path().join("harness.o"));
-        let inputs: Vec<PathBuf> = harness.into_iter().chain([object.to_owned()]).collect();
-        measure::link(&self.bench.clang_flags, &inputs, &executable).map(|()| executable)
-    }
-
-    fn launch(&self, timeout: Duration) -> Launch {
-        let wrapper = targets::emulator(self.bench.target.triple).into_iter().map(Into::into).collect();
-        Launch { wrapper, directory: Some(self.directory.path().into()), timeout, ..Launch::default() }
-    }
-
-    /// Copies the sources to `directory`.
-    pub fn keep(&self, directory: &Path) -> Result<()> {
-        let copy = || -> std::io::Result<()> {
-            fs::create_dir_all(directory)?;
-            fs::copy(self.ir(), directory.join("program.ll"))?;
-            match self.bench.source {
-                Source::Ir => fs::write(directory.join("harness.c"), HARNESS),
-                Source::Csmith => fs::copy(self.path("program.c"), directory.join("program.c")).map(drop),
-            }
-        };
-        copy().with_context(|| format!("cannot write to {}", directory.display()))
-    }
+fn thumb2_libgcc() -> Result<PathBuf> {
+    let answer =
+        process::run(locate::llvm("clang").args(["--target=armv7a-linux-gnueabihf", "-print-libgcc-file-name"]))?;
+    Ok(String::from_utf8_lossy(&answer.stdout).trim().into())
 }
