@@ -71,7 +71,8 @@ fn generate(arguments: &Arguments) -> Result<()> {
         .map_err(|error| anyhow!("cannot read {}: {error}", arguments.template.display()))?;
     let model = template.get_function("main").context("the template has no function main")?;
     let mut attributes = model.attributes(AttributeLoc::Function);
-    attributes.retain(|attribute| attribute.is_string());
+    // The template needs no wide vectors, and saying so would have x86 split those of the programs.
+    attributes.retain(|attribute| attribute.is_string() && attribute.get_string_kind_id() != c"min-legal-vector-width");
     let subtarget = Subtarget::of(&template, model, !arguments.no_floats);
 
     let module = context.create_module("programs");
