@@ -45,16 +45,14 @@ void insert(McnfFunction &F, McnfPoint At, function_ref<void(MachineBasicBlock &
     F.LIS->createAndComputeVirtRegInterval(Register::index2VirtReg(Index));
 }
 
-// Narrows a register's class to what its instructions demand.
-bool constrain(McnfFunction &F, Register Reg) {
+// Narrows a register's class to what its instructions demand. M68k's own spill code demands what no class can give.
+void constrain(McnfFunction &F, Register Reg) {
   const TargetRegisterClass *Class = F.MRI.getRegClass(Reg);
-  for (const MachineOperand &Operand : F.MRI.reg_nodbg_operands(Reg)) {
-    Class = Operand.getParent()->getRegClassConstraintEffect(Operand.getOperandNo(), Class, &F.TII, &F.TRI);
-    if (!Class)
-      return false;
-  }
+  for (const MachineOperand &Operand : F.MRI.reg_nodbg_operands(Reg))
+    if (const auto *Met =
+            Operand.getParent()->getRegClassConstraintEffect(Operand.getOperandNo(), Class, &F.TII, &F.TRI))
+      Class = Met;
   F.MRI.setRegClass(Reg, Class);
-  return true;
 }
 
 } // namespace
@@ -133,11 +131,18 @@ void mcnf_erase(McnfFunction *F, McnfInst *Inst) {
 bool mcnf_assign(McnfFunction *F, uint32_t Reg, uint32_t Physical) {
   const LiveInterval &Range = F->LIS->getInterval(Reg);
   F->Matrix->invalidateVirtRegs();
-  if (!constrain(*F, Reg) || !F->MRI.getRegClass(Reg)->contains(Physical) ||
+  constrain(*F, Reg);
+  if (!F->MRI.getRegClass(Reg)->contains(Physical) ||
       F->Matrix->checkInterference(Range, Physical) != LiveRegMatrix::IK_Free)
     return false;
   F->Matrix->assign(Range, Physical);
   return true;
+}
+
+void mcnf_forget_range(McnfFunction *F, uint32_t Reg) {
+  if (F->VRM->hasPhys(Reg))
+    F->Matrix->unassign(F->LIS->getInterval(Reg));
+  F->LIS->removeInterval(Reg);
 }
 
 bool mcnf_assign_parts(McnfFunction *F, uint32_t Original, const uint32_t *Parts, const uint32_t *Registers,

@@ -274,6 +274,8 @@ bool mcnf_assign_parts(McnfFunction *function, uint32_t original, const uint32_t
                        size_t count);
 /* The same for a register whose live range is unchanged. */
 bool mcnf_assign(McnfFunction *function, uint32_t virtual_register, uint32_t reg);
+/* Takes back its assignment and drops its live range, so that it can be assigned as a part. */
+void mcnf_forget_range(McnfFunction *function, uint32_t virtual_register);
 /* Has the variables in the debug information followed by value, through every later copy, spill and reload. */
 void mcnf_track_debug_values(McnfFunction *function);
 /* Virtual registers that are in use and have no register. */

@@ -366,14 +366,23 @@ impl<'a> Writer<'a> {
 
     fn finish(self) -> Result<(), String> {
         self.doomed.iter().for_each(|&inst| self.function.erase(inst));
-        let mut refused = None;
         self.function.assign_parts(Reg::NONE, &self.placeholders);
+        let (mut refused, mut whole) = (None, Vec::new());
         for (var, source) in &self.lowered.variables.sources {
-            let agreed = match self.whole[var] {
-                Some(lane) => self.function.assign(source.reg, self.physical(var, lane)),
-                None => self.function.assign_parts(source.reg, &self.parts[var]),
-            };
-            refused = refused.or((!agreed).then_some(source.reg));
+            match self.whole[var] {
+                Some(lane) => whole.push((source.reg, self.physical(var, lane))),
+                None if self.function.assign_parts(source.reg, &self.parts[var]) => {}
+                None => refused = refused.or(Some(source.reg)),
+            }
+        }
+        // The coalescer can leave a range longer than any use needs, and it then seems to conflict with another.
+        if !whole.iter().all(|&(reg, physical)| self.function.assign(reg, physical)) {
+            whole.iter().for_each(|&(reg, _)| self.function.forget_range(reg));
+            for &(reg, physical) in &whole {
+                if !self.function.assign_parts(Reg::NONE, &[(reg, physical)]) {
+                    refused = refused.or(Some(reg));
+                }
+            }
         }
         match (self.function.count_unassigned(), refused) {
             (0, _) => Ok(()),

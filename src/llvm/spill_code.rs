@@ -85,6 +85,12 @@ impl Function {
         unsafe { sys::mcnf_assign_parts(self.raw, original.0, parts.as_ptr(), physical.as_ptr(), parts.len()) }
     }
 
+    /// Takes back a register's assignment and drops its live range. [`Function::assign_parts`] must then be given it.
+    pub fn forget_range(&self, reg: Reg) {
+        // SAFETY: the register belongs to this function.
+        unsafe { sys::mcnf_forget_range(self.raw, reg.0) }
+    }
+
     /// After the rewriter: forbids later passes to put another register in an operand.
     pub fn forbid_renaming(&self, inst: &Inst, operand: usize) {
         assert!(inst.operands[operand].reg.is_physical());

@@ -18,7 +18,7 @@ fn bracket(block: &Block) -> Option<(usize, usize)> {
     let labels: Vec<usize> = (0..block.insts.len()).filter(|&at| block.insts[at].name == "EH_LABEL").collect();
     match labels[..] {
         [.., opening, closing] => Some((opening, closing)),
-        [closing] if !block.is_landing_pad => Some((0, closing)),
+        [closing] if closing > 0 || !block.is_landing_pad => Some((0, closing)),
         _ => None,
     }
 }

@@ -33,8 +33,8 @@ fn first_throw(block: &Block) -> usize {
     if insts.last().is_some_and(|last| last.traits.leaves_funclet) {
         return insts.len();
     }
-    let own_label = insts.iter().position(|inst| block.is_landing_pad && inst.name == "EH_LABEL");
-    let closing = insts.iter().rposition(|inst| inst.name == "EH_LABEL").filter(|&label| Some(label) != own_label);
+    let closing =
+        insts.iter().rposition(|inst| inst.name == "EH_LABEL").filter(|&label| label > 0 || !has_own_label(block));
     let opening = closing.and_then(|closing| insts[..closing].iter().rposition(|inst| inst.name == "EH_LABEL"));
     let (start, end) = (opening.unwrap_or_default(), closing.unwrap_or(insts.len()));
     let last = |wanted: &dyn Fn(&Inst) -> bool| (start..end).rfind(|&at| wanted(&insts[at]));
@@ -43,6 +43,11 @@ fn first_throw(block: &Block) -> usize {
         _ => inst.traits.is_call && !inst.calls_runtime(),
     };
     last(&is_invoked).or_else(|| last(&|inst| inst.traits.is_call)).unwrap_or(insts.len())
+}
+
+/// A landing pad starts with the label that the unwinder goes to. A funclet has none.
+pub fn has_own_label(block: &Block) -> bool {
+    block.is_landing_pad && block.insts.first().is_some_and(|first| first.name == "EH_LABEL")
 }
 
 /// In a block that ends in a built-in `longjmp`: the first of the instructions that load another frame's pointers.

@@ -198,7 +198,8 @@ impl<'a> Tracer<'a> {
                     && members.iter().map(units).sum::<usize>() == units(&whole)
             }
         };
-        is_all && transfer.bytes >= self.original.class_of(value).bytes
+        let class = self.original.class_of(value);
+        is_all && class.operands.contains(whole.index()) && transfer.bytes >= class.bytes
     }
 
     fn load(&mut self, transfer: &Transfer) -> Result<(), Refusal> {

@@ -3,7 +3,7 @@
 //! LLVM's positions say which instructions belong together. A wrong pairing can only lead to a refusal, since each
 //! pair is compared and every instruction without a partner has to explain itself.
 
-use super::exits::{frame_lost_at, side_exits};
+use super::exits::{frame_lost_at, has_own_label, side_exits};
 use super::fault::{Culprit, Fault, Refusal, require};
 use super::fixed::Fixed;
 use super::original::{Original, whole_register};
@@ -48,7 +48,7 @@ impl<'a> Pairing<'a> {
         self.steps = Vec::with_capacity(3 * now.insts.len());
         self.steps.extend(was.exit_mask.map(Step::Call));
         let exits = side_exits(&original.blocks, was);
-        let open = insertion_range(now);
+        let open = insertion_range(was, now);
         let frame_lost = frame_lost_at(was).unwrap_or(usize::MAX);
         was.insts.iter().skip(frame_lost).for_each(|inst| self.fixed.keep_results(inst));
         // The original instructions before this index have not been met yet.
@@ -161,8 +161,8 @@ pub fn keeps_rest(inst: &Inst, value: Reg) -> bool {
 }
 
 /// New code may stand before the first terminator, and in a landing pad only after the label that the unwinder goes to.
-fn insertion_range(block: &Block) -> std::ops::Range<usize> {
-    let label = block.insts.iter().position(|inst| inst.name == "EH_LABEL").filter(|_| block.is_landing_pad);
+fn insertion_range(was: &Block, block: &Block) -> std::ops::Range<usize> {
+    let label = block.insts.iter().position(|inst| inst.name == "EH_LABEL").filter(|_| has_own_label(was));
     let end = block.insts.iter().position(|inst| inst.traits.is_terminator).unwrap_or(block.insts.len());
     label.unwrap_or_default()..end
 }

@@ -122,6 +122,8 @@ impl X86<'_> {
             "ADJCALLSTACKDOWN32" | "ADJCALLSTACKDOWN64" | "ADJCALLSTACKUP32" | "ADJCALLSTACKUP64" => {
                 Price::flat(self.call_frame_bytes(inst))
             }
+            // These name a register that their encoding has no place for, which the encoder cannot take.
+            "EH_RETURN" | "EH_RETURN64" => Price::flat(3 + u16::from(self.is_64_bit)),
             // A branch, and a store of each of the eight vector argument registers.
             "VASTART_SAVE_XMM_REGS" => Price::flat(60),
             "INLINEASM" | "INLINEASM_BR" | "STATEPOINT" | "STACKMAP" | "PATCHPOINT" => Price::flat(5),

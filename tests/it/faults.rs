@@ -1,0 +1,203 @@
+//! One test for each kind of fault in lowering and write-back. The inputs, in `tests/faults`, say what is at stake.
+
+use crate::support::{Scratch, clang, clang_plugin_flags, llc, llvm, repository, runner, succeed, target};
+use std::path::PathBuf;
+
+const ALLOCATORS: [&str; 3] = ["mcnf", "ssa", "linear-scan"];
+const LEVELS: [&str; 2] = ["-Oz", "-O2"];
+
+fn input(name: &str) -> PathBuf {
+    repository("tests/faults").join(name)
+}
+
+/// Clang's flags for each allocator at each level.
+fn builds() -> impl Iterator<Item = Vec<String>> {
+    ALLOCATORS.into_iter().flat_map(|allocator| {
+        let plugin = clang_plugin_flags(&[&format!("-regalloc={allocator}"), "-mcnf-strict", "-verify-machineinstrs"]);
+        LEVELS.map(|level| [&plugin[..], &[level.into(), "-w".into()]].concat())
+    })
+}
+
+fn prints(source: &str, name: &str, flags: &str, expected: &str) {
+    let (scratch, host) = (Scratch::default(), target(name));
+    for build in builds() {
+        let mut command = clang(host);
+        command.args(flags.split_whitespace()).args(&build).arg(input(source));
+        let program = scratch.produce(command.args(["-static", "-fuse-ld=lld", "-lstdc++", "-lm"]), ".exe");
+        assert_eq!(succeed(&mut runner(host, &program)).trim(), expected, "{name} {build:?}");
+    }
+}
+
+fn listings(source: &str, flags: &str) -> Vec<String> {
+    let compile = |build| {
+        let mut command = llvm("clang");
+        succeed(command.args(flags.split(' ')).args(build).args(["-ffreestanding", "-S", "-o-"]).arg(input(source)))
+    };
+    builds().map(compile).collect()
+}
+
+/// LLVM's assembler refuses what its code generator would encode without a word.
+fn assembles(source: &str, flags: &str) {
+    let scratch = Scratch::default();
+    for listing in listings(source, flags) {
+        scratch
+            .produce(llvm("clang").args(flags.split(' ')).args(["-w", "-c"]).arg(scratch.write("a.s", listing)), ".o");
+    }
+}
+
+fn llc_listings(source: &str, flags: &str) -> [String; 3] {
+    ALLOCATORS.map(|allocator| {
+        let mut command = llc();
+        command.arg(format!("-regalloc={allocator}")).args(["-mcnf-strict", "-verify-machineinstrs", "-o=-"]);
+        succeed(command.args(flags.split_whitespace()).arg(input(source)))
+    })
+}
+
+/// The lines after the first that has `start`, up to the next that has `end`.
+fn between<'a>(listing: &'a str, start: &str, end: &str) -> Vec<&'a str> {
+    assert!(listing.contains(start) && listing.contains(end), "{listing}");
+    listing.lines().skip_while(|line| !line.contains(start)).skip(1).take_while(|line| !line.contains(end)).collect()
+}
+
+#[test]
+fn the_pointer_to_the_arguments_keeps_its_class_and_avoids_the_results() {
+    for name in ["x86-64", "i386"] {
+        prints("argument-pointer.c", name, "", "90000004d");
+    }
+}
+
+#[test]
+fn the_counter_of_a_low_overhead_loop_stays_in_lr() {
+    let listings = listings("loop-counter.c", "--target=thumbv8.1m.main-none-eabihf -mcpu=cortex-m55");
+    assert!(listings.iter().any(|listing| listing.contains("letp")));
+    for listing in listings.iter().filter(|listing| listing.contains("letp")) {
+        assert!(!between(listing, "lstp.", "letp").iter().any(|line| line.contains("\tlr,")), "{listing}");
+    }
+}
+
+#[test]
+fn an_execute_only_constant_is_built_in_a_low_register() {
+    assembles("wide-constants.c", "--target=thumbv6m-none-eabi -mexecute-only");
+}
+
+#[test]
+fn a_constant_is_not_rebuilt_from_a_register_that_has_changed() {
+    for listing in llc_listings("changed-base.mir", "-start-before=machine-scheduler") {
+        assert!(!between(&listing, "mr 2, ", "blr").iter().any(|line| line.contains("addis")), "{listing}");
+    }
+}
+
+#[test]
+fn tuples_are_copied_and_spilled_only_as_llvm_can() {
+    assembles("tuples.c", "--target=aarch64-linux-gnu -march=armv9-a+sve2p1");
+    assembles("tuples.c", "--target=aarch64-linux-gnu -march=armv8.7-a+ls64");
+    for listing in listings("tuples.c", "--target=riscv64-linux-gnu") {
+        assert!(!listing.contains("\tsw\t"), "{listing}");
+    }
+}
+
+#[test]
+fn a_strided_tuple_is_not_copied_over_itself() {
+    for listing in
+        llc_listings("strided.mir", "-mtriple=aarch64 -mattr=+sme2 -force-streaming -start-before=machine-scheduler")
+    {
+        assert!(!listing.contains("mov\tz8.d, z0.d\n\tmov\tz9.d, z8.d"), "{listing}");
+    }
+}
+
+#[test]
+fn a_high_byte_is_copied_to_a_register_without_a_prefix() {
+    llc_listings("high-byte.mir", "-mtriple=x86_64 -start-before=machine-scheduler -filetype=obj");
+}
+
+#[test]
+fn a_folded_result_does_not_read_its_slot() {
+    prints("doubled.c", "x86-64", "-mapx-features=ndd", "1000");
+}
+
+#[test]
+fn an_absolute_symbol_is_not_extended_by_its_sign() {
+    let (scratch, ir) = (Scratch::default(), input("absolute.ll"));
+    let object = scratch.object(&ir, &["-regalloc=mcnf", "-mcnf-strict"]);
+    scratch.produce(llvm("ld.lld").args(["-e", "below", "--defsym=mask=0xc0000000"]).arg(object), ".exe");
+}
+
+#[test]
+fn no_later_pass_puts_two_low_registers_where_one_must_be_high() {
+    assembles("high-registers.c", "--target=thumbv6-none-eabi -mthumb");
+    let scratch = Scratch::default();
+    let mut comparisons = 0;
+    for build in builds() {
+        let mut command = llvm("clang");
+        command.args(["--target=thumbv6m-none-eabi", "-c"]).args(build).arg(input("high-registers.c"));
+        let code = succeed(llvm("llvm-objdump").arg("-d").arg(scratch.produce(&mut command, ".o")));
+        // The top two bits of the second byte say which of the registers are high.
+        for flags in code.split(": 45").skip(1).map(|rest| rest.as_bytes()[0]) {
+            assert!(!(b'0'..=b'3').contains(&flags), "{code}");
+            comparisons += 1;
+        }
+    }
+    assert!(comparisons > 0);
+}
+
+#[test]
+fn what_cannot_be_encoded_yet_is_still_priced() {
+    assembles("unencodable.c", "--target=aarch64-linux-gnu -march=armv8-a+aes");
+    assembles("unencodable.c", "--target=x86_64-linux-gnu -mapx-features=ndd");
+    assembles("unencodable.c", "--target=i686-linux-gnu");
+}
+
+#[test]
+fn a_handler_finds_its_values_when_a_call_follows_the_one_that_throws() {
+    prints("late-call.cpp", "aarch64", "", "112 212");
+}
+
+#[test]
+fn assembly_can_be_what_throws() {
+    for listing in llc_listings("throwing-assembly.ll", "") {
+        let spills = between(&listing, "guarded:", "thrower").iter().filter(|line| line.contains("Spill")).count();
+        assert_eq!(spills, 2, "{listing}");
+    }
+}
+
+#[test]
+fn the_return_from_a_funclet_is_no_throw() {
+    listings("funclets.cpp", "--target=i686-windows-msvc -fexceptions");
+}
+
+#[test]
+fn a_handler_of_traps_reads_a_slot_that_is_written_once() {
+    for listing in
+        listings("trapping.c", "--target=x86_64-windows-msvc -fms-extensions -fasync-exceptions -fexceptions")
+    {
+        assert!(between(&listing, "imull", "note").iter().any(|line| line.contains("Spill")), "{listing}");
+        assert!(between(&listing, "$ehgcr", ".seh_endproc").iter().any(|line| line.contains("Reload")), "{listing}");
+    }
+}
+
+#[test]
+fn no_register_lasts_into_a_handler_that_longjmp_reaches() {
+    let scratch = Scratch::default();
+    let flags = ["-O2", "-fsjlj-exceptions", "-fPIC", "-DCONVENTION=cdecl"];
+    let ir = scratch.bitcode(target("i386"), &input("other-convention.cpp"), &flags);
+    let mut command = llc();
+    command.args(["-regalloc=mcnf", "-mcnf-strict", "-exception-model=sjlj", "-relocation-model=pic"]);
+    let code = succeed(command.args(["-stop-after=virtregrewriter", "-o=-"]).arg(ir));
+    let pads: Vec<&str> = code.split("landing-pad").skip(1).map(|rest| rest.split("\n  \n").next().unwrap()).collect();
+    assert!(!pads.is_empty() && !pads.iter().any(|header| header.contains("liveins")), "{pads:#?}");
+}
+
+#[test]
+fn a_handler_relies_only_on_what_the_unwinder_restores() {
+    for (name, convention) in [("x86-64", "ms_abi"), ("x86-64", "preserve_most"), ("riscv64", "preserve_most")] {
+        prints("other-convention.cpp", name, &format!("-mno-outline -DCONVENTION={convention}"), "210 17 7.5");
+    }
+}
+
+#[test]
+fn nothing_is_reloaded_once_a_long_jump_has_left_the_frame() {
+    for listing in listings("long-jump.c", "--target=i686-linux-gnu -fno-pic -fno-omit-frame-pointer") {
+        let after = between(&listing, "), %ebp", "jmpl");
+        assert!(!after.is_empty() && !after.iter().any(|line| line.contains("(%ebp)")), "{listing}");
+    }
+}
