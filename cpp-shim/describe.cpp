@@ -56,6 +56,7 @@ void mcnf_function_info(McnfFunction *F, McnfFunctionInfo *Info) {
   Info->has_sjlj_exceptions = MF.getTarget().getMCAsmInfo()->getExceptionHandlingType() == ExceptionHandling::SjLj;
   Info->has_asynchronous_exceptions =
       MF.getFunction().hasPersonalityFn() && MF.getFunction().getParent()->getModuleFlag("eh-asynch");
+  Info->tracks_sub_registers = F->MRI.subRegLivenessEnabled();
   Info->has_calls = Frame.hasCalls();
   Info->has_frame_pointer = Lowering.hasFP(MF);
   Info->reserves_call_frame = Lowering.hasReservedCallFrame(MF);

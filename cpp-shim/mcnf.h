@@ -46,6 +46,8 @@ typedef struct McnfFunctionInfo {
   bool has_sjlj_exceptions;
   /* It has handlers that any instruction can trap to, as under /EHa. */
   bool has_asynchronous_exceptions;
+  /* The parts of a register have live ranges of their own. */
+  bool tracks_sub_registers;
   bool has_calls;
   bool has_frame_pointer;
   bool reserves_call_frame;
@@ -409,8 +411,8 @@ void mcnf_change_mask(McnfFunction *function, McnfInst *call, const uint16_t *re
 bool mcnf_is_saved(McnfFunction *function, uint32_t reg);
 /* LLVM then coalesces no copies and shares no stack slots. */
 void mcnf_mark_returns_twice(McnfFunction *function);
-/* Before there are live ranges: says that an instruction destroys a register. */
-void mcnf_add_clobber(McnfFunction *function, McnfInst *inst, uint32_t reg);
+/* Says that an instruction writes a register that has no live range yet. */
+void mcnf_add_result(McnfFunction *function, McnfInst *inst, uint32_t reg, bool is_dead);
 
 /* In SSA form: moves what follows an instruction to a new block, which takes every successor but the landing pads. */
 void mcnf_split_after(McnfInst *inst);

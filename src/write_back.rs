@@ -311,6 +311,20 @@ impl<'a> Writer<'a> {
                 self.function.set_register(inst, index, new.0, new.1);
             }
         }
+        if self.function.info.tracks_sub_registers {
+            self.complete_definitions(inst, &regs);
+        }
+    }
+
+    /// A move or a spill reads a tuple whole, and LLVM's verifier objects if a member has not been defined yet.
+    fn complete_definitions(&self, inst: &mir::Inst, regs: &[Reg]) {
+        let mut started: SmallVec<[Reg; 2]> = SmallVec::new();
+        for (operand, &part) in inst.operands.iter().zip(regs) {
+            if operand.is_def && operand.is_undef && part != operand.reg && !started.contains(&part) {
+                self.function.define_whole(inst.handle, part);
+                started.push(part);
+            }
+        }
     }
 
     /// Finds registers for the undefined uses. Uses of one register must still read the same bits, as in `x ^ x`.

@@ -43,6 +43,8 @@ pub struct Info {
     pub has_sjlj_exceptions: bool,
     /// It has handlers that any instruction can trap to, as under `/EHa`.
     pub has_asynchronous_exceptions: bool,
+    /// The parts of a register have live ranges of their own.
+    pub tracks_sub_registers: bool,
     pub has_calls: bool,
     pub has_frame_pointer: bool,
     /// Outgoing arguments go in an area of the frame, as opposed to being pushed.
@@ -91,6 +93,7 @@ impl Function {
                 calls_setjmp: info.calls_setjmp,
                 has_sjlj_exceptions: info.has_sjlj_exceptions,
                 has_asynchronous_exceptions: info.has_asynchronous_exceptions,
+                tracks_sub_registers: info.tracks_sub_registers,
                 has_calls: info.has_calls,
                 has_frame_pointer: info.has_frame_pointer,
                 reserves_call_frame: info.reserves_call_frame,

@@ -55,6 +55,12 @@ impl Function {
         unsafe { sys::mcnf_insert_rematerialization(self.raw, self.point(at), to.0, definition.0, verbatim) }
     }
 
+    /// Says that an instruction defines the whole of a new register, and not only the part that it writes.
+    pub fn define_whole(&self, inst: InstHandle, reg: Reg) {
+        // SAFETY: the handle is live, and the register belongs to this function.
+        unsafe { sys::mcnf_add_result(self.raw, inst.0, reg.0, false) }
+    }
+
     /// Gives a register an undefined value on entry, on trial: unless it is kept, it is gone when the pass ends.
     pub fn draft_on_entry(&self, reg: Reg) {
         // SAFETY: virtual registers come only from this function.

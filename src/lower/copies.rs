@@ -4,7 +4,7 @@ use super::forms::{FIRST, Forms, Sameness, ViewKey, is_partial};
 use crate::mir::{self, Reg};
 use crate::problem::{Cost, Form, InstKind, Lanes, Place, Places, Transfer, lanes_of};
 use crate::target::known::Copies;
-use crate::target::{Price, time};
+use crate::target::time;
 use smallvec::{SmallVec, smallvec};
 
 type Side = Option<(usize, ViewKey)>;
@@ -71,7 +71,6 @@ impl Forms<'_> {
             (_, Some(end)) => target.copy(function.class(function.class_of(end.reg)), function.operand_bytes(end)),
             (_, None) => target.fixed_copy(),
         };
-        let price = Price { possible: price.possible & target.copy_limit(inst), ..price };
         for base in self.copyable(base, ends.map(|(_, operand)| operand)) {
             for encoding in price.encodings(ends.map(|(index, _)| index)) {
                 let form =

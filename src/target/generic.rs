@@ -1,11 +1,13 @@
 //! Costs for a machine that has no model of its own: every register is alike, and inserted code takes four bytes.
 
-use super::{Context, Encoding, Encodings, Exclusive, FrameCosts, FrameFacts, Price, Save, Target};
+use super::{Context, Encoding, Encodings, Exclusive, FrameCosts, FrameFacts, Numbers, Price, Save, Target};
 use crate::llvm::Function;
 use crate::mir::{Block, Class, Inst};
 use smallvec::smallvec;
 
 const WORD: u16 = 4;
+/// r16 to r31.
+const AVR_UPPER_HALF: Numbers = 0xffff_0000;
 
 pub struct Generic<'f> {
     function: &'f Function,
@@ -18,7 +20,13 @@ impl<'f> Generic<'f> {
 }
 
 impl Target for Generic<'_> {
-    fn encodings(&self, _inst: &Inst, _context: Context) -> Encodings {
+    fn encodings(&self, inst: &Inst, _context: Context) -> Encodings {
+        // AVR assembly often asks for any register, and then uses it where only the upper half will do. That works
+        // with greedy, which tries those first, so they are preferred here too.
+        if inst.name == "INLINEASM" && self.function.info.architecture == "avr" {
+            let variables = inst.operands.iter().zip(0..=u8::MAX).filter(|(operand, _)| operand.reg.is_virtual());
+            return Price::tiered(WORD, AVR_UPPER_HALF, 4 * WORD).encodings(variables.map(|(_, index)| index));
+        }
         smallvec![Encoding::of(WORD)]
     }
 

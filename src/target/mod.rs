@@ -237,11 +237,6 @@ pub trait Target {
     /// A move of this many bytes within the class's register file.
     fn copy(&self, class: &Class, bytes: u32) -> Price;
 
-    /// The registers that both ends of a copy must be among, because of what is at one of them.
-    fn copy_limit(&self, _copy: &Inst) -> Numbers {
-        EVERY
-    }
-
     /// A move between two register files.
     fn cross_copy(&self) -> Price {
         Price::flat(4)

@@ -101,7 +101,7 @@ impl<'a> Tracer<'a> {
             Step::Trap => self.needs.add_all(&self.trapped),
             Step::Undefine(value) => drop(self.needs.take_value(value)),
             Step::Omit(value) => return self.needs.take_value(value).first().map_or(Ok(()), |need| Err(need.unmet())),
-            Step::Rename { to, from, keeps_rest } => self.rename(to, from, keeps_rest),
+            Step::Rename { to, from, claimed, keeps_rest } => self.rename(to, from, claimed, keeps_rest),
             Step::Adopt { to, from, keeps_rest } => return self.adopt(to, from, keeps_rest),
             Step::Move { to, from, inst } => return self.transport(to, from, inst),
             Step::Load(ref transfer) => return self.load(transfer),
@@ -137,13 +137,13 @@ impl<'a> Tracer<'a> {
         Ok(())
     }
 
-    fn rename(&mut self, to: Part, from: Part, keeps_rest: bool) {
+    fn rename(&mut self, to: Part, from: Part, claimed: Option<Reg>, keeps_rest: bool) {
         let resting = &self.original.class_of(from.value).resting;
         for need in self.needs.take_value(to.value) {
             let place = match need.place {
                 Place::Register(whole) => {
                     let part = self.function.sub_register(whole, to.sub_register);
-                    whole_register(self.function, resting, from.sub_register, part)
+                    whole_register(self.function, resting, (part, from.sub_register), claimed)
                         .map_or(Place::Nowhere, Place::Register)
                 }
                 _ => Place::Nowhere,

@@ -5,7 +5,6 @@ use super::fixed::contains;
 use super::original::whole_register;
 use super::pairing::{Pairing, keeps_rest};
 use super::step::{Place, Step};
-use crate::llvm::Position;
 use crate::mir::{Inst, Kind, Operand, Reg};
 use smallvec::SmallVec;
 
@@ -38,21 +37,21 @@ pub fn positional(inst: &Inst) -> &[Operand] {
 }
 
 impl<'a> Pairing<'a> {
-    pub fn kept(&mut self, was: &Inst, position: Position, now: &Inst) -> Result<(), Fault> {
-        let registers = self.registers(was, position, now)?;
+    pub fn kept(&mut self, was: &Inst, now: &Inst) -> Result<(), Fault> {
+        let registers = self.registers(was, now)?;
         self.writes(was, &registers, now, Latitude::Operands)?;
         self.reads(was, &registers, now, Latitude::Operands)
     }
 
     /// Checks that `now` is `was` with physical registers, and says which those are.
-    pub fn registers(&self, was: &Inst, position: Position, now: &Inst) -> Result<Registers, Fault> {
+    pub fn registers(&self, was: &Inst, now: &Inst) -> Result<Registers, Fault> {
         let (old, new) = (positional(was), positional(now));
         let is_same = was.opcode == now.opcode && old.len() == new.len();
         require(is_same && old.iter().zip(new).all(|(was, now)| corresponds(was, now)), Fault::Changed)?;
         let mut registers: Registers = new.iter().map(|operand| operand.reg).collect();
         for (index, operand) in was.operands.iter().enumerate().skip(old.len()) {
             let reg = match operand.reg.is_virtual() {
-                true => self.claimed_register(position, index, operand).ok_or(Fault::Changed)?,
+                true => self.function.sub_register(self.claimed(index).ok_or(Fault::Changed)?, operand.sub_register),
                 false => operand.reg,
             };
             let covers = |other: &Operand| {
@@ -67,12 +66,6 @@ impl<'a> Pairing<'a> {
         }
         self.require_sharing(was, &registers)?;
         Ok(registers)
-    }
-
-    fn claimed_register(&self, position: Position, index: usize, operand: &Operand) -> Option<Reg> {
-        let whole = *self.original.assignments.get(&position)?.get(index)?;
-        let part = whole.is_physical().then(|| self.function.sub_register(whole, operand.sub_register));
-        part.filter(|part| part.is_physical())
     }
 
     /// Tied operands have one register, and so have the two undefined sources of `x ^ x`. Results overlap neither
@@ -101,14 +94,15 @@ impl<'a> Pairing<'a> {
     }
 
     /// The register that holds the whole of the value that an operand names a part of.
-    pub fn whole(&self, inst: &Inst, operand: &Operand, reg: Reg, latitude: Latitude) -> Result<Reg, Fault> {
+    fn whole(&self, inst: &Inst, index: usize, reg: Reg, latitude: Latitude) -> Result<Reg, Fault> {
+        let operand = &inst.operands[index];
         let class = self.original.class_of(operand.reg);
         let allowed = match latitude {
             Latitude::Resting => &class.resting,
             Latitude::Operands => class.allowed(inst, operand),
         };
         let fits = operand.constraint.is_none_or(|constraint| self.function.class(constraint).contains(reg));
-        whole_register(self.function, allowed, operand.sub_register, reg)
+        whole_register(self.function, allowed, (reg, operand.sub_register), self.claimed(index))
             .filter(|_| fits)
             .ok_or(Fault::Class(operand.reg))
     }
@@ -116,8 +110,9 @@ impl<'a> Pairing<'a> {
     /// The steps for all that the instruction writes. `was` has the operands that `registers` are listed for.
     pub fn writes(&mut self, was: &Inst, registers: &[Reg], now: &Inst, latitude: Latitude) -> Result<(), Fault> {
         let mut wholes = Registers::new();
-        for (operand, &reg) in was.operands.iter().zip(registers).filter(|(o, _)| o.is_def && o.reg.is_virtual()) {
-            let (value, whole) = (operand.reg, self.whole(was, operand, reg, latitude)?);
+        for (index, operand) in was.operands.iter().enumerate().filter(|(_, o)| o.is_def && o.reg.is_virtual()) {
+            let reg = registers[index];
+            let (value, whole) = (operand.reg, self.whole(was, index, reg, latitude)?);
             require(!self.original.barred.contains(&(value, whole)), Fault::Class(value))?;
             self.fixed.require_dead(reg)?;
             let keeps_rest = keeps_rest(was, value);
@@ -145,8 +140,8 @@ impl<'a> Pairing<'a> {
     }
 
     pub fn reads(&mut self, was: &Inst, registers: &[Reg], now: &Inst, latitude: Latitude) -> Result<(), Fault> {
-        for (operand, &reg) in was.operands.iter().zip(registers).filter(|(o, _)| o.reads() && o.reg.is_virtual()) {
-            let place = Place::Register(self.whole(was, operand, reg, latitude)?);
+        for (index, operand) in was.operands.iter().enumerate().filter(|(_, o)| o.reads() && o.reg.is_virtual()) {
+            let place = Place::Register(self.whole(was, index, registers[index], latitude)?);
             self.steps.push(Step::Read { value: operand.reg, place, reader: Culprit::Present(now.handle) });
         }
         Ok(())

@@ -38,6 +38,8 @@ pub(super) struct Class {
     pub own: FixedBitSet,
     pub operands: FixedBitSet,
     pub resting: FixedBitSet,
+    /// Some of its registers overlap.
+    has_shared_members: bool,
     pub may_move: bool,
     pub may_spill: bool,
     /// The fewest bytes that hold a value.
@@ -68,7 +70,8 @@ pub struct Original {
     values: Vec<Value>,
     classes: Vec<Option<Class>>,
     pub(super) replacements: FxHashMap<Position, Replacement>,
-    /// The register of each operand, for the instructions with implicit virtual ones. The rewriter reorders those.
+    /// The whole register of each operand, for the instructions that will not show it: the rewriter reorders implicit
+    /// operands, and one register can be the same member of two tuples.
     pub(super) assignments: FxHashMap<Position, Vec<Reg>>,
 }
 
@@ -115,7 +118,10 @@ impl Original {
         for (inst, position) in insts.zip(self.positions.iter().flatten()) {
             let Some(position) = *position else { continue };
             let inst = self.replacements.get(&position).map_or(inst, |replacement| &replacement.inst);
-            if inst.operands.iter().any(|operand| operand.is_implicit && operand.reg.is_virtual())
+            let is_unclear = |operand: &Operand| {
+                operand.is_implicit || operand.sub_register != 0 && self.class_of(operand.reg).has_shared_members
+            };
+            if inst.operands.iter().any(|operand| operand.reg.is_virtual() && is_unclear(operand))
                 && let Some(handle) = function.inst_at(position)
             {
                 let assigned = |reg: Reg| if reg.is_virtual() { function.assigned_register(reg) } else { Some(reg) };
@@ -219,18 +225,30 @@ impl Class {
         };
         let operands = with(&permissions.operands);
         let resting = &with(&permissions.resting) | &operands;
+        let mut units = FixedBitSet::new();
+        let is_shared = |&unit: &u32| {
+            units.grow(unit as usize + 1);
+            units.put(unit as usize)
+        };
+        let has_shared_members = resting.ones().flat_map(|reg| &function.register(Reg(reg as u32)).units).any(is_shared);
         let Permissions { may_move, may_spill, .. } = *permissions;
-        Class { own: with(&[]), operands, resting, may_move, may_spill, bytes: equivalents::value_bytes(class).into() }
+        Class { own: with(&[]), operands, resting, has_shared_members, may_move, may_spill, bytes: equivalents::value_bytes(class).into() }
     }
 }
 
-/// The member of `set` whose part `sub_register` is `part`.
-pub(super) fn whole_register(function: &Function, set: &FixedBitSet, sub_register: u16, part: Reg) -> Option<Reg> {
+/// The member of `set` whose part `sub_register` is `part`. Of several, the one that is claimed.
+pub(super) fn whole_register(
+    function: &Function,
+    set: &FixedBitSet,
+    (part, sub_register): (Reg, u16),
+    claimed: Option<Reg>,
+) -> Option<Reg> {
     if !part.is_physical() {
         return None;
     }
     if sub_register == 0 {
         return set.contains(part.index()).then_some(part);
     }
-    set.ones().map(|reg| Reg(reg as u32)).find(|&reg| function.sub_register(reg, sub_register) == part)
+    let mut candidates = claimed.into_iter().filter(|reg| set.contains(reg.index())).chain(set.ones().map(|reg| Reg(reg as u32)));
+    candidates.find(|&reg| function.sub_register(reg, sub_register) == part)
 }

@@ -16,6 +16,8 @@ pub struct Pairing<'a> {
     pub function: &'a Function,
     pub original: &'a Original,
     pub fixed: Fixed<'a>,
+    /// The position of the original instruction in hand.
+    position: Option<Position>,
     /// The units that a value could be in.
     allocatable: FixedBitSet,
     /// Those of the block in hand, last first.
@@ -36,7 +38,7 @@ pub fn steps<'a>(
     for reg in original.resting_registers() {
         function.register(reg).units.iter().for_each(|&unit| allocatable.grow_and_insert(unit as usize));
     }
-    let mut pairing = Pairing { function, original, fixed: Fixed::new(function), allocatable, steps: Vec::new() };
+    let mut pairing = Pairing { function, original, fixed: Fixed::new(function), position: None, allocatable, steps: Vec::new() };
     code.iter().enumerate().map(|(index, block)| pairing.block(index, block)).collect()
 }
 
@@ -58,7 +60,7 @@ impl<'a> Pairing<'a> {
             let is_later = |old: Position| old != position && function.rank(old) > function.rank(position);
             while waiting > 0 && positions[waiting - 1].is_none_or(is_later) {
                 waiting -= 1;
-                self.deleted(&was.insts[waiting])?;
+                self.deleted(&was.insts[waiting], positions[waiting])?;
             }
             let is_paired = waiting > 0 && positions[waiting - 1] == Some(position);
             waiting -= usize::from(is_paired);
@@ -77,7 +79,7 @@ impl<'a> Pairing<'a> {
                 self.inserted(inst).map_err(|fault| fault.at(inst))?;
             }
         }
-        was.insts[..waiting].iter().rev().try_for_each(|inst| self.deleted(inst))?;
+        (0..waiting).rev().try_for_each(|at| self.deleted(&was.insts[at], positions[at]))?;
         Ok(std::mem::take(&mut self.steps))
     }
 
@@ -89,18 +91,20 @@ impl<'a> Pairing<'a> {
     fn paired(&mut self, was: &'a Inst, position: Position, now: &'a Inst) -> Result<(), Refusal> {
         // The rewriter leaves a KILL for a copy that has vanished, if it has something to tell later passes.
         if was.name == "COPY" && now.name == "KILL" {
-            return self.deleted(was);
+            return self.deleted(was, Some(position));
         }
+        self.position = Some(position);
         let outcome = match self.original.replacements.get(&position) {
             Some(replacement) => self.replaced(was, replacement, now),
-            None => self.kept(was, position, now),
+            None => self.kept(was, now),
         };
         self.fixed.step_back(was);
         outcome.map_err(|fault| fault.at(now))
     }
 
     /// Only a copy within one register, a constant's definition or an undefined value's may be gone.
-    fn deleted(&mut self, inst: &'a Inst) -> Result<(), Refusal> {
+    fn deleted(&mut self, inst: &'a Inst, position: Option<Position>) -> Result<(), Refusal> {
+        self.position = position;
         let result = inst.operands.first().filter(|result| result.is_def).ok_or(Fault::Missing.at_gone(inst.name))?;
         let outcome = match inst.name {
             "COPY" => self.vanished_copy(inst),
@@ -128,11 +132,11 @@ impl<'a> Pairing<'a> {
         let step = match (to.reg.is_virtual(), from.reg.is_virtual()) {
             (true, _) if from.is_undef => (!keeps_rest).then_some(Step::Undefine(to.reg)),
             (false, _) if from.is_undef => None,
-            (true, true) => Some(Step::Rename { to: part(to), from: part(from), keeps_rest }),
+            (true, true) => Some(Step::Rename { to: part(to), from: part(from), claimed: self.claimed(1), keeps_rest }),
             (true, false) => Some(Step::Adopt { to: part(to), from: from.reg, keeps_rest }),
             (false, true) => {
                 let resting = &self.original.class_of(from.reg).resting;
-                let whole = whole_register(self.function, resting, from.sub_register, to.reg);
+                let whole = whole_register(self.function, resting, (to.reg, from.sub_register), self.claimed(1));
                 let place = Place::Register(whole.ok_or(Fault::Missing)?);
                 Some(Step::Read { value: from.reg, place, reader: Culprit::Gone(inst.name) })
             }
@@ -140,6 +144,11 @@ impl<'a> Pairing<'a> {
         };
         self.steps.extend(step);
         Ok(())
+    }
+
+    /// The whole register that an operand of the instruction in hand is said to have been given.
+    pub fn claimed(&self, operand: usize) -> Option<Reg> {
+        self.original.assignments.get(&self.position?)?.get(operand).copied().filter(|reg| reg.is_physical())
     }
 
     /// A register that the allocated code writes, and that holds no value afterwards.

@@ -13,7 +13,7 @@ type Parts = SmallVec<[Part; 4]>;
 impl<'a> Pairing<'a> {
     pub fn replaced(&mut self, was: &Inst, replacement: &Replacement, now: &Inst) -> Result<(), Fault> {
         let new = &replacement.inst;
-        let registers = self.registers(new, replacement.position, now)?;
+        let registers = self.registers(new, now)?;
         let read = missing(values(was, Operand::reads), &values(new, Operand::reads))?;
         let written = missing(values(was, |o| o.is_def), &values(new, |o| o.is_def))?;
         let slot = |value: Reg| replacement.slots.iter().find(|&&(own, _)| own == value).map(|&(_, slot)| slot);

@@ -60,6 +60,7 @@ pub enum Step<'a> {
     Rename {
         to: Part,
         from: Part,
+        claimed: Option<Reg>,
         keeps_rest: bool,
     },
     /// The same from a physical register.

@@ -83,14 +83,19 @@ fn an_execute_only_constant_is_built_in_a_low_register() {
 #[test]
 fn a_constant_is_not_rebuilt_from_a_register_that_has_changed() {
     for listing in llc_listings("changed-base.mir", "-start-before=machine-scheduler") {
-        assert!(!between(&listing, "mr 2, ", "blr").iter().any(|line| line.contains("addis")), "{listing}");
+        assert!(!between(&listing, "mr\t2, ", "blr").iter().any(|line| line.contains("addis")), "{listing}");
     }
 }
 
 #[test]
 fn tuples_are_copied_and_spilled_only_as_llvm_can() {
     assembles("tuples.c", "--target=aarch64-linux-gnu -march=armv9-a+sve2p1");
-    assembles("tuples.c", "--target=aarch64-linux-gnu -march=armv8.7-a+ls64");
+    // This class can be neither, which leaves a classic allocator no way to mend its first choice.
+    for level in LEVELS {
+        let mut command = clang(target("aarch64"));
+        command.args([level, "-march=armv8.7-a+ls64", "-c"]).arg(input("tuples.c"));
+        Scratch::default().produce(command.args(clang_plugin_flags(&["-regalloc=mcnf", "-mcnf-strict"])), ".o");
+    }
     for listing in listings("tuples.c", "--target=riscv64-linux-gnu") {
         assert!(!listing.contains("\tsw\t"), "{listing}");
     }
@@ -103,11 +108,6 @@ fn a_strided_tuple_is_not_copied_over_itself() {
     {
         assert!(!listing.contains("mov\tz8.d, z0.d\n\tmov\tz9.d, z8.d"), "{listing}");
     }
-}
-
-#[test]
-fn a_high_byte_is_copied_to_a_register_without_a_prefix() {
-    llc_listings("high-byte.mir", "-mtriple=x86_64 -start-before=machine-scheduler -filetype=obj");
 }
 
 #[test]
@@ -162,16 +162,19 @@ fn assembly_can_be_what_throws() {
 
 #[test]
 fn the_return_from_a_funclet_is_no_throw() {
-    listings("funclets.cpp", "--target=i686-windows-msvc -fexceptions");
+    // LLVM's verifier refuses this function before any allocator has seen it.
+    let mut command = llvm("clang");
+    command.args(["--target=i686-windows-msvc", "-O2", "-fexceptions", "-S", "-o-"]).arg(input("funclets.cpp"));
+    assert!(succeed(command.args(clang_plugin_flags(&["-regalloc=mcnf", "-mcnf-strict"]))).contains("imull"));
 }
 
 #[test]
-fn a_handler_of_traps_reads_a_slot_that_is_written_once() {
+fn what_a_handler_of_traps_reads_is_in_its_slot_from_its_definition_on() {
     for listing in
         listings("trapping.c", "--target=x86_64-windows-msvc -fms-extensions -fasync-exceptions -fexceptions")
     {
         assert!(between(&listing, "imull", "note").iter().any(|line| line.contains("Spill")), "{listing}");
-        assert!(between(&listing, "$ehgcr", ".seh_endproc").iter().any(|line| line.contains("Reload")), "{listing}");
+        assert!(between(&listing, "imull", "retq").iter().any(|line| line.contains("%eax") && line.contains("Reload")), "{listing}");
     }
 }
 

@@ -20,21 +20,17 @@ const fn machine(architecture: &'static str, flags: &'static str, exit: &'static
 
 const I386: Machine = machine("i386", "-mtriple=i686", "RET 0");
 const X86_64: Machine = machine("x86_64", "-mtriple=x86_64 -mcpu=skx", "RET 0");
-const ARM: Machine = machine("arm", "-mtriple=armv7a-none-eabihf -mcpu=cortex-a9", "BX_RET 14, $noreg");
+const ARM: Machine = machine("arm", "-mtriple=armv7a-none-eabihf -mattr=+neon", "BX_RET 14, $noreg");
 const AVR: Machine = machine("avr", "-mtriple=avr -mcpu=atmega328p", "RET implicit $r1");
 
-/// A value of the class arrives in `register` and is wanted there again, after all of `destroyed` have been.
+/// A value of the class arrives in `register`, and is wanted there again each time that all of `destroyed` have been.
+/// It is so often that a move is cheaper than a reload even if the register has to be saved.
 fn displaced(machine: &Machine, class: &str, register: &str, destroyed: &[String]) -> String {
-    let clobbers: String =
-        destroyed.iter().map(|reg| format!(", 12, implicit-def dead early-clobber ${reg}")).collect();
-    let body = [
-        format!("liveins: ${register}"),
-        format!("%0:{} = COPY ${register}", class.to_lowercase()),
-        format!("INLINEASM &\"\", 1{clobbers}"),
-        format!("${register} = COPY %0"),
-        format!("{}, implicit ${register}", machine.exit),
-    ];
-    format!("---\nname: f\ntracksRegLiveness: true\nbody: |\n  bb.0:\n    {}\n...\n", body.join("\n    "))
+    let clobbers: String = destroyed.iter().map(|reg| format!(", 12, implicit-def dead early-clobber ${reg}")).collect();
+    let start = format!("liveins: ${register}\n%0:{} = COPY ${register}\n", class.to_lowercase());
+    let round = format!("INLINEASM &\"\", 1{clobbers}\n${register} = COPY %0\n");
+    let body = format!("{start}{}{}, implicit ${register}", round.repeat(4), machine.exit).replace('\n', "\n    ");
+    format!("---\nname: f\ntracksRegLiveness: true\nbody: |\n  bb.0:\n    {body}\n...\n")
 }
 
 fn compiler(scratch: &Scratch, machine: &Machine, mir: &str) -> std::process::Command {
@@ -122,10 +118,11 @@ fn a_limited_class_is_neither_copied_nor_spilled_against_its_row() {
         let mir = displaced(&machine, class, register, &[register.into()]);
         let compiled = output(compiler(&scratch, &machine, &mir).arg("-stop-after=virtregrewriter"));
         let [code, complaint] = [compiled.stdout, compiled.stderr].map(|text| String::from_utf8(text).unwrap());
-        match (row.copies == Copies::All, row.spills) {
-            (false, false) => assert!(complaint.contains("needs the greedy allocator"), "{class}: {complaint}"),
-            (_, true) => assert!(code.contains("%stack.") && !code.contains("COPY"), "{class}: {code}{complaint}"),
-            (true, false) => assert!(code.contains("COPY") && !code.contains("%stack."), "{class}: {code}{complaint}"),
+        let (is_copied, is_spilled) = (code.contains("COPY"), code.contains("%stack."));
+        match (row.copies, row.spills) {
+            (Copies::None, false) => assert!(complaint.contains("needs the greedy allocator"), "{class}: {complaint}"),
+            (Copies::None, true) => assert!(is_spilled && !is_copied, "{class}: {code}{complaint}"),
+            _ => assert!(is_copied && !is_spilled, "{class}: {code}{complaint}"),
         }
     }
 }

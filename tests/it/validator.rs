@@ -140,7 +140,7 @@ fn a_refusal_is_one_line_that_says_what_to_do_and_leaves_no_object() {
     let (fault, object) = (Fault { kind: "drop", seed: 0 }, bench.scratch.path("subject.o"));
     let clang = |further: &[&str]| {
         let mut command: Command = clang(bench.target);
-        command.args([seeder(), &plugin()].map(|plugin| format!("-fpass-plugin={}", plugin.display())));
+        command.args([seeder(), &plugin()].map(|plugin| format!("-fplugin={}", plugin.display())));
         let flags =
             fault.flags().into_iter().filter(|flag| flag != "-mcnf-strict").chain(further.iter().map(|&f| f.into()));
         command.args(flags.flat_map(|flag| ["-mllvm".into(), flag])).args(["-O2", "-c", "-o"]).arg(&object);

@@ -5,7 +5,7 @@ mod size;
 mod stack;
 pub mod tiles;
 
-use super::{Context, EVERY, Encodings, FrameCosts, FrameFacts, Junction, Numbers, Price, Target};
+use super::{Context, Encodings, FrameCosts, FrameFacts, Junction, Numbers, Price, Target};
 use crate::llvm::Function;
 use crate::mir::{Block, Class, Inst, Recipe, Register};
 
@@ -57,12 +57,6 @@ impl Target for X86<'_> {
             _ if self.has_avx => Price::flat(4),
             _ => self.with_rex(3),
         }
-    }
-
-    /// No instruction with a REX prefix can name `ah`, `bh`, `ch` or `dh`.
-    fn copy_limit(&self, copy: &Inst) -> Numbers {
-        let has_high_byte = self.is_64_bit && copy.explicit().iter().any(|end| self.is_high_byte(end));
-        if has_high_byte { LEGACY } else { EVERY }
     }
 
     fn slot_access(&self, class: &Class) -> Price {

@@ -3,7 +3,7 @@
 use super::X86;
 use super::size::{is_arithmetic, parse_name};
 use crate::mir::Piece::{self, Immediate, Keep, NoRegister};
-use crate::mir::{Inst, Kind, Operand, Recipe};
+use crate::mir::{Inst, Kind, Recipe};
 use smallvec::smallvec;
 
 impl X86<'_> {
@@ -49,21 +49,14 @@ impl X86<'_> {
             "r" => operation == "PUSH" && width >= 32,
             _ => false,
         };
-        if !has_immediate_form || operand + 1 != inst.explicit().len() || self.is_high_byte(&inst.operands[operand]) {
+        let is_high_byte = self.function.sub_register_offset(inst.operands[operand].sub_register) != 0;
+        if !has_immediate_form || operand + 1 != inst.explicit().len() || is_high_byte {
             return None;
         }
         let name = format!("{operation}{width}{}i{}", &shape[..shape.len() - 1], if width == 64 { "32" } else { "" });
         let mut pieces: smallvec::SmallVec<_> = (0..operand as u8).map(Keep).collect();
         pieces.push(self.constant_operand(definition, width)?);
         Some(Recipe { opcode: self.function.opcode_named(&name)?, pieces })
-    }
-
-    /// Whether the operand is bits 8 to 15 of a register.
-    pub(super) fn is_high_byte(&self, operand: &Operand) -> bool {
-        match operand.reg.is_physical() {
-            true => matches!(self.function.register(operand.reg).name, "AH" | "BH" | "CH" | "DH"),
-            false => self.function.sub_register_offset(operand.sub_register) == 8,
-        }
     }
 
     /// The low `width` bits of what `definition` computes, if an immediate can hold them.
