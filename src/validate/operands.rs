@@ -73,7 +73,8 @@ impl<'a> Pairing<'a> {
     fn require_sharing(&self, inst: &Inst, registers: &[Reg]) -> Result<(), Fault> {
         let operands = || inst.operands.iter().zip(registers).enumerate().filter(|(_, (_, reg))| reg.is_physical());
         for (index, (operand, &reg)) in operands() {
-            require(operand.tied.is_none_or(|other| registers[other as usize] == reg), Fault::Overlap)?;
+            // SystemZ ties a result to no register at all where the old value does not matter.
+            require(operand.tied.is_none_or(|other| [reg, Reg::NONE].contains(&registers[other as usize])), Fault::Overlap)?;
             if !operand.is_def && !(operand.is_undef && operand.reg.is_virtual()) {
                 continue;
             }

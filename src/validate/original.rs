@@ -230,9 +230,18 @@ impl Class {
             units.grow(unit as usize + 1);
             units.put(unit as usize)
         };
-        let has_shared_members = resting.ones().flat_map(|reg| &function.register(Reg(reg as u32)).units).any(is_shared);
+        let has_shared_members =
+            resting.ones().flat_map(|reg| &function.register(Reg(reg as u32)).units).any(is_shared);
         let Permissions { may_move, may_spill, .. } = *permissions;
-        Class { own: with(&[]), operands, resting, has_shared_members, may_move, may_spill, bytes: equivalents::value_bytes(class).into() }
+        Class {
+            own: with(&[]),
+            operands,
+            resting,
+            has_shared_members,
+            may_move,
+            may_spill,
+            bytes: equivalents::value_bytes(class).into(),
+        }
     }
 }
 
@@ -249,6 +258,7 @@ pub(super) fn whole_register(
     if sub_register == 0 {
         return set.contains(part.index()).then_some(part);
     }
-    let mut candidates = claimed.into_iter().filter(|reg| set.contains(reg.index())).chain(set.ones().map(|reg| Reg(reg as u32)));
+    let mut candidates =
+        claimed.into_iter().filter(|reg| set.contains(reg.index())).chain(set.ones().map(|reg| Reg(reg as u32)));
     candidates.find(|&reg| function.sub_register(reg, sub_register) == part)
 }

@@ -174,7 +174,10 @@ fn what_a_handler_of_traps_reads_is_in_its_slot_from_its_definition_on() {
         listings("trapping.c", "--target=x86_64-windows-msvc -fms-extensions -fasync-exceptions -fexceptions")
     {
         assert!(between(&listing, "imull", "note").iter().any(|line| line.contains("Spill")), "{listing}");
-        assert!(between(&listing, "imull", "retq").iter().any(|line| line.contains("%eax") && line.contains("Reload")), "{listing}");
+        assert!(
+            between(&listing, "imull", "retq").iter().any(|line| line.contains("%eax") && line.contains("Reload")),
+            "{listing}"
+        );
     }
 }
 

@@ -26,7 +26,8 @@ const AVR: Machine = machine("avr", "-mtriple=avr -mcpu=atmega328p", "RET implic
 /// A value of the class arrives in `register`, and is wanted there again each time that all of `destroyed` have been.
 /// It is so often that a move is cheaper than a reload even if the register has to be saved.
 fn displaced(machine: &Machine, class: &str, register: &str, destroyed: &[String]) -> String {
-    let clobbers: String = destroyed.iter().map(|reg| format!(", 12, implicit-def dead early-clobber ${reg}")).collect();
+    let clobbers: String =
+        destroyed.iter().map(|reg| format!(", 12, implicit-def dead early-clobber ${reg}")).collect();
     let start = format!("liveins: ${register}\n%0:{} = COPY ${register}\n", class.to_lowercase());
     let round = format!("INLINEASM &\"\", 1{clobbers}\n${register} = COPY %0\n");
     let body = format!("{start}{}{}, implicit ${register}", round.repeat(4), machine.exit).replace('\n', "\n    ");
