@@ -24,6 +24,9 @@ public:
   }
 
   bool runOnMachineFunction(MachineFunction &MF) override {
+    // Some targets also run a rewriter for one register file, before allocation.
+    if (!MF.getProperties().hasNoVRegs())
+      return false;
     McnfFunction F(MF);
     F.Indexes = &getAnalysis<SlotIndexesWrapperPass>().getSI();
     stopIfWrong(mcnf_rs_validate(&F));

@@ -106,6 +106,7 @@ pub fn allocate(function: &Function, options: &Options) -> Result<(), String> {
         }
         return Ok(());
     }
+    validation::take_pending();
     let started = Instant::now();
     let allocator = options.allocator.unwrap_or(Allocator::Flow);
     let objective = options.objective_of(function.info.optimize_size);
@@ -146,14 +147,17 @@ fn write(
         original.note_changes(function, written.replacements);
         written.unfinished
     });
-    validation::expect(original);
+    validation::expect(function, original);
     written.map_err(|panic| wrong_code(function, &format!("at {}: {panic}", in_hand.get())))
 }
 
-/// Runs after each of LLVM's rewriters. The function is read only if it is one that the plugin has allocated.
+/// Runs after LLVM's last rewriter. The function is read only if it is one that the plugin has allocated.
 pub fn validate(function: impl FnOnce() -> Function) -> Result<(), String> {
-    let Some(original) = validation::take_pending() else { return Ok(()) };
+    let Some((name, original)) = validation::take_pending() else { return Ok(()) };
     let function = function();
+    if function.info.name != name {
+        return Ok(());
+    }
     let verdict = catch_panic(|| {
         validate::validate(&function, &original).map_err(|refusal| refusal.describe(&function))?;
         target::of(&function).loose_operands().iter().for_each(|(inst, at)| function.forbid_renaming(inst, *at));

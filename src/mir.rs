@@ -213,6 +213,20 @@ pub struct Replacement {
     pub slots: SmallVec<[(Reg, i32); 1]>,
 }
 
+/// A register that moves and spill code may write without saying so, or with no regard for what it holds.
+#[derive(Clone, Copy, Debug)]
+pub struct Scratch {
+    pub reg: Reg,
+    /// The only opcode that relies on its contents, or `None` if all that read it do.
+    pub reader: Option<&'static str>,
+}
+
+impl Scratch {
+    pub fn matters_to(&self, inst: &Inst) -> bool {
+        self.reader.is_none_or(|name| name == inst.name)
+    }
+}
+
 /// How to make an instruction that can stand in for another.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub struct Recipe {

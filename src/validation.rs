@@ -1,7 +1,7 @@
 //! Carries a function from the allocator's pass to the validator's, and gives the validator the target's rules.
 
 use crate::llvm::Function;
-use crate::mir::{Block, Inst, Reg};
+use crate::mir::{Block, Inst, Reg, Scratch};
 use crate::target::known::Copies;
 use crate::target::{self, Target, safety};
 use crate::validate::{Original, Permissions, Rules};
@@ -9,19 +9,19 @@ use std::cell::Cell;
 
 thread_local! {
     /// The function that this thread has allocated, and that LLVM's rewriter has yet to finish.
-    static PENDING: Cell<Option<Original>> = const { Cell::new(None) };
+    static PENDING: Cell<Option<(String, Original)>> = const { Cell::new(None) };
 }
 
 pub fn read_original(function: &Function) -> Original {
     Original::read(function, &TargetRules { function, target: &*target::of(function) })
 }
 
-pub fn expect(original: Original) {
-    PENDING.set(Some(original));
+pub fn expect(function: &Function, original: Original) {
+    PENDING.set(Some((function.info.name.clone(), original)));
 }
 
-/// `None` after a function that was left to greedy, and after the rewriter that some targets run before allocation.
-pub fn take_pending() -> Option<Original> {
+/// The name is the function's. A pipeline that stops before the rewriter leaves an earlier function here.
+pub fn take_pending() -> Option<(String, Original)> {
     PENDING.take()
 }
 
@@ -50,7 +50,7 @@ impl Rules for TargetRules<'_> {
         safety::survives_unwinding(self.function, reg)
     }
 
-    fn scratch_registers(&self) -> Vec<Reg> {
+    fn scratch_registers(&self) -> Vec<Scratch> {
         safety::scratch_registers(self.function)
     }
 

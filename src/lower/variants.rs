@@ -81,7 +81,12 @@ impl Forms<'_> {
         for index in 0..self.operands.len() {
             let Operand { var, role, .. } = self.operands[index];
             let source = &variables.sources[var];
-            let in_place = role.is_def() && shape.operands[0].tied.is_some();
+            let source_of_result = shape.operands[0].tied.filter(|_| role.is_def());
+            // An update in place would read a slot that the undefined source has never been stored in.
+            if source_of_result.is_some_and(|tied| shape.operands[tied as usize].is_undef) {
+                continue;
+            }
+            let in_place = source_of_result.is_some();
             let Some(folded) = folded_operands(shape, source.reg, !role.is_def() || in_place, role.is_def()) else {
                 continue;
             };

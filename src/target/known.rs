@@ -101,10 +101,13 @@ pub const LIMITS: &[Limit] = &[
 /// cannot compare with the first's.
 pub const NEVER_REPEATED: &[&str] = &["tLDRpci_pic", "t2LDRpci_pic"];
 
-/// Registers that a move or a spill writes without saying so, by architecture.
-pub const SCRATCH_REGISTERS: &[(&str, &str)] = &[
+/// Registers that a move or a spill may overwrite: the architectures, the register, and the only opcode that relies on
+/// it, if not all its readers do.
+pub const SCRATCH_REGISTERS: &[(&[&str], &str, Option<&str>)] = &[
     // A slot beyond a short offset is reached with the flags kept in r0, where a product also arrives.
-    ("avr", "R0"),
+    (&["avr"], "R0", None),
     // Every move sets the flags.
-    ("m68k", "CCR"),
+    (&["m68k"], "CCR", None),
+    // Before the Pentium Pro, an x87 comparison leaves its result in the status word.
+    (X86, "FPSW", Some("FNSTSW16r")),
 ];

@@ -5,7 +5,7 @@
 use super::known::{self, Copies};
 use super::{Target, Widening};
 use crate::llvm::Function;
-use crate::mir::{Block, Inst, Reg};
+use crate::mir::{Block, Inst, Reg, Scratch};
 use crate::problem::MAX_LANES;
 
 /// What may be done with the values of one of LLVM's classes.
@@ -58,9 +58,9 @@ pub fn survives_unwinding(function: &Function, reg: Reg) -> bool {
 }
 
 /// No code may be added where one of these is live.
-pub fn scratch_registers(function: &Function) -> Vec<Reg> {
-    let rows = known::SCRATCH_REGISTERS.iter().filter(|&&(architecture, _)| architecture == function.info.architecture);
-    rows.filter_map(|&(_, name)| function.register_named(name)).collect()
+pub fn scratch_registers(function: &Function) -> Vec<Scratch> {
+    let rows = known::SCRATCH_REGISTERS.iter().filter(|row| row.0.contains(&function.info.architecture));
+    rows.filter_map(|&(_, name, reader)| Some(Scratch { reg: function.register_named(name)?, reader })).collect()
 }
 
 /// The registers that an instruction's first result must stay out of, although its class has them.

@@ -2,18 +2,19 @@
 
 use super::fault::Fault;
 use crate::llvm::Function;
-use crate::mir::{Block, Inst, Reg};
+use crate::mir::{Block, Inst, Reg, Scratch};
 use fixedbitset::FixedBitSet;
 
 /// The units that the original code will still read, as a block is walked backwards.
 pub struct Fixed<'a> {
     function: &'a Function,
+    scratch: &'a [Scratch],
     live: FixedBitSet,
 }
 
 impl<'a> Fixed<'a> {
-    pub fn new(function: &'a Function) -> Fixed<'a> {
-        Fixed { function, live: FixedBitSet::new() }
+    pub fn new(function: &'a Function, scratch: &'a [Scratch]) -> Fixed<'a> {
+        Fixed { function, scratch, live: FixedBitSet::new() }
     }
 
     /// Starts at a block's end. A landing pad gets its live registers from the unwinder.
@@ -41,7 +42,9 @@ impl<'a> Fixed<'a> {
                 }
             }
         }
-        physical().filter(|operand| operand.reads()).for_each(|operand| self.add(operand.reg));
+        let scratch = self.scratch;
+        let matters = |reg: Reg| scratch.iter().all(|scratch| scratch.reg != reg || scratch.matters_to(inst));
+        physical().filter(|operand| operand.reads() && matters(operand.reg)).for_each(|operand| self.add(operand.reg));
     }
 
     fn add(&mut self, reg: Reg) {

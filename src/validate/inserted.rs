@@ -15,7 +15,7 @@ impl<'a> Pairing<'a> {
         let results = || inst.operands.iter().filter(|operand| operand.is_def && operand.reg.is_physical());
         results().try_for_each(|result| self.fixed.require_dead(result.reg))?;
         if !traits.is_meta {
-            self.original.scratch.iter().try_for_each(|&reg| self.fixed.require_dead(reg))?;
+            self.original.scratch.iter().try_for_each(|scratch| self.fixed.require_dead(scratch.reg))?;
         }
         let slots: SmallVec<[i32; 1]> = self.original.slots_of(inst).collect();
         let is_plain = |source: &Operand| source.reads() && !self.function.register(source.reg).reserved;
@@ -52,7 +52,8 @@ impl<'a> Pairing<'a> {
         };
         require(self.function.info.frame_objects.contains(&slot), Fault::Unknown)?;
         let room = self.function.frame_object(slot).ok_or(Fault::Unknown)?.bytes;
-        let bytes = access.and_then(|access| access.bytes).map_or(room, |bytes| room.min(bytes.into()));
+        let bytes = access.and_then(|access| access.bytes).map_or(room, u64::from);
+        require(bytes <= room, Fault::Unknown)?;
         let transfer = Transfer { registers: registers.clone(), slot, bytes, inst: inst.handle };
         Ok(if is_load { (Step::Load(transfer), registers) } else { (Step::Store(transfer), SmallVec::new()) })
     }

@@ -58,6 +58,14 @@ impl<'a> Needs<'a> {
         needs.iter().for_each(|&need| self.add(need));
     }
 
+    pub fn outside_registers(&self, value: Reg) -> &[Need<'a>] {
+        self.elsewhere.get(&value).map_or(&[], |needs| needs)
+    }
+
+    pub fn users_of(&self, slot: i32) -> &[Reg] {
+        self.slot_users.get(&slot).map_or(&[], |values| values)
+    }
+
     pub fn take_value(&mut self, value: Reg) -> Few<'a> {
         let mut taken = self.elsewhere.remove(&value).unwrap_or_default();
         taken.extend(self.in_registers.extract_if(.., |(need, _)| need.value == value).map(|(need, _)| need));

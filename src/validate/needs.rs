@@ -6,7 +6,7 @@
 //! reach the entry are of values that the original code leaves undefined.
 
 use super::equivalents;
-use super::fault::{Culprit, Fault, Refusal};
+use super::fault::{Culprit, Fault, Refusal, require};
 use super::fixed::contains;
 use super::live::{Need, Needs};
 use super::original::{Original, whole_register};
@@ -21,8 +21,8 @@ struct Tracer<'a> {
     original: &'a Original,
     /// What each block needs on the way in, sorted.
     entries: Vec<Vec<Need<'a>>>,
-    /// With asynchronous exceptions, what all the landing pads need.
-    trapped: Vec<Need<'a>>,
+    /// With asynchronous exceptions: what the landing pads need, by value and by slot.
+    trapped: Needs<'a>,
     /// In a function that calls `setjmp`, the value that each slot is for.
     owners: FxHashMap<i32, Reg>,
     needs: Needs<'a>,
@@ -35,7 +35,7 @@ pub fn trace<'a>(function: &'a Function, original: &'a Original, steps: &'a [Vec
         function,
         original,
         entries,
-        trapped: Vec::new(),
+        trapped: Needs::default(),
         owners: FxHashMap::default(),
         needs: Needs::default(),
     };
@@ -43,7 +43,7 @@ pub fn trace<'a>(function: &'a Function, original: &'a Original, steps: &'a [Vec
     tracer.settle(&order, steps)?;
     if original.has_asynchronous_exceptions {
         let pads = original.blocks.iter().zip(&tracer.entries).filter(|(block, _)| block.is_landing_pad);
-        tracer.trapped = pads.flat_map(|(_, needs)| needs).copied().collect();
+        pads.for_each(|(_, needs)| tracer.trapped.add_all(needs));
         tracer.settle(&order, steps)?;
     }
     Ok(())
@@ -76,7 +76,12 @@ impl<'a> Tracer<'a> {
     fn cross(&mut self, index: usize, steps: &'a [Step<'a>]) -> Result<Vec<Need<'a>>, Refusal> {
         let block = &self.original.blocks[index];
         block.successors.iter().for_each(|&next| self.needs.add_all(&self.entries[next as usize]));
-        steps.iter().try_for_each(|step| self.undo(step))?;
+        for stretch in steps.split(|step| matches!(step, Step::Trap)) {
+            if self.original.has_asynchronous_exceptions {
+                stretch.iter().for_each(|step| self.expose(step));
+            }
+            stretch.iter().try_for_each(|step| self.undo(step))?;
+        }
         let (function, original) = (self.function, self.original);
         for &mask in &block.entry_masks {
             self.needs.lose_registers(|reg| !function.preserves(mask, reg));
@@ -86,6 +91,19 @@ impl<'a> Tracer<'a> {
             self.needs.lose_registers(|reg| !original.unwound.contains(reg.index()) || is_written(reg));
         }
         Ok(self.needs.take_sorted())
+    }
+
+    /// A handler's need holds at every trap if it holds at the first one after each write to its value or its slot.
+    fn expose(&mut self, step: &Step) {
+        let (value, slot) = match *step {
+            Step::Write { value, place: Place::Slot(slot), .. } => (Some(value), Some(slot)),
+            Step::Write { value, .. } => (Some(value), None),
+            Step::Rename { to, .. } | Step::Adopt { to, .. } => (Some(to.value), None),
+            Step::Store(Transfer { slot, .. }) => (None, Some(slot)),
+            _ => return,
+        };
+        let users = slot.map_or(&[][..], |slot| self.trapped.users_of(slot));
+        value.iter().chain(users).for_each(|&value| self.needs.add_all(self.trapped.outside_registers(value)));
     }
 
     fn undo(&mut self, step: &'a Step<'a>) -> Result<(), Refusal> {
@@ -98,7 +116,7 @@ impl<'a> Tracer<'a> {
             Step::Write { value, place, keeps_rest } => return self.write(value, place, keeps_rest),
             Step::Call(mask) => self.needs.lose_registers(|reg| !function.preserves(mask, reg)),
             Step::SideExit(block) => self.needs.add_all(&self.entries[block as usize]),
-            Step::Trap => self.needs.add_all(&self.trapped),
+            Step::Trap => {}
             Step::Undefine(value) => drop(self.needs.take_value(value)),
             Step::Omit(value) => return self.needs.take_value(value).first().map_or(Ok(()), |need| Err(need.unmet())),
             Step::Rename { to, from, claimed, keeps_rest } => self.rename(to, from, claimed, keeps_rest),
@@ -228,18 +246,21 @@ impl<'a> Tracer<'a> {
     /// A constant has one definition, so repeating that meets its need on every path.
     fn repeat(&mut self, inst: &Inst) -> Result<(), Refusal> {
         let result = inst.operands[0].reg;
+        let mut is_known = inst.traits.is_meta;
         for (need, reg) in self.take_overlapping(&[result]) {
             let is_it = |definition: &&Inst| {
                 self.function.sub_register(reg, definition.operands[0].sub_register) == result
                     && equivalents::repeats(self.function, definition, inst)
             };
             match self.original.constant(need.value).filter(is_it) {
-                Some(definition) if self.original.may_define(self.function, definition, reg) => {}
+                Some(definition) if self.original.may_define(self.function, definition, reg) => is_known = true,
                 Some(_) => return Err(Fault::Class(need.value).at(inst)),
                 None => self.needs.add(need.lost()),
             }
         }
-        Ok(())
+        // Even if nothing reads its result, it must be something that can be repeated without harm.
+        let is_repeat = |definition| equivalents::repeats(self.function, definition, inst);
+        require(is_known || self.original.constants().any(is_repeat), Fault::Unknown).map_err(|fault| fault.at(inst))
     }
 
     /// After a `longjmp` a slot must still hold what it did at the `setjmp`, along an edge that the graph lacks.

@@ -25,7 +25,10 @@ pub fn corresponds(was: &Operand, now: &Operand) -> bool {
     let same_role = (was.kind, was.is_def, was.is_implicit) == (now.kind, now.is_def, now.is_implicit);
     same_role
         && match was.kind {
-            Kind::Register if was.reg.is_virtual() => now.reg.is_physical() && now.sub_register == 0,
+            // The rewriter may find that a part is undefined, but not a whole value that the original read.
+            Kind::Register if was.reg.is_virtual() => {
+                now.reg.is_physical() && now.sub_register == 0 && (now.reads() || !was.reads() || was.sub_register != 0)
+            }
             Kind::Register => was.reg == now.reg,
             _ => (was.value, was.identity, was.target_flags) == (now.value, now.identity, now.target_flags),
         }
@@ -74,14 +77,18 @@ impl<'a> Pairing<'a> {
         let operands = || inst.operands.iter().zip(registers).enumerate().filter(|(_, (_, reg))| reg.is_physical());
         for (index, (operand, &reg)) in operands() {
             // SystemZ ties a result to no register at all where the old value does not matter.
-            require(operand.tied.is_none_or(|other| [reg, Reg::NONE].contains(&registers[other as usize])), Fault::Overlap)?;
+            require(
+                operand.tied.is_none_or(|other| [reg, Reg::NONE].contains(&registers[other as usize])),
+                Fault::Overlap,
+            )?;
             if !operand.is_def && !(operand.is_undef && operand.reg.is_virtual()) {
                 continue;
             }
             for (other_index, (other, &other_reg)) in operands().filter(|&(other, _)| other != index) {
                 let is_sound = match (operand.is_def, other.is_def) {
                     (false, false) if (operand.reg, operand.sub_register) == (other.reg, other.sub_register) => {
-                        reg == other_reg || operand.tied.is_some() && other.tied.is_some()
+                        // A tied one goes with its result, which only happens to have had the same name.
+                        reg == other_reg || operand.tied.is_some() && (other.tied.is_some() || !other.is_undef)
                     }
                     (false, _) => true,
                     _ if operand.reg == other.reg || !operand.reg.is_virtual() && !other.reg.is_virtual() => true,

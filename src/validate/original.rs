@@ -2,7 +2,7 @@
 
 use super::equivalents;
 use crate::llvm::{Function, Position};
-use crate::mir::{Block, Inst, Kind, Operand, Reg, Replacement};
+use crate::mir::{Block, Inst, Kind, Operand, Reg, Replacement, Scratch};
 use fixedbitset::FixedBitSet;
 use rustc_hash::FxHashMap;
 
@@ -16,8 +16,7 @@ pub trait Rules {
     /// Whether the unwinder puts the whole register back as it was before the call that threw.
     fn survives_unwinding(&self, reg: Reg) -> bool;
 
-    /// The registers that a move, a spill or a reload may write without saying so.
-    fn scratch_registers(&self) -> Vec<Reg>;
+    fn scratch_registers(&self) -> Vec<Scratch>;
 
     /// The registers that the instruction's first result must stay out of, although its class has them.
     fn barred_results(&self, inst: &Inst, code: &[Block]) -> Vec<Reg>;
@@ -63,7 +62,7 @@ pub struct Original {
     pub(super) first_slot: i32,
     /// The registers that a landing pad may rely on.
     pub(super) unwound: FixedBitSet,
-    pub(super) scratch: Vec<Reg>,
+    pub(super) scratch: Vec<Scratch>,
     /// Each pairs a value with a register that it may not be defined in.
     pub(super) barred: Vec<(Reg, Reg)>,
     pub(super) has_asynchronous_exceptions: bool,
@@ -150,6 +149,11 @@ impl Original {
     pub(super) fn constant(&self, value: Reg) -> Option<&Inst> {
         let (block, index) = self.values[value.index()].constant?;
         Some(&self.blocks[block as usize].insts[index as usize])
+    }
+
+    pub(super) fn constants(&self) -> impl Iterator<Item = &Inst> {
+        let places = self.values.iter().filter_map(|value| value.constant);
+        places.map(|(block, index)| &self.blocks[block as usize].insts[index as usize])
     }
 
     /// Whether a constant's definition may be repeated into this register.

@@ -38,8 +38,14 @@ pub fn steps<'a>(
     for reg in original.resting_registers() {
         function.register(reg).units.iter().for_each(|&unit| allocatable.grow_and_insert(unit as usize));
     }
-    let mut pairing =
-        Pairing { function, original, fixed: Fixed::new(function), position: None, allocatable, steps: Vec::new() };
+    let mut pairing = Pairing {
+        function,
+        original,
+        fixed: Fixed::new(function, &original.scratch),
+        position: None,
+        allocatable,
+        steps: Vec::new(),
+    };
     code.iter().enumerate().map(|(index, block)| pairing.block(index, block)).collect()
 }
 

@@ -207,3 +207,34 @@ fn nothing_is_reloaded_once_a_long_jump_has_left_the_frame() {
         assert!(!after.is_empty() && !after.iter().any(|line| line.contains("(%ebp)")), "{listing}");
     }
 }
+
+#[test]
+fn an_undefined_tied_source_goes_with_its_result() {
+    llc_listings("undefined-source.mir", "-mtriple=x86_64 -mcnf-objective=size -start-before=machine-scheduler");
+}
+
+#[test]
+fn odd_but_right_operands_are_accepted() {
+    assembles("odd-operands.c", "--target=s390x-linux-gnu -march=z13");
+    assembles("odd-operands.c", "--target=riscv32 -march=rv32i_zdinx -mllvm -stress-regalloc=4 -mno-outline");
+    let mut command = llvm("clang");
+    command.args(["--target=m68k", "-O2", "-S", "-o-"]).arg(input("odd-operands.c"));
+    assert!(succeed(command.args(clang_plugin_flags(&["-regalloc=mcnf", "-mcnf-strict"]))).contains("Spill"));
+}
+
+#[test]
+fn a_member_of_two_tuples_is_followed_in_the_right_one() {
+    llc_listings("shared-member.mir", "-mtriple=aarch64 -mattr=+sme2 -force-streaming -start-before=machine-scheduler");
+}
+
+#[test]
+fn a_pipeline_may_stop_between_allocation_and_the_rewriter() {
+    let scratch = Scratch::default();
+    let file = scratch.bitcode(target("riscv64"), &input("high-registers.c"), &["-O2"]);
+    assert!(succeed(llc().args(["-regalloc=mcnf", "-stop-after=mcnf-allocate", "-o=-"]).arg(file)).contains("third"));
+}
+
+#[test]
+fn a_range_that_outlasts_its_uses_is_no_conflict() {
+    llc_listings("stale-range.mir", "-mtriple=x86_64 -start-before=register-coalescer");
+}

@@ -191,9 +191,10 @@ const ARM: Architecture = Architecture {
     ..GENERIC
 };
 
-/// Stock's prologue for `preserve_all` can use an offset that does not fit.
+/// Stock's prologue for `preserve_all` can use an offset that does not fit, and a `preserve_none` callee overwrites the
+/// base pointer of a caller that has one.
 const AARCH64: Architecture = Architecture {
-    conventions: &[FAST, PRESERVE_MOST, PRESERVE_NONE, SWIFT, TAIL, VECTOR_PCS],
+    conventions: &[FAST, PRESERVE_MOST, SWIFT, TAIL, VECTOR_PCS],
     call_attributes: &["aarch64_za_state_agnostic"],
     dialect: Some(Dialect {
         other_letters: &[
