@@ -63,9 +63,9 @@ bool mcnf_is_saved(McnfFunction *F, uint32_t Reg) {
 
 void mcnf_mark_returns_twice(McnfFunction *F) { F->MF.setExposesReturnsTwice(true); }
 
-void mcnf_add_result(McnfFunction *F, McnfInst *Inst, uint32_t Reg, bool IsDead) {
-  unwrap(Inst)->addOperand(F->MF,
-                           MachineOperand::CreateReg(Reg, /*isDef=*/true, /*isImp=*/true, /*isKill=*/false, IsDead));
+void mcnf_add_result(McnfFunction *F, McnfInst *Inst, uint32_t Reg, bool IsDead, bool IsEarly) {
+  unwrap(Inst)->addOperand(F->MF, MachineOperand::CreateReg(Reg, /*isDef=*/true, /*isImp=*/true, /*isKill=*/false,
+                                                            IsDead, /*isUndef=*/false, IsEarly));
 }
 
 void mcnf_split_after(McnfInst *Inst) {

@@ -183,6 +183,8 @@ typedef struct McnfInstInfo {
   bool leaves_funclet;
   /* A terminator whose result LLVM never spills. */
   bool is_unspillable;
+  /* An indirect call whose target KCFI will check. */
+  bool is_checked_call;
   bool is_bundled;
   bool is_commutable;
   bool may_load;
@@ -412,7 +414,7 @@ bool mcnf_is_saved(McnfFunction *function, uint32_t reg);
 /* LLVM then coalesces no copies and shares no stack slots. */
 void mcnf_mark_returns_twice(McnfFunction *function);
 /* Says that an instruction writes a register that has no live range yet. */
-void mcnf_add_result(McnfFunction *function, McnfInst *inst, uint32_t reg, bool is_dead);
+void mcnf_add_result(McnfFunction *function, McnfInst *inst, uint32_t reg, bool is_dead, bool is_early);
 
 /* In SSA form: moves what follows an instruction to a new block, which takes every successor but the landing pads. */
 void mcnf_split_after(McnfInst *inst);

@@ -112,6 +112,7 @@ void mcnf_inst_info(McnfFunction *F, McnfInst *Inst, McnfInstInfo *Info) {
   Info->is_pseudo = MI.isPseudo();
   Info->leaves_funclet = MI.isEHScopeReturn();
   Info->is_unspillable = F->TII.isUnspillableTerminator(&MI);
+  Info->is_checked_call = MI.getCFIType() != 0;
   Info->is_bundled = MI.isBundledWithPred();
   Info->is_commutable = MI.isCommutable();
   Info->may_load = MI.mayLoad();

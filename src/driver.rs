@@ -160,7 +160,7 @@ pub fn validate(function: impl FnOnce() -> Function) -> Result<(), String> {
     }
     let verdict = catch_panic(|| {
         validate::validate(&function, &original).map_err(|refusal| refusal.describe(&function))?;
-        target::of(&function).loose_operands().iter().for_each(|(inst, at)| function.forbid_renaming(inst, *at));
+        validation::pin_operands(&function, &original);
         Ok::<(), String>(())
     });
     verdict.flatten().map_err(|reason| wrong_code(&function, &reason))

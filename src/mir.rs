@@ -98,6 +98,8 @@ pub struct Traits {
     pub leaves_funclet: bool,
     /// It is a terminator whose result LLVM never spills.
     pub is_unspillable: bool,
+    /// It is an indirect call whose target KCFI will check.
+    pub is_checked_call: bool,
     /// It is bundled with the instruction before it.
     pub is_bundled: bool,
     pub is_commutable: bool,
@@ -225,6 +227,14 @@ impl Scratch {
     pub fn matters_to(&self, inst: &Inst) -> bool {
         self.reader.is_none_or(|name| name == inst.name)
     }
+}
+
+/// An operand that must stay out of a register although its class has it, because of how the instruction is expanded.
+#[derive(Clone, Copy, Debug)]
+pub struct Bar {
+    pub operand: usize,
+    /// Any register that overlaps this one is barred.
+    pub reg: Reg,
 }
 
 /// How to make an instruction that can stand in for another.

@@ -1,7 +1,7 @@
 //! Carries a function from the allocator's pass to the validator's, and gives the validator the target's rules.
 
 use crate::llvm::Function;
-use crate::mir::{Block, Inst, Reg, Scratch};
+use crate::mir::{Bar, Block, Inst, Reg, Scratch};
 use crate::target::known::Copies;
 use crate::target::{self, Target, safety};
 use crate::validate::{Original, Permissions, Rules};
@@ -25,6 +25,13 @@ pub fn take_pending() -> Option<(String, Original)> {
     PENDING.take()
 }
 
+/// Copy propagation goes by the class that an operand states, so it is kept from those that state too much.
+pub fn pin_operands(function: &Function, original: &Original) {
+    let barred =
+        original.barred_operands().filter_map(|(position, at)| Some((function.inst(function.inst_at(position)?), at)));
+    barred.chain(target::of(function).loose_operands()).for_each(|(inst, at)| function.forbid_renaming(&inst, at));
+}
+
 struct TargetRules<'a> {
     function: &'a Function,
     target: &'a dyn Target,
@@ -37,6 +44,7 @@ impl Rules for TargetRules<'_> {
         Permissions {
             operands: offered.iter().map(|&reg| Reg(reg.into())).collect(),
             resting: handling.widening.registers,
+            withheld: handling.withheld,
             may_move: handling.copies == Copies::All,
             may_spill: handling.may_spill,
         }
@@ -54,7 +62,7 @@ impl Rules for TargetRules<'_> {
         safety::scratch_registers(self.function)
     }
 
-    fn barred_results(&self, inst: &Inst, code: &[Block]) -> Vec<Reg> {
-        safety::barred_results(self.function, inst, code)
+    fn bars(&self, inst: &Inst, code: &[Block]) -> Vec<Bar> {
+        self.target.bars(inst, code)
     }
 }

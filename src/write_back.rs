@@ -321,7 +321,7 @@ impl<'a> Writer<'a> {
         let mut started: SmallVec<[Reg; 2]> = SmallVec::new();
         for (operand, &part) in inst.operands.iter().zip(regs) {
             if operand.is_def && operand.is_undef && part != operand.reg && !started.contains(&part) {
-                self.function.define_whole(inst.handle, part);
+                self.function.define_whole(inst.handle, part, operand.is_early_clobber);
                 started.push(part);
             }
         }

@@ -55,7 +55,7 @@ impl Function {
     /// Says that an instruction destroys a register. There must be no live ranges yet.
     pub fn add_clobber(&self, inst: InstHandle, reg: Reg) {
         // SAFETY: the handle is live, and the register is the target's.
-        unsafe { sys::mcnf_add_result(self.raw, inst.0, reg.0, true) }
+        unsafe { sys::mcnf_add_result(self.raw, inst.0, reg.0, true, false) }
     }
 
     /// Moves what follows an instruction to a new block, which takes every successor but the landing pads. The function

@@ -256,8 +256,7 @@ impl Function {
         (0..self.info.block_count).map(|index| self.block(index)).collect()
     }
 
-    pub fn block(&self, index: u32) -> Block {
-        assert!(index < self.info.block_count);
+    fn block(&self, index: u32) -> Block {
         let mut info = sys::McnfBlockInfo::default();
         // SAFETY: the block exists, the buffer has the length that the shim asked for, and so do the successors.
         let (live_ins, successors) = unsafe {
@@ -314,6 +313,7 @@ impl Function {
             is_pseudo: info.is_pseudo,
             leaves_funclet: info.leaves_funclet,
             is_unspillable: info.is_unspillable,
+            is_checked_call: info.is_checked_call,
             is_bundled: info.is_bundled,
             is_commutable: info.is_commutable,
             may_load: info.may_load,

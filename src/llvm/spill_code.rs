@@ -56,9 +56,9 @@ impl Function {
     }
 
     /// Says that an instruction defines the whole of a new register, and not only the part that it writes.
-    pub fn define_whole(&self, inst: InstHandle, reg: Reg) {
+    pub fn define_whole(&self, inst: InstHandle, reg: Reg, is_early_clobber: bool) {
         // SAFETY: the handle is live, and the register belongs to this function.
-        unsafe { sys::mcnf_add_result(self.raw, inst.0, reg.0, false) }
+        unsafe { sys::mcnf_add_result(self.raw, inst.0, reg.0, false, is_early_clobber) }
     }
 
     /// Gives a register an undefined value on entry, on trial: unless it is kept, it is gone when the pass ends.
@@ -99,9 +99,10 @@ impl Function {
 
     /// After the rewriter: forbids later passes to put another register in an operand.
     pub fn forbid_renaming(&self, inst: &Inst, operand: usize) {
-        assert!(inst.operands[operand].reg.is_physical());
-        // SAFETY: the handle is live, and that operand is a physical register.
-        unsafe { sys::mcnf_forbid_renaming(inst.handle.0, operand as u32) }
+        if inst.operands[operand].reg.is_physical() {
+            // SAFETY: the handle is live, and that operand is a physical register.
+            unsafe { sys::mcnf_forbid_renaming(inst.handle.0, operand as u32) }
+        }
     }
 
     /// Has LLVM follow debug variables by value. Following them by register loses them at most moves.

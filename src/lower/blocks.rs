@@ -10,8 +10,8 @@ use super::forms::Forms;
 use super::weights::Weights;
 use super::{Host, Rewrite, exits, frame, sealed};
 use crate::mir;
-use crate::problem::{Block, BlockId, Gap, Inst, Objective, Problem, RegSet};
-use crate::target::{Junction, Site, safety};
+use crate::problem::{Block, BlockId, Gap, Inst, Objective, Operand, Problem, RegSet};
+use crate::target::{Junction, Site};
 use cranelift_entity::PrimaryMap;
 use std::ops::Range;
 
@@ -34,12 +34,12 @@ pub fn build(host: Host, code: &[mir::Block]) -> Result<(Problem, Origins, Vec<R
     let weights = Weights::new(host.request.objective, code);
     let (mut blocks, mut insts, mut operands) = (PrimaryMap::new(), PrimaryMap::new(), Vec::new());
     let mut origins = Origins::new();
-    let scratch = safety::scratch_registers(host.function);
+    let seals = sealed::Seals::new(host);
     for (index, block) in code.iter().enumerate() {
         let (effects, end) = fixed.scan(code, block);
         let first = insts.len();
         let open = open_gaps(block);
-        let sealed = sealed::gaps(host.function, &scratch, code, block);
+        let sealed = seals.gaps(code, block);
         let (mut closed, mut tolls) = (sealed.clone(), vec![0; block.insts.len()]);
         for Junction { between, pays, saving } in junctions(host, block, index == 0) {
             closed[between.start..=between.end].fill(true);
@@ -58,9 +58,10 @@ pub fn build(host: Host, code: &[mir::Block]) -> Result<(Problem, Origins, Vec<R
             let site = Site { code, block: index, position: at };
             let start = operands.len() as u32;
             let (forms, kind) = forms.lower(site, &effects[at], tolls[at], links[at], &fixed, &mut operands)?;
-            if sealed[at] || sealed[at + 1] {
-                operands[start as usize..].iter_mut().for_each(sealed::keep_in_register);
-            }
+            // A source is loaded before its instruction and a result stored after, but a stack map's stay in their slots.
+            let is_sealed = |operand: &&mut Operand| sealed[at + usize::from(operand.role.is_def())];
+            let own = operands[start as usize..].iter_mut().filter(|_| !block.insts[at].is_stack_map());
+            own.filter(is_sealed).for_each(sealed::keep_in_register);
             let operands = start..operands.len() as u32;
             insts.push(Inst { before: gap(at), operands, forms, destroyed: effects[at].destroyed, kind });
         }

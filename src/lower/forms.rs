@@ -9,7 +9,7 @@ use crate::problem::{
     ClassId, Cost, Form, FormsId, InstKind, LaneMap, Lanes, MapId, Operand, Place, Places, Role, Tie, Var, Variable,
     lanes_of,
 };
-use crate::target::{Context, Encoding, Encodings, Link, Site, safety, time};
+use crate::target::{Context, Encoding, Encodings, Link, Site, time};
 use cranelift_entity::PrimaryMap;
 use rustc_hash::FxHashMap;
 use smallvec::{SmallVec, smallvec};
@@ -129,7 +129,7 @@ impl<'a> Forms<'a> {
             self.add_merged(inst, link, partner);
         }
         let forms = undominated(std::mem::take(&mut self.found));
-        self.bar_results(site);
+        self.apply_bars(site);
         for (index, operand) in self.operands.iter_mut().enumerate() {
             let lanes = |set| fixed.lanes(set, self.variables[operand.var].class);
             // LLVM holds that an instruction's mask destroys its own results too.
@@ -148,13 +148,13 @@ impl<'a> Forms<'a> {
         Ok((FormsId::from_u32(self.lists.id(forms)), kind))
     }
 
-    fn bar_results(&mut self, site: Site) {
+    fn apply_bars(&mut self, site: Site) {
         let inst = &site.code[site.block].insts[site.position];
-        let barred = safety::barred_results(self.host.function, inst, site.code);
-        if !barred.is_empty()
-            && let Some((index, key)) = self.stands_for(&inst.operands[0])
-        {
-            self.operands[index].allowed = Places::ANY.without(self.view(key).lanes_where(|reg| barred.contains(&reg)));
+        let function = self.host.function;
+        for bar in self.host.target.bars(inst, site.code) {
+            let Some((index, key)) = self.stands_for(&inst.operands[bar.operand]) else { continue };
+            let barred = self.view(key).lanes_where(|reg| reg.is_physical() && function.overlap(reg, bar.reg));
+            self.operands[index].allowed = self.operands[index].allowed.without(barred);
         }
     }
 

@@ -82,7 +82,7 @@ impl Registers {
         if let Some(&known) = self.by_llvm_class.get(&own) {
             return Ok(known);
         }
-        let Handling { widening, copies, may_spill } = safety::handling(function, target, own);
+        let Handling { widening, copies, may_spill, .. } = safety::handling(function, target, own);
         let Widening { class: llvm, spill_class, registers: mut lanes } = widening;
         lanes.truncate(MAX_LANES);
         let is_alike = |class: &Class| {

@@ -5,7 +5,7 @@ use super::{Request, Rigour};
 use crate::llvm::Function;
 use crate::mir::{self, Reg};
 use crate::problem::{ClassId, Cost, Home, Lanes, Transfer, Var, Variable, lanes_of};
-use crate::target::{Context, Price, Target, known, time};
+use crate::target::{Context, Price, Target, time};
 use cranelift_entity::{PrimaryMap, packed_option::PackedOption};
 
 /// The virtual register behind a variable.
@@ -99,6 +99,7 @@ pub fn find(
     for (var, source) in &mut variables.sources {
         if let Definitions::One(inst) = definitions[var]
             && is_repeatable(function, target, inst, source.reg)
+            && target.may_repeat(inst, code)
         {
             let fragile = writes_flags(function, target, inst) && target.constant_keeping_flags(inst).is_none();
             source.constant = (!(fragile && request.rigour == Rigour::Loose)).then(|| inst.clone());
@@ -116,7 +117,6 @@ fn is_repeatable(function: &Function, target: &dyn Target, inst: &mir::Inst, reg
         _ => operand.is_undef || function.never_changes(inst, index),
     };
     inst.operands[0].reg == reg
-        && !known::NEVER_REPEATED.contains(&inst.name)
         && inst.operands.iter().enumerate().all(harmless)
         && (target.is_constant(inst) || function.is_rematerializable(inst.handle))
 }

@@ -1,17 +1,19 @@
 //! AArch64. Every instruction takes four bytes, so what counts is how many there are.
 
-use super::{Context, Encoding, Encodings, Exclusive, FrameCosts, FrameFacts, Price, Save, SlotOrder, Target};
+use super::{Context, Encoding, Encodings, Exclusive, FrameCosts, FrameFacts, Price, Save, SlotOrder, Target, safety};
 use crate::llvm::Function;
-use crate::mir::{Block, Class, Inst, Reg, Register};
+use crate::mir::{Bar, Block, Class, Inst, Reg, Register};
 use smallvec::smallvec;
+use std::cell::OnceCell;
 
 pub struct AArch64<'f> {
     function: &'f Function,
+    switches_streaming_mode: OnceCell<bool>,
 }
 
 impl<'f> AArch64<'f> {
     pub fn new(function: &'f Function) -> AArch64<'f> {
-        AArch64 { function }
+        AArch64 { function, switches_streaming_mode: OnceCell::new() }
     }
 
     fn is_general(&self, reg: Reg) -> bool {
@@ -86,6 +88,18 @@ impl Target for AArch64<'_> {
 
     fn slot_order(&self) -> SlotOrder {
         SlotOrder::Paired
+    }
+
+    fn bars(&self, inst: &Inst, _code: &[Block]) -> Vec<Bar> {
+        safety::event_bars(self.function, inst, ["X0", "X1"])
+    }
+
+    /// Most ways to set a vector register are illegal in one of SME's two modes.
+    fn may_repeat(&self, definition: &Inst, code: &[Block]) -> bool {
+        let is_switch = |inst: &Inst| matches!(inst.name, "MSRpstatesvcrImm1" | "MSRpstatePseudo");
+        let switches = || code.iter().flat_map(|block| &block.insts).any(is_switch);
+        let class = self.function.class(self.function.class_of(definition.operands[0].reg));
+        class.name.contains("GPR") || !*self.switches_streaming_mode.get_or_init(switches)
     }
 
     fn is_constant(&self, inst: &Inst) -> bool {

@@ -97,10 +97,6 @@ pub const LIMITS: &[Limit] = &[
     neither(&["m68k"], &["FPDR"]),
 ];
 
-/// LLVM calls these rematerialisable, but each repeat needs a literal and a label of its own, which the validator
-/// cannot compare with the first's.
-pub const NEVER_REPEATED: &[&str] = &["tLDRpci_pic", "t2LDRpci_pic"];
-
 /// Registers that a move or a spill may overwrite: the architectures, the register, and the only opcode that relies on
 /// it, if not all its readers do.
 pub const SCRATCH_REGISTERS: &[(&[&str], &str, Option<&str>)] = &[
@@ -111,3 +107,10 @@ pub const SCRATCH_REGISTERS: &[(&[&str], &str, Option<&str>)] = &[
     // Before the Pentium Pro, an x87 comparison leaves its result in the status word.
     (X86, "FPSW", Some("FNSTSW16r")),
 ];
+
+/// Where one of these is reserved it is a frame pointer or a base pointer, and an operand of assembly can displace it.
+pub const FRAME_BASES: &[(&[&str], &str)] = &[(X86, "EBX"), (X86, "ESI"), (X86, "EBP")];
+
+/// LLVM may reserve a register of this class and leave its parts allocatable, as it does RISC-V's base pointer where
+/// floating-point values live in general registers.
+pub const RESERVED_WITHOUT_PARTS: &[(&[&str], &str)] = &[(&["riscv32", "riscv64"], "GPR")];

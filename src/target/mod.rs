@@ -14,7 +14,7 @@ pub mod tiles;
 mod x86;
 
 use crate::llvm::Function;
-use crate::mir::{Block, Class, Inst, Kind, Operand, Recipe, Reg, Register};
+use crate::mir::{Bar, Block, Class, Inst, Kind, Operand, Recipe, Reg, Register};
 use smallvec::{SmallVec, smallvec};
 
 /// What one execution costs under the speed objective (Koes 2009, section 3.5).
@@ -281,6 +281,16 @@ pub trait Target {
     /// Registers that values of a class can be kept in, beyond those that LLVM would consider.
     fn widening(&self, _class: &Class) -> Option<Widening> {
         None
+    }
+
+    /// The registers that the instruction's expansion overwrites before it has read an operand, or after it has set it.
+    fn bars(&self, _inst: &Inst, _code: &[Block]) -> Vec<Bar> {
+        Vec::new()
+    }
+
+    /// False for a definition that LLVM calls rematerialisable, and that cannot be repeated just anywhere.
+    fn may_repeat(&self, _definition: &Inst, _code: &[Block]) -> bool {
+        true
     }
 
     /// After the rewriter: the operands whose stated class takes registers that are wrong for them. Copy propagation

@@ -5,13 +5,15 @@
 use super::known::{self, Copies};
 use super::{Target, Widening};
 use crate::llvm::Function;
-use crate::mir::{Block, Inst, Reg, Scratch};
+use crate::mir::{Bar, Inst, Reg, Scratch};
 use crate::problem::MAX_LANES;
 
 /// What may be done with the values of one of LLVM's classes.
 pub struct Handling {
     /// Where they may wait.
     pub widening: Widening,
+    /// Registers that the class offers and that are parts of reserved ones.
+    pub withheld: Vec<Reg>,
     pub copies: Copies,
     pub may_spill: bool,
 }
@@ -22,12 +24,24 @@ pub fn handling(function: &Function, target: &dyn Target, own: u32) -> Handling 
         limit.architectures.contains(&function.info.architecture)
             && limit.classes.iter().any(|start| class.name.starts_with(start))
     });
-    let widening = target.widening(class).unwrap_or_else(|| {
+    let mut widening = target.widening(class).unwrap_or_else(|| {
         let class = if is_safe_to_widen(function, own) { class.widest } else { own };
         Widening { class, spill_class: class, registers: function.class(class).order.clone() }
     });
+    let withheld = withheld(function, own);
+    widening.registers.retain(|reg| !withheld.contains(reg));
     let (copies, may_spill) = limit.map_or((Copies::All, true), |limit| (limit.copies, limit.spills));
-    Handling { widening, copies, may_spill }
+    Handling { widening, withheld, copies, may_spill }
+}
+
+fn withheld(function: &Function, own: u32) -> Vec<Reg> {
+    let rows = known::RESERVED_WITHOUT_PARTS.iter().filter(|row| row.0.contains(&function.info.architecture));
+    let wholes =
+        rows.filter_map(|&(_, name)| function.class_named(name)).flat_map(|class| function.class(class).members);
+    let reserved: Vec<Reg> =
+        wholes.map(|&reg| Reg(reg.into())).filter(|&reg| function.register(reg).reserved).collect();
+    let offered = function.class(own).full_order.iter().map(|&reg| Reg(reg.into()));
+    offered.filter(|&reg| reserved.iter().any(|&whole| function.overlap(whole, reg))).collect()
 }
 
 fn is_safe_to_widen(function: &Function, own: u32) -> bool {
@@ -63,17 +77,25 @@ pub fn scratch_registers(function: &Function) -> Vec<Scratch> {
     rows.filter_map(|&(_, name, reader)| Some(Scratch { reg: function.register_named(name)?, reader })).collect()
 }
 
-/// The registers that an instruction's first result must stay out of, although its class has them.
-///
-/// x86's epilogue loads the pointer to the arguments into the register that it was defined in, after the function's
-/// results are in place.
-pub fn barred_results(function: &Function, inst: &Inst, code: &[Block]) -> Vec<Reg> {
-    if !matches!(inst.name, "PLEA32r" | "PLEA64r") || !inst.operands[0].reg.is_virtual() {
-        return Vec::new();
+/// Bars each of the operands from each of the registers.
+pub fn bars(function: &Function, operands: impl IntoIterator<Item = usize>, names: &[&str]) -> Vec<Bar> {
+    let registers = || names.iter().filter_map(|name| function.register_named(name));
+    operands.into_iter().flat_map(|operand| registers().map(move |reg| Bar { operand, reg })).collect()
+}
+
+/// An XRay event copies its operands to these registers one by one, so none may be where an earlier one goes.
+pub fn event_bars(function: &Function, inst: &Inst, arguments: [&str; 2]) -> Vec<Bar> {
+    match inst.name {
+        "PATCHABLE_EVENT_CALL" => bars(function, [1], &arguments[..1]),
+        "PATCHABLE_TYPED_EVENT_CALL" => {
+            [bars(function, [1], &arguments[..1]), bars(function, [2], &arguments)].concat()
+        }
+        _ => Vec::new(),
     }
-    let returns = code.iter().flat_map(|block| &block.insts).filter(|inst| inst.traits.is_return);
-    let results = returns.flat_map(|inst| &inst.operands).filter(|result| result.reads() && result.reg.is_physical());
-    let members = function.class(function.class_of(inst.operands[0].reg)).members.iter();
-    let holds_result = |&reg: &Reg| results.clone().any(|result| function.overlap(result.reg, reg));
-    members.map(|&member| Reg(member.into())).filter(holds_result).collect()
+}
+
+/// The registers that the frame is addressed from, and that inline assembly may yet take an operand in.
+pub fn frame_bases(function: &Function) -> Vec<Reg> {
+    let rows = known::FRAME_BASES.iter().filter(|row| row.0.contains(&function.info.architecture));
+    rows.filter_map(|&(_, name)| function.register_named(name)).filter(|&reg| function.register(reg).reserved).collect()
 }

@@ -1,6 +1,7 @@
-//! The ways out of a block that LLVM's edges do not show.
+//! The ways out of a block that LLVM's edges do not show, and the points in it where the frame is out of reach.
 
 use crate::mir::{Block, Inst, Kind};
+use std::ops::RangeInclusive;
 
 /// Control may leave after the instruction at this index, for that block.
 pub struct SideExit {
@@ -48,6 +49,21 @@ fn first_throw(block: &Block) -> usize {
 /// A landing pad starts with the label that the unwinder goes to. A funclet has none.
 pub fn has_own_label(block: &Block) -> bool {
     block.is_landing_pad && block.insts.first().is_some_and(|first| first.name == "EH_LABEL")
+}
+
+/// The gaps, numbered as the instructions after them, from which no frame object can be addressed: after a built-in
+/// `longjmp` has begun, and from a call whose callee pops its arguments until the stack pointer is put back.
+pub fn frameless_gaps(block: &Block) -> Vec<RangeInclusive<usize>> {
+    let mut gaps: Vec<_> = frame_lost_at(block).map(|lost| lost + 1..=block.insts.len()).into_iter().collect();
+    let mut call = None;
+    for (at, inst) in block.insts.iter().enumerate() {
+        if inst.traits.is_call {
+            call = Some(at);
+        } else if inst.name.contains("ADJCALLSTACKUP") && inst.immediate(1) > Some(0) {
+            gaps.extend(call.take().map(|call| call + 1..=at));
+        }
+    }
+    gaps
 }
 
 /// In a block that ends in a built-in `longjmp`: the first of the instructions that load another frame's pointers.

@@ -121,7 +121,6 @@ impl<'a> Pairing<'a> {
         for (index, operand) in was.operands.iter().enumerate().filter(|(_, o)| o.is_def && o.reg.is_virtual()) {
             let reg = registers[index];
             let (value, whole) = (operand.reg, self.whole(was, index, reg, latitude)?);
-            require(!self.original.barred.contains(&(value, whole)), Fault::Class(value))?;
             self.fixed.require_dead(reg)?;
             let keeps_rest = keeps_rest(was, value);
             match was.name {

@@ -2,7 +2,7 @@
 
 use super::equivalents;
 use crate::llvm::{Function, Position};
-use crate::mir::{Block, Inst, Kind, Operand, Reg, Replacement, Scratch};
+use crate::mir::{Bar, Block, Inst, Kind, Operand, Reg, Replacement, Scratch};
 use fixedbitset::FixedBitSet;
 use rustc_hash::FxHashMap;
 
@@ -18,8 +18,7 @@ pub trait Rules {
 
     fn scratch_registers(&self) -> Vec<Scratch>;
 
-    /// The registers that the instruction's first result must stay out of, although its class has them.
-    fn barred_results(&self, inst: &Inst, code: &[Block]) -> Vec<Reg>;
+    fn bars(&self, inst: &Inst, code: &[Block]) -> Vec<Bar>;
 }
 
 /// What may be done with the values of one class.
@@ -28,6 +27,8 @@ pub struct Permissions {
     pub operands: Vec<Reg>,
     /// Those that the value may wait in, and that copies and the target's recipes may name.
     pub resting: Vec<Reg>,
+    /// Those that the value may never be in, although the class has them.
+    pub withheld: Vec<Reg>,
     pub may_move: bool,
     pub may_spill: bool,
 }
@@ -63,8 +64,7 @@ pub struct Original {
     /// The registers that a landing pad may rely on.
     pub(super) unwound: FixedBitSet,
     pub(super) scratch: Vec<Scratch>,
-    /// Each pairs a value with a register that it may not be defined in.
-    pub(super) barred: Vec<(Reg, Reg)>,
+    pub(super) bars: FxHashMap<Position, Vec<Bar>>,
     pub(super) has_asynchronous_exceptions: bool,
     values: Vec<Value>,
     classes: Vec<Option<Class>>,
@@ -81,7 +81,7 @@ impl Original {
         let positions = |block: &Block| block.insts.iter().map(|inst| function.position_of(inst.handle)).collect();
         let mut original = Original {
             scratch: rules.scratch_registers(),
-            barred: barred_results(rules, &blocks),
+            bars: bars(function, rules, &blocks),
             has_asynchronous_exceptions: function.info.has_asynchronous_exceptions,
             positions: blocks.iter().map(positions).collect(),
             first_slot: function.info.frame_objects.end,
@@ -130,6 +130,10 @@ impl Original {
         }
     }
 
+    pub fn barred_operands(&self) -> impl Iterator<Item = (Position, usize)> {
+        self.bars.iter().flat_map(|(&position, bars)| bars.iter().map(move |bar| (position, bar.operand)))
+    }
+
     pub(super) fn class_of(&self, value: Reg) -> &Class {
         self.classes[self.values[value.index()].class as usize].as_ref().expect("every operand's class has been read")
     }
@@ -170,11 +174,10 @@ impl Original {
     }
 }
 
-fn barred_results(rules: &dyn Rules, blocks: &[Block]) -> Vec<(Reg, Reg)> {
-    let insts = blocks.iter().flat_map(|block| &block.insts);
-    insts
-        .flat_map(|inst| rules.barred_results(inst, blocks).into_iter().map(|reg| (inst.operands[0].reg, reg)))
-        .collect()
+fn bars(function: &Function, rules: &dyn Rules, blocks: &[Block]) -> FxHashMap<Position, Vec<Bar>> {
+    let all = blocks.iter().flat_map(|block| &block.insts).map(|inst| (inst, rules.bars(inst, blocks)));
+    let barred = all.filter(|(_, bars)| !bars.is_empty());
+    barred.filter_map(|(inst, bars)| Some((function.position_of(inst.handle)?, bars))).collect()
 }
 
 fn values(function: &Function, rules: &dyn Rules, blocks: &[Block]) -> Vec<Value> {
@@ -223,7 +226,9 @@ impl Class {
             let own = class.full_order.iter().map(|&member| Reg(member.into()));
             let mut set = FixedBitSet::with_capacity(function.info.register_count);
             set.extend(
-                own.chain(further.iter().copied()).filter(|&reg| !function.register(reg).reserved).map(Reg::index),
+                own.chain(further.iter().copied())
+                    .filter(|&reg| !function.register(reg).reserved && !permissions.withheld.contains(&reg))
+                    .map(Reg::index),
             );
             set
         };

@@ -3,13 +3,13 @@
 //! LLVM's positions say which instructions belong together. A wrong pairing can only lead to a refusal, since each
 //! pair is compared and every instruction without a partner has to explain itself.
 
-use super::exits::{frame_lost_at, has_own_label, side_exits};
+use super::exits::{frame_lost_at, frameless_gaps, has_own_label, side_exits};
 use super::fault::{Culprit, Fault, Refusal, require};
 use super::fixed::Fixed;
 use super::original::{Original, whole_register};
 use super::step::{Part, Place, Step};
 use crate::llvm::{Function, Position};
-use crate::mir::{Block, Inst, Operand, Reg};
+use crate::mir::{Block, Inst, Kind, Operand, Reg};
 use fixedbitset::FixedBitSet;
 
 pub struct Pairing<'a> {
@@ -58,8 +58,8 @@ impl<'a> Pairing<'a> {
         self.steps.extend(was.exit_mask.map(Step::Call));
         let exits = side_exits(&original.blocks, was);
         let open = insertion_range(was, now);
-        let frame_lost = frame_lost_at(was).unwrap_or(usize::MAX);
-        was.insts.iter().skip(frame_lost).for_each(|inst| self.fixed.keep_results(inst));
+        let frameless = frameless_gaps(was);
+        frame_lost_at(was).into_iter().flat_map(|at| &was.insts[at..]).for_each(|inst| self.fixed.keep_results(inst));
         // The original instructions before this index have not been met yet.
         let mut waiting = was.insts.len();
         for (at, inst) in now.insts.iter().enumerate().rev() {
@@ -71,10 +71,10 @@ impl<'a> Pairing<'a> {
             }
             let is_paired = waiting > 0 && positions[waiting - 1] == Some(position);
             waiting -= usize::from(is_paired);
-            let has_frame = waiting <= frame_lost;
+            let has_frame = !frameless.iter().any(|gaps| gaps.contains(&waiting));
             let is_placed = match is_paired {
                 true => has_frame || original.slots_of(inst).next().is_none(),
-                false => has_frame && open.contains(&at),
+                false => open.contains(&at) && (has_frame || inst.operands.iter().all(|o| o.kind != Kind::FrameObject)),
             };
             require(is_placed, Fault::Misplaced).map_err(|fault| fault.at(inst))?;
             if is_paired {
@@ -106,7 +106,15 @@ impl<'a> Pairing<'a> {
             None => self.kept(was, now),
         };
         self.fixed.step_back(was);
-        outcome.map_err(|fault| fault.at(now))
+        outcome.and_then(|()| self.require_unbarred(was, position, now)).map_err(|fault| fault.at(now))
+    }
+
+    fn require_unbarred(&self, was: &Inst, position: Position, now: &Inst) -> Result<(), Fault> {
+        let bars = self.original.bars.get(&position).into_iter().flatten();
+        bars.filter(|bar| was.operands[bar.operand].reg.is_virtual()).try_for_each(|bar| {
+            let is_in_it = self.function.overlap(now.operands[bar.operand].reg, bar.reg);
+            require(!is_in_it, Fault::Class(was.operands[bar.operand].reg))
+        })
     }
 
     /// Only a copy within one register, a constant's definition or an undefined value's may be gone.

@@ -238,3 +238,57 @@ fn a_pipeline_may_stop_between_allocation_and_the_rewriter() {
 fn a_range_that_outlasts_its_uses_is_no_conflict() {
     llc_listings("stale-range.mir", "-mtriple=x86_64 -start-before=register-coalescer");
 }
+
+#[test]
+fn the_base_pointer_is_not_disturbed() {
+    for listing in listings("base-pointer.c", "--target=riscv32 -march=rv32imc_zfinx -mno-outline") {
+        let body = between(&listing, "mv\ts1, sp", "addi\tsp, s0");
+        assert!(!body.iter().any(|line| line.contains("\ts1, ")), "{listing}");
+    }
+    listings("base-pointer.c", "--target=x86_64-windows-gnu");
+}
+
+#[test]
+fn the_target_of_a_checked_call_survives_its_check() {
+    prints("checked-call.c", "thumb1", "-fsanitize=kcfi", "132");
+}
+
+#[test]
+fn an_events_operand_is_not_where_an_earlier_one_goes() {
+    for listing in listings("event.c", "--target=x86_64-linux-gnu -std=c23 -fxray-instrument") {
+        assert!(
+            !between(&listing, "Custom Event Log", "__xray_CustomEvent").contains(&"\tmovq\t%rdi, %rsi"),
+            "{listing}"
+        );
+    }
+}
+
+#[test]
+fn no_vector_constant_is_rebuilt_in_streaming_mode() {
+    for listing in listings("streaming.c", "--target=aarch64-linux-gnu -march=armv9-a+sme -mno-outline") {
+        let mut stretches = listing.split("smstart").skip(1).map(|rest| rest.split("smstop").next().unwrap());
+        assert!(listing.contains("smstart") && !stretches.any(|stretch| stretch.contains("movi")), "{listing}");
+    }
+}
+
+/// The callee pops its arguments, and the stack pointer is put back by the instruction after the call.
+#[test]
+fn nothing_is_reloaded_before_the_stack_pointer_is_put_back() {
+    let (values, calls) = (20, 40);
+    let mut ir = format!("declare tailcc void @pops({})\ndefine void @f(ptr %p) {{\n", ["i64"; 12].join(", "));
+    ir.extend((0..values).map(|value| format!("  %v{value} = load volatile i64, ptr %p\n")));
+    for call in 0..calls {
+        let arguments: Vec<String> = (0..12).map(|at| format!("i64 %v{}", (5 * call + 3 * at) % values)).collect();
+        ir += &format!("  call tailcc void @pops({})\n", arguments.join(", "));
+        ir += &format!("  store volatile i64 %v{}, ptr %p\n", 7 * call % values);
+    }
+    let scratch = Scratch::default();
+    let file = scratch.write("pops.ll", ir + "  ret void\n}\n");
+    for allocator in ["mcnf", "priority", "ssa"] {
+        let mut command = llc();
+        command.args(["-mtriple=aarch64", "-mcnf-strict", "-stop-after=virtregrewriter", "-o=-"]);
+        let code = succeed(command.arg(format!("-regalloc={allocator}")).arg(&file));
+        let after_calls: Vec<&str> = code.split("BL @pops").skip(1).map(|rest| rest.lines().nth(1).unwrap()).collect();
+        assert!(after_calls.len() == calls && after_calls.iter().all(|line| line.contains("ADJCALLSTACKUP")), "{code}");
+    }
+}

@@ -6,11 +6,11 @@ pub mod tiles;
 
 use super::{
     Context, EVERY, Encoding, Encodings, Exclusive, FrameCosts, FrameFacts, Link, Numbers, Price, Save, SlotOrder,
-    Target, Widening,
+    Target, Widening, safety,
 };
 use crate::llvm::Function;
 use crate::mir::Piece::{Keep, Outright};
-use crate::mir::{Block, Class, Inst, Recipe, Reg, Register};
+use crate::mir::{Bar, Block, Class, Inst, Recipe, Reg, Register};
 use smallvec::smallvec;
 use std::cell::OnceCell;
 
@@ -205,6 +205,19 @@ impl Target for Arm<'_> {
             loose.extend((0..inst.operands.len()).filter(is_loose).map(|at| (inst.clone(), at)));
         }
         loose
+    }
+
+    /// Thumb-1's KCFI check works in r2 and r3, and keeps only arguments from harm.
+    fn bars(&self, inst: &Inst, _code: &[Block]) -> Vec<Bar> {
+        if self.mode != Mode::Thumb1 || !inst.traits.is_checked_call {
+            return Vec::new();
+        }
+        safety::bars(self.function, inst.explicit().iter().position(|target| target.reg.is_virtual()), &["R2", "R3"])
+    }
+
+    /// Each repeat of these needs a literal and a label of its own, which the validator cannot compare with the first's.
+    fn may_repeat(&self, definition: &Inst, _code: &[Block]) -> bool {
+        !matches!(definition.name, "tLDRpci_pic" | "t2LDRpci_pic")
     }
 
     fn is_constant(&self, inst: &Inst) -> bool {

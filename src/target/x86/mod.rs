@@ -5,9 +5,9 @@ mod size;
 mod stack;
 pub mod tiles;
 
-use super::{Context, Encodings, FrameCosts, FrameFacts, Junction, Numbers, Price, Target};
+use super::{Context, Encodings, FrameCosts, FrameFacts, Junction, Numbers, Price, Target, safety};
 use crate::llvm::Function;
-use crate::mir::{Block, Class, Inst, Recipe, Register};
+use crate::mir::{Bar, Block, Class, Inst, Recipe, Register};
 
 /// The registers that need no REX prefix.
 const LEGACY: Numbers = 0xff;
@@ -82,13 +82,18 @@ impl Target for X86<'_> {
         self.adjacent_adjustments(block, is_entry)
     }
 
-    /// The pointer to the arguments must be defined in a register that the prologue and the epilogue may use.
-    fn loose_operands(&self) -> Vec<(Inst, usize)> {
-        if !self.function.info.has_frame_pointer {
-            return Vec::new();
+    /// The epilogue loads the pointer to the arguments into the register that it was defined in, after the function's
+    /// results are in place.
+    fn bars(&self, inst: &Inst, code: &[Block]) -> Vec<Bar> {
+        if !matches!(inst.name, "PLEA32r" | "PLEA64r") {
+            return safety::event_bars(self.function, inst, ["RDI", "RSI"]);
         }
-        let entry = self.function.block(0).insts.into_iter();
-        entry.filter(|inst| matches!(inst.name, "PLEA32r" | "PLEA64r")).map(|inst| (inst, 0)).collect()
+        let returns = code.iter().flat_map(|block| &block.insts).filter(|inst| inst.traits.is_return);
+        let results =
+            returns.flat_map(|inst| &inst.operands).filter(|result| result.reads() && result.reg.is_physical());
+        // With the frame pointer the list is never empty, and so copy propagation is always kept from the operand.
+        let registers = results.map(|result| result.reg).chain([self.function.info.frame_register]);
+        registers.map(|reg| Bar { operand: 0, reg }).collect()
     }
 
     fn has_memory_operands(&self) -> bool {

@@ -99,7 +99,10 @@ impl<'a> Case<'a> {
         let mut arguments = self.stock_arguments("-O0");
         // GlobalISel, which is AArch64's selector at this level, gets some variable-length arrays wrong.
         arguments.push("-global-isel=false".into());
-        let run = self.run(&self.compile(&arguments)?, patience)?;
+        // The attribute changes no result, but adds a call after each invoke, and stock then sets a handler's phis late.
+        let plain = self.path("reference.ll");
+        fs::write(&plain, fs::read_to_string(self.ir())?.replace("\"aarch64_za_state_agnostic\"", ""))?;
+        let run = self.run(&self.compile(&plain, &arguments)?, patience)?;
         if !run.status.success() {
             bail!(wrong_code(format!("it ended with {}", run.status)));
         }
@@ -107,7 +110,7 @@ impl<'a> Case<'a> {
     }
 
     fn check(&self, configuration: &Configuration, expected: Option<&Finished>) -> Result<()> {
-        let object = self.compile(&self.llc_arguments(configuration)?)?;
+        let object = self.compile(&self.ir(), &self.llc_arguments(configuration)?)?;
         if self.bench.machine.is_thumb()
             && let Some(instruction) = encodings::unpredictable(&object)?
         {
@@ -121,12 +124,12 @@ impl<'a> Case<'a> {
         Ok(())
     }
 
-    fn compile(&self, arguments: &[String]) -> Result<PathBuf> {
+    fn compile(&self, ir: &Path, arguments: &[String]) -> Result<PathBuf> {
         let (machine, object) = (&self.bench.machine, self.path("program.o"));
         // Some back ends that nothing here runs cannot write object files either.
         let wants_listing = matches!(machine.runner, Runner::WithoutNdd | Runner::Nothing);
         let (kind, output) = if wants_listing { ("asm", self.path("program.s")) } else { ("obj", object.clone()) };
-        measure::despite_the_outliner(|flag| self.llc(arguments, flag, kind, &output))?;
+        measure::despite_the_outliner(|flag| self.llc(ir, arguments, flag, kind, &output))?;
         if machine.runner != Runner::WithoutNdd {
             return Ok(output);
         }
@@ -137,12 +140,12 @@ impl<'a> Case<'a> {
         Ok(object)
     }
 
-    fn llc(&self, arguments: &[String], further: Option<&str>, file_type: &str, output: &Path) -> Result<()> {
+    fn llc(&self, ir: &Path, arguments: &[String], further: Option<&str>, file_type: &str, output: &Path) -> Result<()> {
         // A few programs send one of stock LLVM's own passes into an endless loop.
         let mut llc = Command::new("timeout");
         let limit = self.bench.arguments.compile_limit;
         llc.arg(limit.to_string()).arg(locate::llvm("llc").get_program()).args(arguments).args(further);
-        llc.arg(format!("-filetype={file_type}")).arg(self.ir()).arg("-o").arg(output);
+        llc.arg(format!("-filetype={file_type}")).arg(ir).arg("-o").arg(output);
         // Naming the functions in a stack dump takes longer than the compile.
         let ended = process::capture(llc.env("LLVM_DISABLE_SYMBOLIZATION", "1"), Stdio::null())?;
         if ended.status.code() == Some(TIMED_OUT) {
