@@ -84,3 +84,12 @@ void mcnf_split_after(McnfInst *Inst) {
   Head.setSuccProbability(Head.succ_begin(), Returning);
   Tail.normalizeSuccProbs();
 }
+
+bool mcnf_is_save_point(McnfFunction *F, uint32_t Block) {
+  return F->MF.getFrameInfo().getSavePoints().contains(F->Blocks[Block]);
+}
+
+void mcnf_undo_shrink_wrapping(McnfFunction *F) {
+  F->MF.getFrameInfo().clearSavePoints();
+  F->MF.getFrameInfo().clearRestorePoints();
+}

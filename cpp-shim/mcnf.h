@@ -419,6 +419,11 @@ void mcnf_add_result(McnfFunction *function, McnfInst *inst, uint32_t reg, bool 
 /* In SSA form: moves what follows an instruction to a new block, which takes every successor but the landing pads. */
 void mcnf_split_after(McnfInst *inst);
 
+/* Shrink-wrapping has chosen this block for the prologue. */
+bool mcnf_is_save_point(McnfFunction *function, uint32_t block);
+/* Puts the prologue back at the entry, and the epilogues at the returns. */
+void mcnf_undo_shrink_wrapping(McnfFunction *function);
+
 /* ---- Trial compiles (guard.cpp) ---- */
 
 bool mcnf_pipeline_is_partial(void);
@@ -467,6 +472,8 @@ void mcnf_rs_prepare_setjmp(McnfFunction *function);
 void mcnf_rs_prepare_invokes(McnfFunction *function);
 /* For a function whose debug information names registers, just before allocation. */
 void mcnf_rs_spread_bindings(McnfFunction *function);
+/* For a function that has just been shrink-wrapped. */
+void mcnf_rs_check_save_points(McnfFunction *function);
 void mcnf_rs_set_conventions(McnfFunction *function);
 void mcnf_rs_audit_conventions(McnfFunction *function);
 /* These two come before and after the functions of a module that may need trial compiles. */

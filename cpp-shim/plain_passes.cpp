@@ -2,6 +2,7 @@
 
 #include "function.h"
 
+#include "llvm/CodeGen/MachineFrameInfo.h"
 #include "llvm/CodeGen/MachineFunctionPass.h"
 #include "llvm/Pass.h"
 
@@ -38,12 +39,19 @@ void offerIfInvoking(McnfFunction *F) {
     mcnf_rs_prepare_invokes(F);
 }
 
+void offerIfShrinkWrapped(McnfFunction *F) {
+  if (!F->MF.getFrameInfo().getSavePoints().empty())
+    mcnf_rs_check_save_points(F);
+}
+
+using SavePointPass = PlainPass<offerIfShrinkWrapped>;
 using InvokePass = PlainPass<offerIfInvoking, /*KeepsEdges=*/false>;
 using SetjmpPass = PlainPass<offerIfSetjmp>;
 using SetPass = PlainPass<mcnf_rs_set_conventions>;
 using AuditPass = PlainPass<mcnf_rs_audit_conventions>;
 const RegisterPass<SetjmpPass> SetjmpRegistration("mcnf-setjmp", "mcnf preparation for setjmp");
 const RegisterPass<InvokePass> InvokeRegistration("mcnf-invokes", "mcnf preparation for exceptions");
+const RegisterPass<SavePointPass> SavePointRegistration("mcnf-save-points", "mcnf check of shrink-wrapping");
 const RegisterPass<SetPass> SetRegistration("mcnf-conventions", "mcnf calling conventions");
 const RegisterPass<AuditPass> AuditRegistration("mcnf-audit", "mcnf audit of calling conventions");
 
@@ -52,6 +60,8 @@ const RegisterPass<AuditPass> AuditRegistration("mcnf-audit", "mcnf audit of cal
 Pass *mcnf::createSetjmpPass() { return new SetjmpPass(); }
 
 Pass *mcnf::createInvokePass() { return new InvokePass(); }
+
+Pass *mcnf::createSavePointPass() { return new SavePointPass(); }
 
 Pass *mcnf::createConventionPass() { return new SetPass(); }
 

@@ -113,6 +113,7 @@ void configurePipeline(TargetMachine &Machine, legacy::PassManagerBase &Passes, 
   // Greedy allocates the functions that our pass leaves untouched, and finds nothing to do in the others.
   Config->insertPass(&AllocatorPassID, &RAGreedyLegacyID);
   Config->insertPass(&VirtRegRewriterID, &ValidatorPassID);
+  Config->insertPass(&ShrinkWrapID, createSavePointPass());
 }
 
 struct Plugin {

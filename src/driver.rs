@@ -85,6 +85,19 @@ pub fn prepare_invokes(function: &Function) {
     }
 }
 
+/// LLVM moves some prologues into the function without asking whether the registers that they overwrite are live there.
+pub fn check_save_points(function: &Function) {
+    if guard::leaves_to_stock(&function.info.name) {
+        return;
+    }
+    let overwritten = target::of(function).prologue_scratch();
+    let mut live =
+        function.save_points().filter(|_| !overwritten.is_empty()).flat_map(|block| function.block(block).live_ins);
+    if live.any(|reg| overwritten.iter().any(|&scratch| function.overlap(reg, scratch))) {
+        function.undo_shrink_wrapping();
+    }
+}
+
 fn new_record(function: &Function, options: &Options, allocator: &str, isel: Option<isel::Report>) -> Record {
     Record {
         version: stats::VERSION,
@@ -119,33 +132,31 @@ pub fn allocate(function: &Function, options: &Options) -> Result<(), String> {
         let original = validation::read_original(function);
         solve(function, options, allocator, objective, &mut record).map(|solved| (original, solved))
     });
-    record.fallback = match solved.flatten() {
-        Ok((original, (lowered, answer))) => {
-            let unfinished = write(function, original, &lowered, &answer)?;
-            if unfinished.is_none() {
-                record.describe(&lowered.problem, &answer);
-            }
-            unfinished
-        }
-        Err(reason) => Some(reason),
-    };
+    match solved.flatten() {
+        Ok((original, (lowered, answer))) => write(function, original, &lowered, &answer, &mut record)?,
+        Err(reason) => record.fallback = Some(reason),
+    }
     record.micros = started.elapsed().as_micros() as u64;
     report(function, options, &record);
     Ok(())
 }
 
-/// Changes the code, and leaves what it was for the validator. Says why, if greedy has registers left to assign.
+/// Changes the code, and leaves what it was for the validator.
 fn write(
     function: &Function,
     mut original: Original,
     lowered: &Lowered,
     answer: &Answer,
-) -> Result<Option<String>, String> {
+    record: &mut Record,
+) -> Result<(), String> {
     let in_hand = Cell::new("its start");
     let written = catch_panic(|| {
         let written = write_back::apply(function, lowered, &answer.allocation, &in_hand);
         original.note_changes(function, written.replacements);
-        written.unfinished
+        match written.unfinished {
+            None => record.describe(&lowered.problem, answer),
+            unfinished => record.fallback = unfinished,
+        }
     });
     validation::expect(function, original);
     written.map_err(|panic| wrong_code(function, &format!("at {}: {panic}", in_hand.get())))
@@ -245,7 +256,9 @@ fn report(function: &Function, options: &Options, record: &Record) {
                 .fail(&format!("{} needs the greedy allocator, which -mcnf-strict forbids: {reason}", record.function));
         }
         Some(reason) => warn_once(function, reason),
-        None if function.wants_remarks() => remark(function, record, options.allocator.unwrap_or(Allocator::Flow)),
+        None if function.wants_remarks() => {
+            function.remark(&remark(record, options.allocator.unwrap_or(Allocator::Flow)))
+        }
         None => {}
     }
 }
@@ -258,18 +271,43 @@ fn warn_once(function: &Function, reason: &str) {
     WARNING.call_once(|| function.warn(&message));
 }
 
-fn remark(function: &Function, record: &Record, chosen: Allocator) {
-    let unit = if record.objective == Some(Objective::Size) { " bytes" } else { "" };
-    let cost = record.cost.unwrap_or_default().to_string();
-    let bound = record.lower_bound.map(|bound| bound.to_string());
-    let gap = format!("{:.1}", record.gap_percent.unwrap_or_default());
-    let mut fields = vec![("Function", &*record.function), ("", ": cost "), ("Cost", &cost), ("", unit)];
-    if let Some(bound) = &bound {
-        fields.extend([("", ", lower bound "), ("LowerBound", bound), ("", ", gap "), ("GapPercent", &gap), ("", "%")]);
+/// The parts of the remark, each with its key. Plain text has none.
+fn remark(record: &Record, chosen: Allocator) -> Vec<(&'static str, String)> {
+    let text = |text: &str| ("", text.to_owned());
+    let mut fields = vec![
+        ("Function", record.function.clone()),
+        text(": cost "),
+        ("Cost", record.cost.unwrap_or_default().to_string()),
+        text(if record.objective == Some(Objective::Size) { " bytes" } else { "" }),
+    ];
+    if let Some(bound) = record.lower_bound {
+        let gap = format!("{:.1}", record.gap_percent.unwrap_or_default());
+        fields.extend([text(", lower bound "), ("LowerBound", bound.to_string())]);
+        fields.extend([text(", gap "), ("GapPercent", gap), text("%")]);
     }
-    fields.push(("", " (the model's cost, before later passes)"));
+    fields.push(text(" (the model's cost, before later passes)"));
     if record.allocator != chosen.name() {
-        fields.extend([("", "; mcnf found no allocation, so this one is from "), ("Allocator", &record.allocator)]);
+        fields.extend([
+            text("; mcnf found no allocation, so this one is from "),
+            ("Allocator", record.allocator.clone()),
+        ]);
     }
-    function.remark(&fields);
+    fields
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_remark_says_when_linear_scan_has_taken_over() {
+        let record =
+            Record { function: "f".into(), allocator: "linear-scan".into(), cost: Some(9), ..Record::default() };
+        let line = |chosen| {
+            remark(&record, allocators::named(chosen).unwrap()).into_iter().map(|part| part.1).collect::<String>()
+        };
+        let usual = "f: cost 9 (the model's cost, before later passes)";
+        assert_eq!(line("linear-scan"), usual);
+        assert_eq!(line("mcnf"), format!("{usual}; mcnf found no allocation, so this one is from linear-scan"));
+    }
 }

@@ -65,6 +65,18 @@ impl Function {
         unsafe { sys::mcnf_split_after(inst.0) }
     }
 
+    /// The blocks that shrink-wrapping has chosen for the prologue.
+    pub fn save_points(&self) -> impl Iterator<Item = u32> {
+        // SAFETY: the function is live, and the block exists.
+        (0..self.info.block_count).filter(|&block| unsafe { sys::mcnf_is_save_point(self.raw, block) })
+    }
+
+    /// Puts the prologue back at the entry, and the epilogues at the returns.
+    pub fn undo_shrink_wrapping(&self) {
+        // SAFETY: the function is live.
+        unsafe { sys::mcnf_undo_shrink_wrapping(self.raw) }
+    }
+
     /// Once the prologue exists: it saves this register.
     pub fn is_saved(&self, reg: Reg) -> bool {
         // SAFETY: the function is live.

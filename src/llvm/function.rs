@@ -256,7 +256,8 @@ impl Function {
         (0..self.info.block_count).map(|index| self.block(index)).collect()
     }
 
-    fn block(&self, index: u32) -> Block {
+    pub fn block(&self, index: u32) -> Block {
+        assert!(index < self.info.block_count);
         let mut info = sys::McnfBlockInfo::default();
         // SAFETY: the block exists, the buffer has the length that the shim asked for, and so do the successors.
         let (live_ins, successors) = unsafe {

@@ -20,7 +20,7 @@ impl Function {
     }
 
     /// An optimisation remark made of (key, value) pairs. An empty key marks plain text.
-    pub fn remark(&self, fields: &[(&str, &str)]) {
+    pub fn remark(&self, fields: &[(&str, String)]) {
         let fields: Vec<_> =
             fields.iter().map(|(key, value)| sys::McnfField { key: lend(key), value: lend(value) }).collect();
         // SAFETY: the function is live, and the texts outlive the call.

@@ -48,7 +48,8 @@ pub struct Request {
 pub enum Rigour {
     /// Nothing. Constants that cannot be rebuilt where the flags are live get stack slots.
     Loose,
-    /// No code goes between a load-exclusive and its store.
+    /// No code goes between a load-exclusive and its store, or where assembly has displaced a base pointer. A
+    /// pseudo-instruction finds each value in its own class.
     Plain,
     /// Also, later passes can do their best: instructions that they merge stay together, and fast paths stay free of
     /// the frame.

@@ -147,13 +147,16 @@ impl super::Host<'_> {
     /// `None` if any lane will do.
     ///
     /// A pseudo-instruction's expansion may need more than it states, as Thumb-1's block copy and its execute-only
-    /// constants do. So a widened class serves only in copies, and where a real instruction says what it takes.
+    /// constants do. So a widened class serves only in copies, and where assembly or a real instruction says what it
+    /// takes. Where there is no other allocation, a pseudo-instruction is taken at its word, as greedy then takes it.
     pub(super) fn confining_classes(&self, inst: &mir::Inst, operand: &mir::Operand) -> Option<[u32; 2]> {
         let class = &self.registers.classes[self.variables.sources[self.variables.of(operand.reg)?].class];
         let own = self.function.class_of(operand.reg);
+        let is_believed =
+            !inst.traits.is_pseudo || inst.name.starts_with("INLINEASM") || self.request.rigour == Rigour::Loose;
         match inst.name {
             "COPY" | "SUBREG_TO_REG" | "IMPLICIT_DEF" => None,
-            _ if operand.constraint.is_some() && !inst.traits.is_pseudo => Some([own, class.spill_class]),
+            _ if operand.constraint.is_some() && is_believed => Some([own, class.spill_class]),
             _ => Some([own, own]),
         }
     }

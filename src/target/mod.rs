@@ -293,6 +293,11 @@ pub trait Target {
         true
     }
 
+    /// The registers that the prologue may overwrite, and that LLVM does not check before it shrink-wraps.
+    fn prologue_scratch(&self) -> Vec<Reg> {
+        Vec::new()
+    }
+
     /// After the rewriter: the operands whose stated class takes registers that are wrong for them. Copy propagation
     /// goes by that class, and must not touch them.
     fn loose_operands(&self) -> Vec<(Inst, usize)> {

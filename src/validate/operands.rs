@@ -81,7 +81,7 @@ impl<'a> Pairing<'a> {
                 operand.tied.is_none_or(|other| [reg, Reg::NONE].contains(&registers[other as usize])),
                 Fault::Overlap,
             )?;
-            if !operand.is_def && !(operand.is_undef && operand.reg.is_virtual()) {
+            if !(operand.is_def || operand.is_undef && operand.reg.is_virtual()) {
                 continue;
             }
             for (other_index, (other, &other_reg)) in operands().filter(|&(other, _)| other != index) {

@@ -23,7 +23,7 @@ pub trait Rules {
 
 /// What may be done with the values of one class.
 pub struct Permissions {
-    /// The registers outside the class that a real instruction may find such a value in, if its operand takes them.
+    /// The registers outside the class that an instruction may find such a value in, if its operand takes them.
     pub operands: Vec<Reg>,
     /// Those that the value may wait in, and that copies and the target's recipes may name.
     pub resting: Vec<Reg>,
@@ -210,12 +210,11 @@ fn is_constant(function: &Function, rules: &dyn Rules, inst: &Inst) -> bool {
 }
 
 impl Class {
-    /// The registers that an instruction of LLVM's may find a value in. A pseudo-instruction's expansion may need
-    /// more than it states, so there the value stays in its own class.
+    /// The registers that an instruction of LLVM's may find a value in. Only an operand that states a class is widened.
     pub fn allowed(&self, inst: &Inst, operand: &Operand) -> &FixedBitSet {
         match inst.name {
             "COPY" | "SUBREG_TO_REG" | "IMPLICIT_DEF" => &self.resting,
-            _ if operand.constraint.is_some() && !inst.traits.is_pseudo => &self.operands,
+            _ if operand.constraint.is_some() => &self.operands,
             _ => &self.own,
         }
     }

@@ -1,6 +1,6 @@
 //! Checks that a commuted, folded or replaced instruction reads and writes just what the original did.
 
-use super::equivalents;
+use super::equivalents::{self, Pair};
 use super::fault::{Culprit, Fault, require};
 use super::operands::Latitude;
 use super::pairing::{Pairing, keeps_rest, part};
@@ -22,28 +22,19 @@ impl<'a> Pairing<'a> {
             .map(|part| self.original.constant(part.value).ok_or(Fault::Accesses))
             .collect::<Result<_, _>>()?;
         self.require_same_fixed(was, new, &constants)?;
-        let latitude = match &constants[..] {
-            _ if !replacement.slots.is_empty() || constants.iter().any(|constant| constant.traits.may_load) => {
-                self.require_fold(was, replacement, (&read, &written), &constants)?;
-                Latitude::Operands
-            }
-            _ => {
-                require(
-                    written.is_empty() && constants.len() <= 1 && self.original.slots_of(new).next().is_none(),
-                    Fault::Accesses,
-                )?;
-                require(
-                    (was.traits.may_load, was.traits.may_store) == (new.traits.may_load, new.traits.may_store),
-                    Fault::Accesses,
-                )?;
-                let pair =
-                    equivalents::Pair { was, new, registers: &registers, now, constant: constants.first().copied() };
-                match equivalents::judge(self.function, &pair) {
-                    true => Latitude::Resting,
-                    false => require(constants.is_empty() && is_commuted(was, new), Fault::Meaning)
-                        .map(|()| Latitude::Operands)?,
-                }
-            }
+        let is_fold = !replacement.slots.is_empty() || constants.iter().any(|constant| constant.traits.may_load);
+        let latitude = if is_fold {
+            self.require_fold(was, replacement, (&read, &written), &constants)?;
+            Latitude::Operands
+        } else {
+            require(written.is_empty() && constants.len() <= 1, Fault::Accesses)?;
+            self.require_same_meaning(&Pair {
+                was,
+                new,
+                registers: &registers,
+                now,
+                constant: constants.first().copied(),
+            })?
         };
         for value in written.iter().map(|part| part.value) {
             require(!keeps_rest(was, value), Fault::Accesses)?;
@@ -55,6 +46,20 @@ impl<'a> Pairing<'a> {
             self.steps.push(Step::Read { value, place: Place::Slot(slot), reader: Culprit::Present(now.handle) });
         }
         self.reads(new, &registers, now, latitude)
+    }
+
+    /// Without a fold, it is a known equivalent or a commute, and touches memory as the original did.
+    fn require_same_meaning(&self, pair: &Pair) -> Result<Latitude, Fault> {
+        let memory = |inst: &Inst| (inst.traits.may_load, inst.traits.may_store);
+        require(
+            memory(pair.was) == memory(pair.new) && self.original.slots_of(pair.new).next().is_none(),
+            Fault::Accesses,
+        )?;
+        if equivalents::judge(self.function, pair) {
+            return Ok(Latitude::Resting);
+        }
+        require(pair.constant.is_none() && is_commuted(pair.was, pair.new), Fault::Meaning)?;
+        Ok(Latitude::Operands)
     }
 
     /// Control goes the same way, the same physical registers are read, and no live one is written by just one of them.

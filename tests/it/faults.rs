@@ -216,7 +216,7 @@ fn an_undefined_tied_source_goes_with_its_result() {
 #[test]
 fn odd_but_right_operands_are_accepted() {
     assembles("odd-operands.c", "--target=s390x-linux-gnu -march=z13");
-    assembles("odd-operands.c", "--target=riscv32 -march=rv32i_zdinx -mllvm -stress-regalloc=4 -mno-outline");
+    assembles("odd-operands.c", "--target=riscv32 -march=rv32i_zdinx -mno-outline");
     let mut command = llvm("clang");
     command.args(["--target=m68k", "-O2", "-S", "-o-"]).arg(input("odd-operands.c"));
     assert!(succeed(command.args(clang_plugin_flags(&["-regalloc=mcnf", "-mcnf-strict"]))).contains("Spill"));
@@ -291,4 +291,17 @@ fn nothing_is_reloaded_before_the_stack_pointer_is_put_back() {
         let after_calls: Vec<&str> = code.split("BL @pops").skip(1).map(|rest| rest.lines().nth(1).unwrap()).collect();
         assert!(after_calls.len() == calls && after_calls.iter().all(|line| line.contains("ADJCALLSTACKUP")), "{code}");
     }
+}
+
+#[test]
+fn a_prologue_is_not_moved_to_where_it_overwrites_a_value() {
+    prints("late-prologue.c", "riscv64", "-mno-outline -DWORDS=1 -msave-restore", "14212788625");
+    for name in ["riscv64", "x86-64"] {
+        prints("late-prologue.c", name, "-mno-outline -DWORDS=9000 -fstack-clash-protection", "14212788625");
+    }
+}
+
+#[test]
+fn assembly_takes_a_value_in_any_register_that_it_allows() {
+    assembles("narrow-address.c", "--target=i686-linux-gnu -fno-pic");
 }

@@ -160,6 +160,13 @@ impl Target for RiscV<'_> {
         SlotOrder::ByUse
     }
 
+    /// The routines of `-msave-restore` work in t1, and a loop of stack probes in t1 and t2.
+    fn prologue_scratch(&self) -> Vec<Reg> {
+        let probes = self.function.has_attribute("probe-stack");
+        let used = [("X6", probes || self.function.has_feature("save-restore")), ("X7", probes)];
+        used.into_iter().filter(|row| row.1).filter_map(|(name, _)| self.function.register_named(name)).collect()
+    }
+
     fn is_constant(&self, inst: &Inst) -> bool {
         inst.name == "COPY" && self.is_named(inst.operands[1].reg, "X0")
     }

@@ -7,7 +7,7 @@ pub mod tiles;
 
 use super::{Context, Encodings, FrameCosts, FrameFacts, Junction, Numbers, Price, Target, safety};
 use crate::llvm::Function;
-use crate::mir::{Bar, Block, Class, Inst, Recipe, Register};
+use crate::mir::{Bar, Block, Class, Inst, Recipe, Reg, Register};
 
 /// The registers that need no REX prefix.
 const LEGACY: Numbers = 0xff;
@@ -94,6 +94,16 @@ impl Target for X86<'_> {
         // With the frame pointer the list is never empty, and so copy propagation is always kept from the operand.
         let registers = results.map(|result| result.reg).chain([self.function.info.frame_register]);
         registers.map(|reg| Bar { operand: 0, reg }).collect()
+    }
+
+    /// A loop of stack probes keeps its end there.
+    fn prologue_scratch(&self) -> Vec<Reg> {
+        let probes = self.function.has_attribute("probe-stack");
+        probes
+            .then(|| self.function.register_named(if self.is_64_bit { "R11" } else { "EAX" }))
+            .flatten()
+            .into_iter()
+            .collect()
     }
 
     fn has_memory_operands(&self) -> bool {

@@ -140,7 +140,14 @@ impl<'a> Case<'a> {
         Ok(object)
     }
 
-    fn llc(&self, ir: &Path, arguments: &[String], further: Option<&str>, file_type: &str, output: &Path) -> Result<()> {
+    fn llc(
+        &self,
+        ir: &Path,
+        arguments: &[String],
+        further: Option<&str>,
+        file_type: &str,
+        output: &Path,
+    ) -> Result<()> {
         // A few programs send one of stock LLVM's own passes into an endless loop.
         let mut llc = Command::new("timeout");
         let limit = self.bench.arguments.compile_limit;
