@@ -89,6 +89,10 @@ bool mcnf_is_save_point(McnfFunction *F, uint32_t Block) {
   return F->MF.getFrameInfo().getSavePoints().contains(F->Blocks[Block]);
 }
 
+bool mcnf_is_restore_point(McnfFunction *F, uint32_t Block) {
+  return F->MF.getFrameInfo().getRestorePoints().contains(F->Blocks[Block]);
+}
+
 void mcnf_undo_shrink_wrapping(McnfFunction *F) {
   F->MF.getFrameInfo().clearSavePoints();
   F->MF.getFrameInfo().clearRestorePoints();

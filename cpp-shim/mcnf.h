@@ -419,8 +419,9 @@ void mcnf_add_result(McnfFunction *function, McnfInst *inst, uint32_t reg, bool 
 /* In SSA form: moves what follows an instruction to a new block, which takes every successor but the landing pads. */
 void mcnf_split_after(McnfInst *inst);
 
-/* Shrink-wrapping has chosen this block for the prologue. */
+/* Shrink-wrapping has chosen this block for the prologue, or for the epilogue. */
 bool mcnf_is_save_point(McnfFunction *function, uint32_t block);
+bool mcnf_is_restore_point(McnfFunction *function, uint32_t block);
 /* Puts the prologue back at the entry, and the epilogues at the returns. */
 void mcnf_undo_shrink_wrapping(McnfFunction *function);
 

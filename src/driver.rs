@@ -11,7 +11,7 @@ use crate::options::{self, Options};
 use crate::problem::Objective;
 use crate::stats::{self, Record};
 use crate::validate::Original;
-use crate::{check, dump, guard, ipra, isel, stamp, target, validate, validation, write_back};
+use crate::{check, dump, guard, ipra, isel, shrink_wrap, stamp, target, validate, validation, write_back};
 use std::cell::Cell;
 use std::panic::{self, AssertUnwindSafe};
 use std::sync::Once;
@@ -85,16 +85,9 @@ pub fn prepare_invokes(function: &Function) {
     }
 }
 
-/// LLVM moves some prologues into the function without asking whether the registers that they overwrite are live there.
 pub fn check_save_points(function: &Function) {
-    if guard::leaves_to_stock(&function.info.name) {
-        return;
-    }
-    let overwritten = target::of(function).prologue_scratch();
-    let mut live =
-        function.save_points().filter(|_| !overwritten.is_empty()).flat_map(|block| function.block(block).live_ins);
-    if live.any(|reg| overwritten.iter().any(|&scratch| function.overlap(reg, scratch))) {
-        function.undo_shrink_wrapping();
+    if !guard::leaves_to_stock(&function.info.name) {
+        shrink_wrap::undo_if_wrong(function, &*target::of(function));
     }
 }
 

@@ -37,6 +37,7 @@ mod ipra;
 mod llvm;
 mod lower;
 mod mir;
+mod shrink_wrap;
 mod target;
 mod validate;
 mod validation;

@@ -71,6 +71,12 @@ impl Function {
         (0..self.info.block_count).filter(|&block| unsafe { sys::mcnf_is_save_point(self.raw, block) })
     }
 
+    /// Those that it has chosen for the epilogue.
+    pub fn restore_points(&self) -> impl Iterator<Item = u32> {
+        // SAFETY: the function is live, and the block exists.
+        (0..self.info.block_count).filter(|&block| unsafe { sys::mcnf_is_restore_point(self.raw, block) })
+    }
+
     /// Puts the prologue back at the entry, and the epilogues at the returns.
     pub fn undo_shrink_wrapping(&self) {
         // SAFETY: the function is live.

@@ -102,6 +102,12 @@ impl Target for AArch64<'_> {
         class.name.contains("GPR") || !*self.switches_streaming_mode.get_or_init(switches)
     }
 
+    /// With `-mbranch-protection=pac-ret+pc`, the address that the return address was signed at goes there.
+    fn epilogue_scratch(&self) -> Vec<Reg> {
+        let signs_with_pc = self.function.has_attribute("branch-protection-pauth-lr");
+        signs_with_pc.then(|| self.function.register_named("X16")).flatten().into_iter().collect()
+    }
+
     fn is_constant(&self, inst: &Inst) -> bool {
         let is_zero = |reg: Reg| reg.is_physical() && self.function.register(reg).name.ends_with("ZR");
         inst.name == "COPY" && is_zero(inst.operands[1].reg)

@@ -6,6 +6,9 @@ use crate::mir::{Block, Class, Inst};
 use smallvec::smallvec;
 
 const WORD: u16 = 4;
+/// M68k spills a byte with an instruction for words, which works but fails LLVM's verifier. This price is dearer than any
+/// other way out.
+const LAST_RESORT: u16 = 1000;
 /// r16 to r31.
 const AVR_UPPER_HALF: Numbers = 0xffff_0000;
 
@@ -34,8 +37,9 @@ impl Target for Generic<'_> {
         Price::flat(WORD)
     }
 
-    fn slot_access(&self, _class: &Class) -> Price {
-        Price::flat(WORD)
+    fn slot_access(&self, class: &Class) -> Price {
+        let is_m68k_byte = self.function.info.architecture == "m68k" && class.name.ends_with("R8");
+        Price::flat(if is_m68k_byte { LAST_RESORT } else { WORD })
     }
 
     /// PowerPC's and Hexagon's. The other targets build their atomic loops after allocation, or have none.

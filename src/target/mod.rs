@@ -298,6 +298,11 @@ pub trait Target {
         Vec::new()
     }
 
+    /// The same for the epilogue.
+    fn epilogue_scratch(&self) -> Vec<Reg> {
+        Vec::new()
+    }
+
     /// After the rewriter: the operands whose stated class takes registers that are wrong for them. Copy propagation
     /// goes by that class, and must not touch them.
     fn loose_operands(&self) -> Vec<(Inst, usize)> {

@@ -305,3 +305,8 @@ fn a_prologue_is_not_moved_to_where_it_overwrites_a_value() {
 fn assembly_takes_a_value_in_any_register_that_it_allows() {
     assembles("narrow-address.c", "--target=i686-linux-gnu -fno-pic");
 }
+
+#[test]
+fn an_epilogue_is_not_moved_to_where_it_overwrites_a_value() {
+    prints("early-epilogue.c", "aarch64", "-mno-outline -mbranch-protection=pac-ret+pc", "18329542886971387362");
+}
