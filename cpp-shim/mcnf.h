@@ -303,6 +303,8 @@ uint32_t mcnf_position_rank(McnfFunction *function, uint64_t position);
 McnfInst *mcnf_inst_at(McnfFunction *function, uint64_t position);
 /* False unless the target knows the instruction as a plain load from, or store to, the start of a stack slot. */
 bool mcnf_slot_access(McnfFunction *function, McnfInst *inst, McnfSlotAccess *access);
+/* Has an instruction name a physical register as a source whose value does not matter. */
+void mcnf_add_undefined_use(McnfFunction *function, McnfInst *inst, uint32_t reg);
 /* Forbids later passes to put another physical register in an operand. */
 void mcnf_forbid_renaming(McnfInst *inst, uint32_t operand);
 /* Valid until this thread's next call. */

@@ -69,6 +69,11 @@ bool mcnf_slot_access(McnfFunction *F, McnfInst *Inst, McnfSlotAccess *Access) {
 
 void mcnf_forbid_renaming(McnfInst *Inst, uint32_t Index) { unwrap(Inst)->getOperand(Index).setIsRenamable(false); }
 
+void mcnf_add_undefined_use(McnfFunction *F, McnfInst *Inst, uint32_t Reg) {
+  unwrap(Inst)->addOperand(F->MF, MachineOperand::CreateReg(Reg, /*isDef=*/false, /*isImp=*/true, /*isKill=*/false,
+                                                            /*isDead=*/false, /*isUndef=*/true));
+}
+
 McnfText mcnf_print_inst(McnfInst *Inst) {
   thread_local std::string Printed;
   Printed.clear();

@@ -164,7 +164,7 @@ pub fn validate(function: impl FnOnce() -> Function) -> Result<(), String> {
     }
     let verdict = catch_panic(|| {
         validate::validate(&function, &original).map_err(|refusal| refusal.describe(&function))?;
-        validation::pin_operands(&function, &original);
+        validation::restrain_later_passes(&function, &original);
         Ok::<(), String>(())
     });
     verdict.flatten().map_err(|reason| wrong_code(&function, &reason))

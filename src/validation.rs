@@ -2,7 +2,7 @@
 
 use crate::llvm::Function;
 use crate::mir::{Bar, Block, Inst, Reg, Scratch};
-use crate::target::known::Copies;
+use crate::target::known::{self, Copies};
 use crate::target::{self, Target, safety};
 use crate::validate::{Original, Permissions, Rules};
 use std::cell::Cell;
@@ -25,11 +25,14 @@ pub fn take_pending() -> Option<(String, Original)> {
     PENDING.take()
 }
 
-/// Copy propagation goes by the class that an operand states, so it is kept from those that state too much.
-pub fn pin_operands(function: &Function, original: &Original) {
+/// Keeps later passes from changes that are right only for what greedy would have done. Copy propagation goes by the
+/// class that an operand states, so it is kept from those that state too much.
+pub fn restrain_later_passes(function: &Function, original: &Original) {
+    let target = target::of(function);
     let barred =
         original.barred_operands().filter_map(|(position, at)| Some((function.inst(function.inst_at(position)?), at)));
-    barred.chain(target::of(function).loose_operands()).for_each(|(inst, at)| function.forbid_renaming(&inst, at));
+    barred.chain(target.loose_operands()).for_each(|(inst, at)| function.forbid_renaming(&inst, at));
+    target.marks().into_iter().for_each(|(inst, reg)| function.add_undefined_use(inst, reg));
 }
 
 struct TargetRules<'a> {
@@ -59,7 +62,7 @@ impl Rules for TargetRules<'_> {
     }
 
     fn scratch_registers(&self) -> Vec<Scratch> {
-        safety::scratch_registers(self.function)
+        safety::scratch_registers(self.function, known::SCRATCH_REGISTERS)
     }
 
     fn bars(&self, inst: &Inst, code: &[Block]) -> Vec<Bar> {

@@ -105,6 +105,12 @@ impl Function {
         }
     }
 
+    /// After the rewriter: has an instruction name a register as a source whose value does not matter.
+    pub fn add_undefined_use(&self, inst: InstHandle, reg: Reg) {
+        // SAFETY: the handle is live, and the register is the target's.
+        unsafe { sys::mcnf_add_undefined_use(self.raw, inst.0, reg.0) }
+    }
+
     /// Has LLVM follow debug variables by value. Following them by register loses them at most moves.
     pub fn track_debug_values(&self) {
         // SAFETY: the function is live.

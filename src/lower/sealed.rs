@@ -4,7 +4,7 @@ use super::{Host, Rigour, exits};
 use crate::llvm::Function;
 use crate::mir::{Block, Inst, Operand, Reg, Scratch};
 use crate::problem::{self, Places};
-use crate::target::safety;
+use crate::target::{known, safety};
 
 pub struct Seals<'a> {
     function: &'a Function,
@@ -15,9 +15,14 @@ pub struct Seals<'a> {
 impl<'a> Seals<'a> {
     pub(super) fn new(host: Host<'a>) -> Seals<'a> {
         let function = host.function;
-        // Where there is no other allocation, LLVM's frame lowering is left to say whether it can manage.
-        let frame_bases = if host.request.rigour == Rigour::Loose { Vec::new() } else { safety::frame_bases(function) };
-        Seals { function, scratch: safety::scratch_registers(function), frame_bases }
+        let scratch = safety::scratch_registers(function, known::SCRATCH_REGISTERS);
+        let mut seals = Seals { function, scratch, frame_bases: Vec::new() };
+        // These are given up where there is no other allocation. The code is then as exposed as greedy's.
+        if host.request.rigour != Rigour::Loose {
+            seals.scratch.extend(safety::scratch_registers(function, known::UNSPARED_REGISTERS));
+            seals.frame_bases = safety::frame_bases(function);
+        }
+        seals
     }
 
     /// A flag for the gap before each instruction, and one for the block's end.

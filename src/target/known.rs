@@ -44,7 +44,7 @@ pub const WIDENINGS: &[SafeWidening] = &[
 /// A class with one of these in its name is never widened, because a later pass relies on it.
 pub const NEVER_WIDENED: &[&str] = &[
     // x86's prologue and epilogue use the register that points to the arguments.
-    "ArgRef", // The counter of a low-overhead loop must stay in `lr` for the whole loop.
+    "ArgRef", // The counter of a low-overhead loop must stay in `lr` for the whole loop, and `-pg` passes the return address there.
     "GPRlr",
 ];
 
@@ -99,14 +99,18 @@ pub const LIMITS: &[Limit] = &[
 
 /// Registers that a move or a spill may overwrite: the architectures, the register, and the only opcode that relies on
 /// it, if not all its readers do.
-pub const SCRATCH_REGISTERS: &[(&[&str], &str, Option<&str>)] = &[
+pub type ScratchRow = (&'static [&'static str], &'static str, Option<&'static str>);
+
+pub const SCRATCH_REGISTERS: &[ScratchRow] = &[
     // A slot beyond a short offset is reached with the flags kept in r0, where a product also arrives.
     (&["avr"], "R0", None),
-    // Every move sets the flags.
-    (&["m68k"], "CCR", None),
     // Before the Pentium Pro, an x87 comparison leaves its result in the status word.
     (X86, "FPSW", Some("FNSTSW16r")),
 ];
+
+/// The same for registers that LLVM's own code does not spare, so that there may be no allocation that does. Every M68k
+/// move sets the flags, and LLVM puts the copies for phis between a comparison and its branch.
+pub const UNSPARED_REGISTERS: &[ScratchRow] = &[(&["m68k"], "CCR", None)];
 
 /// Where one of these is reserved it is a frame pointer or a base pointer, and an operand of assembly can displace it.
 pub const FRAME_BASES: &[(&[&str], &str)] = &[(X86, "EBX"), (X86, "ESI"), (X86, "EBP")];

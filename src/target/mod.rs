@@ -13,7 +13,7 @@ pub mod safety;
 pub mod tiles;
 mod x86;
 
-use crate::llvm::Function;
+use crate::llvm::{Function, InstHandle};
 use crate::mir::{Bar, Block, Class, Inst, Kind, Operand, Recipe, Reg, Register};
 use smallvec::{SmallVec, smallvec};
 
@@ -300,6 +300,11 @@ pub trait Target {
 
     /// The same for the epilogue.
     fn epilogue_scratch(&self) -> Vec<Reg> {
+        Vec::new()
+    }
+
+    /// After the rewriter: instructions that must seem to read a register, to keep a later pass from making wrong code.
+    fn marks(&self) -> Vec<(InstHandle, Reg)> {
         Vec::new()
     }
 

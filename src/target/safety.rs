@@ -24,8 +24,9 @@ pub fn handling(function: &Function, target: &dyn Target, own: u32) -> Handling 
         limit.architectures.contains(&function.info.architecture)
             && limit.classes.iter().any(|start| class.name.starts_with(start))
     });
-    let mut widening = target.widening(class).unwrap_or_else(|| {
-        let class = if is_safe_to_widen(function, own) { class.widest } else { own };
+    let may_widen = !known::NEVER_WIDENED.iter().any(|part| class.name.contains(part));
+    let mut widening = target.widening(class).filter(|_| may_widen).unwrap_or_else(|| {
+        let class = if may_widen && is_safe_to_widen(function, own) { class.widest } else { own };
         Widening { class, spill_class: class, registers: function.class(class).order.clone() }
     });
     let withheld = withheld(function, own);
@@ -54,7 +55,6 @@ fn is_safe_to_widen(function: &Function, own: u32) -> bool {
     });
     // A variable's slot is made for its own class, and filled by an instruction for the wide one.
     is_listed
-        && !known::NEVER_WIDENED.iter().any(|part| narrow.name.contains(part))
         && wide.spill_bytes == narrow.spill_bytes
         && wide.order.len() <= MAX_LANES
         && narrow.order.iter().all(|reg| wide.order.contains(reg))
@@ -71,9 +71,9 @@ pub fn survives_unwinding(function: &Function, reg: Reg) -> bool {
         && info.platform_mask.is_none_or(|mask| function.preserves(mask, reg))
 }
 
-/// No code may be added where one of these is live.
-pub fn scratch_registers(function: &Function) -> Vec<Scratch> {
-    let rows = known::SCRATCH_REGISTERS.iter().filter(|row| row.0.contains(&function.info.architecture));
+/// The function's rows of a table of registers that added code may overwrite.
+pub fn scratch_registers(function: &Function, table: &[known::ScratchRow]) -> Vec<Scratch> {
+    let rows = table.iter().filter(|row| row.0.contains(&function.info.architecture));
     rows.filter_map(|&(_, name, reader)| Some(Scratch { reg: function.register_named(name)?, reader })).collect()
 }
 

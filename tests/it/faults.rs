@@ -310,3 +310,17 @@ fn assembly_takes_a_value_in_any_register_that_it_allows() {
 fn an_epilogue_is_not_moved_to_where_it_overwrites_a_value() {
     prints("early-epilogue.c", "aarch64", "-mno-outline -mbranch-protection=pac-ret+pc", "18329542886971387362");
 }
+
+#[test]
+fn a_loop_that_spills_a_vector_is_not_tail_predicated() {
+    let listings = listings("accumulators.c", "--target=thumbv8.1m.main-none-eabihf -mcpu=cortex-m55");
+    assert!(listings.iter().any(|listing| listing.contains("16-byte Spill")));
+    for listing in listings.iter().filter(|listing| listing.contains("letp")) {
+        assert!(!between(listing, "lstp.", "letp").iter().any(|line| line.contains("16-byte Spill")), "{listing}");
+    }
+}
+
+#[test]
+fn thumb1_passes_the_return_address_to_the_profiler_in_lr() {
+    assembles("high-registers.c", "--target=armv6-linux-gnueabi -mthumb -pg -meabi gnu");
+}

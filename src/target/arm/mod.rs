@@ -1,6 +1,7 @@
 //! 32-bit Arm in its three instruction sets: Arm, Thumb-1 and Thumb-2.
 
 mod multiple;
+mod tail_predication;
 mod thumb2;
 pub mod tiles;
 
@@ -8,7 +9,7 @@ use super::{
     Context, EVERY, Encoding, Encodings, Exclusive, FrameCosts, FrameFacts, Link, Numbers, Price, Save, SlotOrder,
     Target, Widening, safety,
 };
-use crate::llvm::Function;
+use crate::llvm::{Function, InstHandle};
 use crate::mir::Piece::{Keep, Outright};
 use crate::mir::{Bar, Block, Class, Inst, Recipe, Reg, Register};
 use smallvec::smallvec;
@@ -218,6 +219,10 @@ impl Target for Arm<'_> {
     /// Each repeat of these needs a literal and a label of its own, which the validator cannot compare with the first's.
     fn may_repeat(&self, definition: &Inst, _code: &[Block]) -> bool {
         !matches!(definition.name, "tLDRpci_pic" | "t2LDRpci_pic")
+    }
+
+    fn marks(&self) -> Vec<(InstHandle, Reg)> {
+        if self.function.has_feature("mve") { self.unpredicable_loops() } else { Vec::new() }
     }
 
     fn is_constant(&self, inst: &Inst) -> bool {
