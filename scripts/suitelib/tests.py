@@ -59,6 +59,10 @@ class RunLines(unittest.TestCase):
             /* { dg-options "-ffast-math" { target alpha*-*-* } } */"""
         self.assertEqual(torture.dg_options(text), ("-fgnu89-inline", "-std=gnu99"))
 
+    def test_keeps_frame_pointers_for_a_test_that_needs_them(self) -> None:
+        text = '/* { dg-skip-if "walks the stack" { *-*-* } "-fomit-frame-pointer" "" } */'
+        self.assertEqual(torture.dg_options(text), ("-fno-omit-frame-pointer",))
+
 
 class InScratch(unittest.TestCase):
     def setUp(self) -> None:

@@ -59,7 +59,10 @@ def targets() -> dict[str, Target]:
 def dg_options(text: str) -> tuple[str, ...]:
     """The options that a test asks for on every target, as far as they mean the same to clang."""
     asked = re.findall(r'\{\s*dg-(?:additional-)?options\s+(?:"([^"]*)"|\{\s*"([^"]*)"\s*\})\s*\}', text)
-    return tuple(filter(_HONOURED.fullmatch, " ".join(bare + braced for bare, braced in asked).split()))
+    options = tuple(filter(_HONOURED.fullmatch, " ".join(bare + braced for bare, braced in asked).split()))
+    # Such a test reads its callers' frames. Clang omits frame pointers unasked, and it would then pass only by luck.
+    needs_frames = re.search(r'dg-skip-if[^\n]*\{ \*-\*-\* \} "-fomit-frame-pointer"', text)
+    return (*options, "-fno-omit-frame-pointer") if needs_frames else options
 
 
 @dataclass(frozen=True)
