@@ -56,6 +56,15 @@ void mcnf_change_mask(McnfFunction *F, McnfInst *Inst, const uint16_t *Registers
   }
 }
 
+bool mcnf_has_custom_masks(McnfFunction *F) {
+  const auto IsCustom = [&](const MachineOperand &Operand) {
+    return Operand.isRegMask() && !is_contained(F->TRI.getRegMasks(), Operand.getRegMask());
+  };
+  return any_of(F->MF, [&](const MachineBasicBlock &Block) {
+    return any_of(Block, [&](const MachineInstr &MI) { return MI.isCall() && any_of(MI.operands(), IsCustom); });
+  });
+}
+
 bool mcnf_is_saved(McnfFunction *F, uint32_t Reg) {
   return any_of(F->MF.getFrameInfo().getCalleeSavedInfo(),
                 [&](const CalleeSavedInfo &Saved) { return Saved.getReg() == Reg && Saved.isRestored(); });

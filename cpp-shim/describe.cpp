@@ -113,6 +113,8 @@ bool mcnf_has_feature(McnfFunction *F, McnfText Feature) {
 
 uint32_t mcnf_sub_register(McnfFunction *F, uint32_t Reg, uint32_t Index) { return F->TRI.getSubReg(Reg, Index); }
 
+bool mcnf_is_sub_register(McnfFunction *F, uint32_t Part, uint32_t Whole) { return F->TRI.isSubRegister(Whole, Part); }
+
 uint32_t mcnf_sub_register_bits(McnfFunction *F, uint32_t Index) { return F->TRI.getSubRegIdxSize(Index); }
 
 uint32_t mcnf_sub_register_offset(McnfFunction *F, uint32_t Index) { return F->TRI.getSubRegIdxOffset(Index); }

@@ -74,6 +74,7 @@ bool callsSetjmp(const llvm::MachineFunction &MF);
 
 llvm::Pass *createSetjmpPass();
 llvm::Pass *createInvokePass();
+llvm::Pass *createMaskPass();
 llvm::Pass *createSavePointPass();
 llvm::Pass *createBindingPass();
 llvm::Pass *createConventionPass();

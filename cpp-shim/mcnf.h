@@ -104,6 +104,7 @@ void mcnf_class_info(McnfFunction *function, uint32_t class_id, McnfClassInfo *i
 bool mcnf_has_feature(McnfFunction *function, McnfText feature);
 /* Zero if there is none. */
 uint32_t mcnf_sub_register(McnfFunction *function, uint32_t reg, uint32_t index);
+bool mcnf_is_sub_register(McnfFunction *function, uint32_t part, uint32_t whole);
 uint32_t mcnf_sub_register_bits(McnfFunction *function, uint32_t index);
 uint32_t mcnf_sub_register_offset(McnfFunction *function, uint32_t index);
 /* The function's own instructions write it. */
@@ -411,6 +412,8 @@ void mcnf_set_callee_saved(McnfFunction *function, const uint16_t *registers, si
 /* Makes a call destroy the first few of the registers, and preserve the rest. */
 void mcnf_change_mask(McnfFunction *function, McnfInst *call, const uint16_t *registers, size_t count,
                       size_t destroyed);
+/* Some call has a mask that was made for it, and is not from the target's tables. */
+bool mcnf_has_custom_masks(McnfFunction *function);
 /* The prologue saves it. */
 bool mcnf_is_saved(McnfFunction *function, uint32_t reg);
 /* LLVM then coalesces no copies and shares no stack slots. */
@@ -473,6 +476,8 @@ void mcnf_rs_select(McnfFunction *function, bool allocating);
 void mcnf_rs_prepare_setjmp(McnfFunction *function);
 /* For a function with landing pads, likewise. */
 void mcnf_rs_prepare_invokes(McnfFunction *function);
+/* For any function, likewise. */
+void mcnf_rs_mend_masks(McnfFunction *function);
 /* For a function whose debug information names registers, just before allocation. */
 void mcnf_rs_spread_bindings(McnfFunction *function);
 /* For a function that has just been shrink-wrapped. */

@@ -47,11 +47,13 @@ void offerIfShrinkWrapped(McnfFunction *F) {
 using SavePointPass = PlainPass<offerIfShrinkWrapped>;
 using InvokePass = PlainPass<offerIfInvoking, /*KeepsEdges=*/false>;
 using SetjmpPass = PlainPass<offerIfSetjmp>;
+using MaskPass = PlainPass<mcnf_rs_mend_masks>;
 using SetPass = PlainPass<mcnf_rs_set_conventions>;
 using AuditPass = PlainPass<mcnf_rs_audit_conventions>;
 const RegisterPass<SetjmpPass> SetjmpRegistration("mcnf-setjmp", "mcnf preparation for setjmp");
 const RegisterPass<InvokePass> InvokeRegistration("mcnf-invokes", "mcnf preparation for exceptions");
 const RegisterPass<SavePointPass> SavePointRegistration("mcnf-save-points", "mcnf check of shrink-wrapping");
+const RegisterPass<MaskPass> MaskRegistration("mcnf-masks", "mcnf repair of call masks");
 const RegisterPass<SetPass> SetRegistration("mcnf-conventions", "mcnf calling conventions");
 const RegisterPass<AuditPass> AuditRegistration("mcnf-audit", "mcnf audit of calling conventions");
 
@@ -60,6 +62,8 @@ const RegisterPass<AuditPass> AuditRegistration("mcnf-audit", "mcnf audit of cal
 Pass *mcnf::createSetjmpPass() { return new SetjmpPass(); }
 
 Pass *mcnf::createInvokePass() { return new InvokePass(); }
+
+Pass *mcnf::createMaskPass() { return new MaskPass(); }
 
 Pass *mcnf::createSavePointPass() { return new SavePointPass(); }
 

@@ -103,6 +103,7 @@ void configurePipeline(TargetMachine &Machine, legacy::PassManagerBase &Passes, 
   if (RegisterRegAlloc::getDefault() != createForThisPipeline)
     RegisterRegAlloc::setDefault(createForThisPipeline);
   Config->insertPass(&DetectDeadLanesID, createSetjmpPass());
+  Config->insertPass(&DetectDeadLanesID, createMaskPass());
   Config->insertPass(&DetectDeadLanesID, createInvokePass());
   Config->insertPass(&MachineSchedulerID, createBindingPass());
   if (Plan.conventions) {

@@ -85,6 +85,12 @@ pub fn prepare_invokes(function: &Function) {
     }
 }
 
+pub fn mend_masks(function: &Function) {
+    if !guard::leaves_to_stock(&function.info.name) {
+        crate::masks::mend(function);
+    }
+}
+
 pub fn check_save_points(function: &Function) {
     if !guard::leaves_to_stock(&function.info.name) {
         shrink_wrap::undo_if_wrong(function, &*target::of(function));

@@ -36,6 +36,7 @@ mod guard;
 mod ipra;
 mod llvm;
 mod lower;
+mod masks;
 mod mir;
 mod shrink_wrap;
 mod target;

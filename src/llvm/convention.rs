@@ -46,6 +46,12 @@ impl Function {
         unsafe { sys::mcnf_change_mask(self.raw, call.0, registers.as_ptr(), registers.len(), destroyed) }
     }
 
+    /// Some call has a mask that was made for it, and is not from the target's tables.
+    pub fn has_custom_masks(&self) -> bool {
+        // SAFETY: the function is live.
+        unsafe { sys::mcnf_has_custom_masks(self.raw) }
+    }
+
     /// LLVM then coalesces no copies and shares no stack slots.
     pub fn mark_returns_twice(&self) {
         // SAFETY: the function is live.

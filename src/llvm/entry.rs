@@ -109,6 +109,12 @@ unsafe extern "C" fn mcnf_rs_prepare_invokes(raw: *mut sys::McnfFunction) {
 }
 
 #[unsafe(no_mangle)]
+unsafe extern "C" fn mcnf_rs_mend_masks(raw: *mut sys::McnfFunction) {
+    // SAFETY: the shim keeps the function valid until this call returns.
+    run_step(&unsafe { Function::new(raw) }, driver::mend_masks);
+}
+
+#[unsafe(no_mangle)]
 unsafe extern "C" fn mcnf_rs_check_save_points(raw: *mut sys::McnfFunction) {
     // SAFETY: the shim keeps the function valid until this call returns.
     run_step(&unsafe { Function::new(raw) }, driver::check_save_points);

@@ -191,6 +191,13 @@ impl Function {
         if index == 0 { reg } else { Reg(unsafe { sys::mcnf_sub_register(self.raw, reg.0, index.into()) }) }
     }
 
+    /// Whether one physical register is a proper part of another.
+    pub fn is_sub_register(&self, part: Reg, whole: Reg) -> bool {
+        assert!(part.index() < self.registers.len() && whole.index() < self.registers.len());
+        // SAFETY: both registers exist.
+        unsafe { sys::mcnf_is_sub_register(self.raw, part.0, whole.0) }
+    }
+
     /// The bit of its register at which a sub-register starts.
     pub fn sub_register_offset(&self, index: u16) -> u32 {
         // SAFETY: the index was read from an instruction.

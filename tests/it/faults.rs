@@ -324,3 +324,8 @@ fn a_loop_that_spills_a_vector_is_not_tail_predicated() {
 fn thumb1_passes_the_return_address_to_the_profiler_in_lr() {
     assembles("high-registers.c", "--target=armv6-linux-gnueabi -mthumb -pg -meabi gnu");
 }
+
+#[test]
+fn a_register_is_lost_whole_where_a_part_of_it_carries_an_argument() {
+    prints("narrow-argument.c", "x86-64", "", "a00000014");
+}

@@ -58,6 +58,8 @@ pub struct Dialect {
     pub other_letters: &'static [(&'static str, &'static str, Kind)],
     /// The clobber that names the condition flags.
     pub flags: Option<&'static str>,
+    /// The base pointer, if `files` has it.
+    pub base_pointer: Option<&'static str>,
     /// The integer registers come first.
     pub files: &'static [File],
 }
@@ -97,7 +99,16 @@ const fn file(feature: &'static str, names: &'static str, overwrite: &'static st
 }
 
 const fn dialect(copy: &'static str, xor: &'static str, files: &'static [File]) -> Dialect {
-    Dialect { copy, xor, letters: &["r"], source_letters: &[], other_letters: &[], flags: None, files }
+    Dialect {
+        copy,
+        xor,
+        letters: &["r"],
+        source_letters: &[],
+        other_letters: &[],
+        flags: None,
+        base_pointer: None,
+        files,
+    }
 }
 
 const DOUBLE: Kind = Kind::Float(64);
@@ -131,6 +142,7 @@ const X86_DIALECT: Dialect = Dialect {
     copy: "movl $<s>, $<d>",
     xor: "xorl $<s>, $<d>",
     letters: &["r", "q", "Q", "R"],
+    base_pointer: Some("esi"),
     source_letters: &["rm", "imr", "ri"],
     other_letters: &[("sse2", "x", DOUBLE), ("sse2", "x", Kind::Vector(32)), ("", "q", Kind::Int(8))],
     flags: Some("flags"),
@@ -151,6 +163,7 @@ const I386: Architecture = Architecture {
 const X86_64: Architecture = Architecture {
     conventions: &[FAST, COLD, PRESERVE_MOST, PRESERVE_ALL, PRESERVE_NONE, SWIFT, TAIL, WIN64, WIN64, REGCALL],
     dialect: Some(Dialect {
+        base_pointer: Some("ebx"),
         files: &[
             file("", "eax ecx edx esi edi ebx r8d r9d r10d r11d r12d r13d r14d r15d", "movl $$77, %<r>"),
             file("sse2", "xmm0 xmm1 xmm2 xmm3 xmm4 xmm5 xmm6 xmm7", "pcmpeqd %<r>, %<r>"),

@@ -4,6 +4,7 @@
 
 use crate::architecture::{Dialect, File};
 use crate::emit::{Value, WORD};
+use crate::feature::Feature;
 use crate::function::Body;
 
 #[derive(Default)]
@@ -80,6 +81,9 @@ impl<'c> Body<'c, '_> {
     /// Adds clobbers of all, most or half of the registers that are not spared.
     fn clobbering(&self, mut assembly: Assembly<'c>, dialect: &Dialect, spared: &[&str]) -> Assembly<'c> {
         let skip_one_in = self.pick(&[1000, 8, 2]);
+        // Where assembly overwrites the base pointer, LLVM's unwind table is wrong for each block after a return.
+        let unwound = dialect.base_pointer.filter(|_| self.has(Feature::Exceptions) && self.has(Feature::Frames));
+        let spared = [spared, unwound.as_slice()].concat();
         for File { names, overwrite, .. } in dialect.files.iter().filter(|file| self.subtarget.has(file.feature)) {
             for name in names.split(' ').filter(|name| !spared.contains(name) && !self.one_in(skip_one_in)) {
                 assembly.lines.push(overwrite.replace("<r>", name));
