@@ -1,45 +1,43 @@
 //! A progressive register allocator and instruction selector for LLVM 22.
 //!
-//! The product is the plugin, `libmcnf.so`, and the `mcnf` command. The modules below are public only so that the
-//! command, the tests and the benchmarks can reach them: they are no stable interface.
+//! The product is the plugin, `libmcnf.so`, and the `mcnf` command. `docs/architecture.md` is the guide to the source.
 
-#[doc(hidden)]
-pub mod allocation;
-#[doc(hidden)]
-pub mod allocators;
-#[doc(hidden)]
-pub mod check;
-#[doc(hidden)]
-pub mod classic;
-#[doc(hidden)]
-pub mod dump;
-#[doc(hidden)]
-pub mod flow;
-#[doc(hidden)]
-pub mod interproc;
-#[doc(hidden)]
-pub mod isel;
-#[doc(hidden)]
-pub mod options;
-#[doc(hidden)]
-pub mod problem;
-#[doc(hidden)]
-pub mod stamp;
-#[doc(hidden)]
-pub mod stats;
+// Each of these imports only from those after it.
+
+mod plugin;
+
+mod passes;
+
+mod validate;
+
+mod target;
+
+mod llvm;
+
 #[doc(hidden)]
 pub mod testing;
 
-mod bindings;
-mod driver;
-mod guard;
-mod ipra;
-mod llvm;
-mod lower;
-mod masks;
-mod mir;
-mod shrink_wrap;
-mod target;
-mod validate;
-mod validation;
-mod write_back;
+mod solvers;
+
+#[doc(hidden)]
+pub mod check;
+
+mod model;
+
+mod support;
+
+// The released paths, for the command, the tests, the benchmarks and other programs. The library does not use them.
+
+#[doc(hidden)]
+pub use model::{allocation, dump, problem};
+#[doc(hidden)]
+pub use plugin::{options, stamp, stats};
+#[doc(hidden)]
+pub use solvers::{allocators, call_graph as interproc, classic, flow};
+
+#[doc(hidden)]
+pub mod isel {
+    pub use crate::passes::select::{Report, Selector};
+    pub use crate::solvers::tiling::{cover, dag, evaluate, tile};
+    pub use crate::target::tiles::{Variant, X86Variant, tile_set};
+}

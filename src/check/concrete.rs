@@ -1,8 +1,8 @@
 //! Holds the checker to a concrete machine, on allocations changed at random: whatever it accepts must run correctly.
 
 use super::check;
-use crate::allocation::{Action, Allocation};
-use crate::problem::{BlockId, Home, InstId, InstKind, Place, Problem, RegSet, Role, Var, lanes_of};
+use crate::model::allocation::{Action, Allocation};
+use crate::model::problem::{BlockId, Home, InstId, InstKind, Place, Problem, RegSet, Role, Var, lanes_of};
 use crate::testing::Shape;
 use fastrand::Rng;
 use std::collections::BTreeMap;
@@ -104,7 +104,7 @@ fn mutate(problem: &Problem, allocation: &mut Allocation, rng: &mut Rng) -> Opti
         (2, _) => allocation.slots[edit.var] = allocation.slots[rival.var],
         (3, action) => {
             let action = *action;
-            allocation.edits.insert(other, crate::allocation::Edit { var: edit.var, action, ..rival });
+            allocation.edits.insert(other, crate::model::allocation::Edit { var: edit.var, action, ..rival });
         }
         _ => {
             let operand = rng.usize(..problem.operands.len());
@@ -119,7 +119,7 @@ fn no_mutant_that_computes_a_wrong_value_is_accepted() {
     let (mut accepted, mut wrong) = (0, 0);
     for seed in 0..400 {
         let (problem, mut rng) = (Shape::random(seed).generate(seed).problem, Rng::with_seed(seed));
-        let (_, _, allocate) = crate::classic::ALL[seed as usize % crate::classic::ALL.len()];
+        let (_, _, allocate) = crate::solvers::classic::ALL[seed as usize % crate::solvers::classic::ALL.len()];
         let good = allocate(&problem).unwrap();
         for _ in 0..12 {
             let mut mutant = good.clone();

@@ -4,8 +4,8 @@
 
 use super::error::place_name;
 use super::{CheckError, Fault, Site};
-use crate::allocation::{Action, Allocation, Edit};
-use crate::problem::{BlockId, Gap, Home, InstId, Place, Problem, Role, Var};
+use crate::model::allocation::{Action, Allocation, Edit};
+use crate::model::problem::{BlockId, Gap, Home, InstId, Place, Problem, Role, Var};
 
 pub fn check(problem: &Problem, allocation: &Allocation) -> Result<(), CheckError> {
     let (expected, found) = (problem.operands.len(), allocation.places.len());

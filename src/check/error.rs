@@ -1,6 +1,6 @@
 //! Why an allocation was refused, and where.
 
-use crate::problem::{BlockId, InstId, Place, Problem, Var};
+use crate::model::problem::{BlockId, InstId, Place, Problem, Var};
 use std::fmt;
 
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]

@@ -14,8 +14,8 @@ mod values;
 
 pub use error::{CheckError, Fault, Site};
 
-use crate::allocation::Allocation;
-use crate::problem::Problem;
+use crate::model::allocation::Allocation;
+use crate::model::problem::Problem;
 
 /// Accepts `allocation` only if the rewritten function computes what `problem` does.
 ///

@@ -1,8 +1,8 @@
 //! Numbers the spilled variables so that those sharing a stack slot are neighbours, and a store evicts one range.
 
 use super::{CheckError, Fault, Site};
-use crate::allocation::Allocation;
-use crate::problem::{Home, Problem, Var};
+use crate::model::allocation::Allocation;
+use crate::model::problem::{Home, Problem, Var};
 use cranelift_entity::SecondaryMap;
 use std::ops::Range;
 

@@ -1,8 +1,8 @@
 //! Each test takes an allocation that the checker accepts, breaks it in one way, and names the refusal it expects.
 
 use super::{Fault, Site, check};
-use crate::allocation::{Action, Allocation, Edit};
-use crate::problem::{BlockId, Cost, InstId, Place, Problem, Role, Transfer, Var};
+use crate::model::allocation::{Action, Allocation, Edit};
+use crate::model::problem::{BlockId, Cost, InstId, Place, Problem, Role, Transfer, Var};
 use crate::testing::{Builder, Shape};
 
 const HOME: u8 = Place::HOME.0;

@@ -6,8 +6,8 @@
 use super::error::place_name;
 use super::slots::Slots;
 use super::{CheckError, Fault, Site};
-use crate::allocation::{Action, Allocation, Edit};
-use crate::problem::{BlockId, ClassId, InstId, InstKind, Place, Problem, RegSet, Var};
+use crate::model::allocation::{Action, Allocation, Edit};
+use crate::model::problem::{BlockId, ClassId, InstId, InstKind, Place, Problem, RegSet, Var};
 use cranelift_entity::{EntitySet, SecondaryMap};
 use fixedbitset::FixedBitSet;
 

@@ -1,7 +1,7 @@
 //! The debug instructions that say where a source variable is. Only the pass just before allocation has them to see.
 
 use super::{Function, InstHandle, sys};
-use crate::mir::Reg;
+use crate::llvm::mir::Reg;
 use std::ops::Range;
 
 /// Some bits of a source variable, and where they are. Equal meanings may come from different instructions.

@@ -1,7 +1,7 @@
 //! Who can call a function, and which registers it and its calls preserve.
 
 use super::{Function, InstHandle, copy_text, sys};
-use crate::mir::{Inst, Reg};
+use crate::llvm::mir::{Inst, Reg};
 
 type Linkage = sys::McnfLinkageInfo;
 

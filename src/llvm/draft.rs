@@ -1,7 +1,7 @@
 //! Variants of an instruction, built by LLVM either to be looked at or to be kept.
 
 use super::{Function, InstHandle, sys};
-use crate::mir::{Inst, Operand, Reg};
+use crate::llvm::mir::{Inst, Operand, Reg};
 use smallvec::SmallVec;
 
 /// An instruction that sits in the function on trial. Dropping it removes it.

@@ -1,7 +1,7 @@
 //! What the instruction selector asks of a function in SSA form, and the edits that it hands back.
 
 use super::{Function, InstHandle, lend, sys};
-use crate::mir::{Inst, Reg};
+use crate::llvm::mir::{Inst, Reg};
 use smallvec::SmallVec;
 use std::ffi::c_void;
 

@@ -1,7 +1,7 @@
 //! Reads the function being compiled, and the target's tables.
 
 use super::{InstHandle, MaskHandle, borrow, copy_text, lend, sys, table_text};
-use crate::mir::{Block, Class, FrameObject, Inst, Kind, Operand, Reg, Register, Traits};
+use crate::llvm::mir::{Block, Class, FrameObject, Inst, Kind, Operand, Reg, Register, Traits};
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 use std::cell::{OnceCell, RefCell};
@@ -65,7 +65,7 @@ impl Function {
     /// # Safety
     ///
     /// `raw` must stay valid for as long as the result lives.
-    pub(super) unsafe fn new(raw: *mut sys::McnfFunction) -> Function {
+    pub unsafe fn new(raw: *mut sys::McnfFunction) -> Function {
         let mut info = sys::McnfFunctionInfo::default();
         // SAFETY: `raw` is valid, and so are the texts and the zero-terminated list that the shim fills in.
         let (name, triple, architecture, callee_saved) = unsafe {

@@ -7,8 +7,8 @@ mod bindings;
 mod convention;
 mod draft;
 mod edits;
-mod entry;
 mod function;
+pub mod mir;
 mod module;
 mod positions;
 mod report;
@@ -25,7 +25,7 @@ pub use spill_code::Point;
 
 /// Generated from the header. Its own `unsafe` only zeroes plain C structures.
 #[allow(non_upper_case_globals, non_camel_case_types, dead_code, clippy::undocumented_unsafe_blocks)]
-mod sys {
+pub mod sys {
     include!(concat!(env!("OUT_DIR"), "/shim.rs"));
 }
 
@@ -37,7 +37,7 @@ pub struct InstHandle(*mut sys::McnfInst);
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct MaskHandle(*const u32);
 
-fn lend(text: &str) -> sys::McnfText {
+pub fn lend(text: &str) -> sys::McnfText {
     sys::McnfText { data: text.as_ptr().cast(), size: text.len() }
 }
 
@@ -52,7 +52,7 @@ unsafe fn borrow<'a, T>(data: *const T, count: usize) -> &'a [T] {
 /// # Safety
 ///
 /// The text must be valid during the call.
-unsafe fn copy_text(text: sys::McnfText) -> String {
+pub unsafe fn copy_text(text: sys::McnfText) -> String {
     // SAFETY: the caller's promise.
     String::from_utf8_lossy(unsafe { borrow(text.data.cast::<u8>(), text.size) }).into_owned()
 }

@@ -8,7 +8,7 @@ impl Module {
     /// # Safety
     ///
     /// The handle must stay valid while the result exists.
-    pub(super) unsafe fn new(raw: *mut sys::McnfModule) -> Module {
+    pub unsafe fn new(raw: *mut sys::McnfModule) -> Module {
         Module(raw)
     }
 

@@ -1,7 +1,7 @@
 //! What the validator asks beyond reading the code. Only the allocator's pass and the validator's have positions.
 
 use super::{Function, InstHandle, copy_text, sys};
-use crate::mir::Reg;
+use crate::llvm::mir::Reg;
 use std::num::NonZeroU64;
 
 /// An entry in LLVM's numbering of one function's instructions. It outlasts its instruction, passes to a replacement,

@@ -1,7 +1,7 @@
 //! Inserts spill code and assigns registers. Only the allocator's pass has the analyses that these need.
 
 use super::{Function, InstHandle, sys};
-use crate::mir::{Inst, Reg};
+use crate::llvm::mir::{Inst, Reg};
 
 /// Before an instruction or, without one, at the end of the block.
 #[derive(Clone, Copy)]

@@ -2,7 +2,7 @@
 
 use super::{Context, Encoding, Encodings, Exclusive, FrameCosts, FrameFacts, Price, Save, SlotOrder, Target, safety};
 use crate::llvm::Function;
-use crate::mir::{Bar, Block, Class, Inst, Reg, Register};
+use crate::llvm::mir::{Bar, Block, Class, Inst, Reg, Register};
 use smallvec::smallvec;
 use std::cell::OnceCell;
 

@@ -2,7 +2,7 @@
 
 use super::{Context, Encoding, Encodings, Exclusive, FrameCosts, FrameFacts, Numbers, Price, Save, Target};
 use crate::llvm::Function;
-use crate::mir::{Block, Class, Inst};
+use crate::llvm::mir::{Block, Class, Inst};
 use smallvec::smallvec;
 
 const WORD: u16 = 4;

@@ -13,8 +13,8 @@ pub mod safety;
 pub mod tiles;
 mod x86;
 
+use crate::llvm::mir::{Bar, Block, Class, Inst, Kind, Operand, Recipe, Reg, Register};
 use crate::llvm::{Function, InstHandle};
-use crate::mir::{Bar, Block, Class, Inst, Kind, Operand, Recipe, Reg, Register};
 use smallvec::{SmallVec, smallvec};
 
 /// What one execution costs under the speed objective (Koes 2009, section 3.5).
@@ -169,7 +169,7 @@ pub struct Widening {
     pub registers: Vec<Reg>,
 }
 
-/// The bytes of prologue and epilogues that depend on the allocation. See [`crate::problem::Frame`].
+/// The bytes of prologue and epilogues that depend on the allocation. See [`crate::model::problem::Frame`].
 pub struct FrameCosts {
     pub saves: Vec<Save>,
     pub setup: Vec<[u16; 3]>,

@@ -5,8 +5,8 @@
 use super::known::{self, Copies};
 use super::{Target, Widening};
 use crate::llvm::Function;
-use crate::mir::{Bar, Inst, Reg, Scratch};
-use crate::problem::MAX_LANES;
+use crate::llvm::mir::{Bar, Inst, Reg, Scratch};
+use crate::model::problem::MAX_LANES;
 
 /// What may be done with the values of one of LLVM's classes.
 pub struct Handling {

@@ -1,8 +1,8 @@
 //! Which tiles a function gets. Unlike a cost, a mistake in a tile is wrong code, so each is tested by execution.
 
 use super::{arm, riscv, x86};
-use crate::isel::tile::TileSet;
 use crate::llvm::Function;
+use crate::solvers::tiling::tile::TileSet;
 use std::collections::BTreeMap;
 use std::sync::{Arc, Mutex, PoisonError};
 

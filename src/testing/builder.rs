@@ -1,6 +1,6 @@
 //! Writes a problem an instruction at a time. Whatever it has no method for can be set in [`Builder::problem`].
 
-use crate::problem::{
+use crate::model::problem::{
     Block, BlockId, Charge, Class, ClassId, Cost, Form, Frame, Gap, Home, Inst, InstId, InstKind, LaneMap, MapId,
     Objective, Operand, Place, Places, Problem, RegSet, Register, Role, Tie, Transfer, Var, Variable, lanes_of,
 };

@@ -1,8 +1,10 @@
 //! Random work for the path kernel, in a form that can be loaded into any type of row.
 
-use crate::flow::kernel::{Chain, Crossing, Front, INFINITE, Jump, Kernel, Link, Row, Stage, Tariff, WithKernel};
-use crate::flow::network::State;
-use crate::problem::{Lanes, MAX_LANES, Places};
+use crate::model::problem::{Lanes, MAX_LANES, Places};
+use crate::solvers::flow::kernel::{
+    Chain, Crossing, Front, INFINITE, Jump, Kernel, Link, Row, Stage, Tariff, WithKernel,
+};
+use crate::solvers::flow::network::State;
 use fastrand::Rng;
 
 pub type Costs = [i32; MAX_LANES];

@@ -6,7 +6,7 @@ use super::operands::{corresponds, positional};
 use super::pairing::part;
 use super::step::Part;
 use crate::llvm::Function;
-use crate::mir::{Class, Inst, Kind, Operand, Reg};
+use crate::llvm::mir::{Class, Inst, Kind, Operand, Reg};
 use smallvec::SmallVec;
 
 /// An instruction and the one that has replaced it.

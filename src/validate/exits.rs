@@ -1,6 +1,6 @@
 //! The ways out of a block that LLVM's edges do not show, and the points in it where the frame is out of reach.
 
-use crate::mir::{Block, Inst, Kind};
+use crate::llvm::mir::{Block, Inst, Kind};
 use std::ops::RangeInclusive;
 
 /// Control may leave after the instruction at this index, for that block.

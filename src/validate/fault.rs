@@ -1,7 +1,7 @@
 //! Why the validator refuses a function.
 
+use crate::llvm::mir::{Inst, Reg};
 use crate::llvm::{Function, InstHandle};
-use crate::mir::{Inst, Reg};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
 pub enum Fault {

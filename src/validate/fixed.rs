@@ -2,7 +2,7 @@
 
 use super::fault::Fault;
 use crate::llvm::Function;
-use crate::mir::{Block, Inst, Reg, Scratch};
+use crate::llvm::mir::{Block, Inst, Reg, Scratch};
 use fixedbitset::FixedBitSet;
 
 /// The units that the original code will still read, as a block is walked backwards.

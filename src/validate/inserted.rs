@@ -4,7 +4,7 @@ use super::fault::{Fault, require};
 use super::fixed::contains;
 use super::pairing::Pairing;
 use super::step::{Step, Transfer};
-use crate::mir::{Inst, Operand, Reg};
+use crate::llvm::mir::{Inst, Operand, Reg};
 use smallvec::SmallVec;
 
 impl<'a> Pairing<'a> {

@@ -2,7 +2,7 @@
 
 use super::fault::{Culprit, Fault, Refusal};
 use super::step::Place;
-use crate::mir::Reg;
+use crate::llvm::mir::Reg;
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 

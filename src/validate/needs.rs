@@ -11,8 +11,8 @@ use super::fixed::contains;
 use super::live::{Need, Needs};
 use super::original::{Original, whole_register};
 use super::step::{Part, Place, Step, Transfer};
+use crate::llvm::mir::{self, Inst, Reg};
 use crate::llvm::{Function, InstHandle};
-use crate::mir::{self, Inst, Reg};
 use rustc_hash::FxHashMap;
 use std::collections::BTreeSet;
 

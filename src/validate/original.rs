@@ -1,8 +1,8 @@
 //! The function as it was before allocation, with what the target allows for its values.
 
 use super::equivalents;
+use crate::llvm::mir::{Bar, Block, Inst, Kind, Operand, Reg, Replacement, Scratch};
 use crate::llvm::{Function, Position};
-use crate::mir::{Bar, Block, Inst, Kind, Operand, Reg, Replacement, Scratch};
 use fixedbitset::FixedBitSet;
 use rustc_hash::FxHashMap;
 

@@ -8,8 +8,8 @@ use super::fault::{Culprit, Fault, Refusal, require};
 use super::fixed::Fixed;
 use super::original::{Original, whole_register};
 use super::step::{Part, Place, Step};
+use crate::llvm::mir::{Block, Inst, Kind, Operand, Reg};
 use crate::llvm::{Function, Position};
-use crate::mir::{Block, Inst, Kind, Operand, Reg};
 use fixedbitset::FixedBitSet;
 
 pub struct Pairing<'a> {

@@ -5,7 +5,7 @@ use super::fault::{Culprit, Fault, require};
 use super::operands::Latitude;
 use super::pairing::{Pairing, keeps_rest, part};
 use super::step::{Part, Place, Step};
-use crate::mir::{Inst, Kind, Operand, Reg, Replacement};
+use crate::llvm::mir::{Inst, Kind, Operand, Reg, Replacement};
 use smallvec::SmallVec;
 
 type Parts = SmallVec<[Part; 4]>;

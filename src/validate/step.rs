@@ -3,8 +3,8 @@
 //! A *value* is a virtual register of the original code. A *place* is where the allocated code keeps the whole of one.
 
 use super::fault::Culprit;
+use crate::llvm::mir::{Inst, Reg};
 use crate::llvm::{InstHandle, MaskHandle};
-use crate::mir::{Inst, Reg};
 use smallvec::SmallVec;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]

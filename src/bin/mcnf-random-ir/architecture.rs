@@ -180,6 +180,7 @@ const X86_64: Architecture = Architecture {
 const ARM: Architecture = Architecture {
     conventions: &[FAST, SWIFT, AAPCS],
     dialect: Some(Dialect {
+        base_pointer: None,
         copy: "mov $<d>, $<s>",
         xor: "eors $<d>, $<s>",
         letters: &["r", "l"],

@@ -9,9 +9,9 @@ use super::{
     Context, EVERY, Encoding, Encodings, Exclusive, FrameCosts, FrameFacts, Link, Numbers, Price, Save, SlotOrder,
     Target, Widening, safety,
 };
+use crate::llvm::mir::Piece::{Keep, Outright};
+use crate::llvm::mir::{Bar, Block, Class, Inst, Recipe, Reg, Register};
 use crate::llvm::{Function, InstHandle};
-use crate::mir::Piece::{Keep, Outright};
-use crate::mir::{Bar, Block, Class, Inst, Recipe, Reg, Register};
 use smallvec::smallvec;
 use std::cell::OnceCell;
 

@@ -1,7 +1,7 @@
 //! Which runs of loads or stores LLVM merges into `ldm` and `stm` after allocation, if their registers ascend.
 
 use super::{Arm, Mode};
-use crate::mir::{Block, Inst, Kind, Reg};
+use crate::llvm::mir::{Block, Inst, Kind, Reg};
 use crate::target::Link;
 
 /// A load or a store of one word.

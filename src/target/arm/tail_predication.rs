@@ -6,7 +6,7 @@
 
 use super::Arm;
 use crate::llvm::InstHandle;
-use crate::mir::{Block, Inst, Kind, Reg};
+use crate::llvm::mir::{Block, Inst, Kind, Reg};
 
 impl Arm<'_> {
     /// The scalar instructions of those loops, each with the predicate register.

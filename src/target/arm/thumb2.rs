@@ -1,7 +1,7 @@
 //! Which Thumb-2 instructions LLVM narrows to two bytes after allocation, and on what conditions.
 
 use super::{Arm, LOW};
-use crate::mir::{Inst, Kind};
+use crate::llvm::mir::{Inst, Kind};
 use crate::target::{Context, Encoding, Encodings, Site};
 use smallvec::smallvec;
 

@@ -3,9 +3,9 @@
 //! LLVM narrows an instruction to 16 bits after allocation. A narrow form is priced as if the allocator found the
 //! registers for it, and one that would then write the flags counts as clobbering them. The frame is left to LLVM.
 
-use crate::isel::dag::Op;
-use crate::isel::tile::Pattern::{self, Address, Immediate, Register};
-use crate::isel::tile::{BYTE, Coding, Flags, Machine, Mode, Prices, Slot, Tile, TileSet};
+use crate::solvers::tiling::dag::Op;
+use crate::solvers::tiling::tile::Pattern::{self, Address, Immediate, Register};
+use crate::solvers::tiling::tile::{BYTE, Coding, Flags, Machine, Mode, Prices, Slot, Tile, TileSet};
 
 /// The condition "always", and the flags that it does not read.
 const ALWAYS: &[Slot] = &[Slot::Literal(14), Slot::NoRegister];

@@ -4,7 +4,7 @@ pub mod tiles;
 
 use super::{Context, Encoding, Encodings, FrameCosts, FrameFacts, Numbers, Price, Save, SlotOrder, Target};
 use crate::llvm::Function;
-use crate::mir::{Block, Class, Inst, Kind, Reg};
+use crate::llvm::mir::{Block, Class, Inst, Kind, Reg};
 use smallvec::smallvec;
 
 /// x8 to x15, and f8 to f15: what a three-bit register field can name.

@@ -2,9 +2,9 @@
 //!
 //! A compressed form is priced as if the allocator found the registers for it. The frame is left to LLVM.
 
-use crate::isel::dag::Op;
-use crate::isel::tile::Pattern::{self, Address, Immediate, Register};
-use crate::isel::tile::{BYTE, Coding, Machine, Mode, Prices, Slot, Tile, TileSet};
+use crate::solvers::tiling::dag::Op;
+use crate::solvers::tiling::tile::Pattern::{self, Address, Immediate, Register};
+use crate::solvers::tiling::tile::{BYTE, Coding, Machine, Mode, Prices, Slot, Tile, TileSet};
 
 const TWELVE_BITS: std::ops::RangeInclusive<i64> = -2048..=2047;
 

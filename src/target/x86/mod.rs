@@ -7,7 +7,7 @@ pub mod tiles;
 
 use super::{Context, Encodings, FrameCosts, FrameFacts, Junction, Numbers, Price, Target, safety};
 use crate::llvm::Function;
-use crate::mir::{Bar, Block, Class, Inst, Recipe, Reg, Register};
+use crate::llvm::mir::{Bar, Block, Class, Inst, Recipe, Reg, Register};
 
 /// The registers that need no REX prefix.
 const LEGACY: Numbers = 0xff;

@@ -2,8 +2,8 @@
 
 use super::X86;
 use super::size::{is_arithmetic, parse_name};
-use crate::mir::Piece::{self, Immediate, Keep, NoRegister};
-use crate::mir::{Inst, Kind, Recipe};
+use crate::llvm::mir::Piece::{self, Immediate, Keep, NoRegister};
+use crate::llvm::mir::{Inst, Kind, Recipe};
 use smallvec::smallvec;
 
 impl X86<'_> {

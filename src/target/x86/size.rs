@@ -4,7 +4,7 @@
 //! what LLVM saves when it lowers an instruction to its shortest equivalent, which happens after the encoder's input.
 
 use super::{LEGACY, X86};
-use crate::mir::{Inst, Kind, Operand, Reg};
+use crate::llvm::mir::{Inst, Kind, Operand, Reg};
 use crate::target::{Context, Encoding, Encodings, FrameFacts, Numbers, Price};
 use smallvec::{SmallVec, smallvec};
 

@@ -1,7 +1,7 @@
 //! What it costs to move the stack pointer, in the prologue and epilogues and around calls.
 
 use super::X86;
-use crate::mir::{Block, Inst, Reg};
+use crate::llvm::mir::{Block, Inst, Reg};
 use crate::target::{FrameCosts, FrameFacts, Junction, Save};
 
 impl X86<'_> {

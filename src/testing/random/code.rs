@@ -5,8 +5,8 @@
 
 use super::machine::{Machine, Units, lanes_touching, word};
 use super::{Generated, Shape};
-use crate::allocation::{Action, Allocation, Edit};
-use crate::problem::{BlockId, Cost, Home, InstId, MapId, Place, Places, Role, Tie, Transfer, Var, lanes_of};
+use crate::model::allocation::{Action, Allocation, Edit};
+use crate::model::problem::{BlockId, Cost, Home, InstId, MapId, Place, Places, Role, Tie, Transfer, Var, lanes_of};
 use crate::testing::{Builder, LOAD, STORE};
 use fastrand::Rng;
 

@@ -1,7 +1,7 @@
 //! Random control flow. A reachable block has a predecessor before it, so its dominators come before it too.
 
 use super::Shape;
-use crate::problem::{BlockId, Objective};
+use crate::model::problem::{BlockId, Objective};
 use crate::testing::Builder;
 use fastrand::Rng;
 
@@ -30,11 +30,12 @@ pub fn draw(shape: &Shape, rng: &mut Rng, builder: &mut Builder) {
         }
         reachable.push(index);
     }
-    let link = |blocks: &mut cranelift_entity::PrimaryMap<BlockId, crate::problem::Block>, from: usize, to: usize| {
-        if !blocks[ids[from]].successors.contains(&ids[to]) {
-            blocks[ids[from]].successors.push(ids[to]);
-        }
-    };
+    let link =
+        |blocks: &mut cranelift_entity::PrimaryMap<BlockId, crate::model::problem::Block>, from: usize, to: usize| {
+            if !blocks[ids[from]].successors.contains(&ids[to]) {
+                blocks[ids[from]].successors.push(ids[to]);
+            }
+        };
     edges.into_iter().for_each(|(from, to)| link(blocks, from, to));
 
     let dominators = builder.problem.dominators();

@@ -1,7 +1,7 @@
 //! The registers of a random problem. A general register has two units, so that it can have halves.
 
 use super::Shape;
-use crate::problem::{ClassId, Cost, Lanes, Transfer, lanes_of};
+use crate::model::problem::{ClassId, Cost, Lanes, Transfer, lanes_of};
 use crate::testing::Builder;
 
 /// A set of units in each of the two files.

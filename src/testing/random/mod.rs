@@ -8,8 +8,8 @@ mod graph;
 mod machine;
 
 use super::Builder;
-use crate::allocation::Allocation;
-use crate::problem::{BlockId, Cost, Objective, Problem, Var};
+use crate::model::allocation::Allocation;
+use crate::model::problem::{BlockId, Cost, Objective, Problem, Var};
 use cranelift_entity::SecondaryMap;
 use fastrand::Rng;
 

@@ -3,9 +3,9 @@
 use super::{
     ADDRESS, FIRST, IMMEDIATE, RESULT, SECOND, Table, fits_32_bits, fits_byte, full_immediate, prefix, register,
 };
-use crate::isel::dag::Op;
-use crate::isel::tile::Pattern::{self, Immediate, Number, Register};
-use crate::isel::tile::{Coding, Flags, Slot, Tile};
+use crate::solvers::tiling::dag::Op;
+use crate::solvers::tiling::tile::Pattern::{self, Immediate, Number, Register};
+use crate::solvers::tiling::tile::{Coding, Flags, Slot, Tile};
 
 /// One operation on its first argument, which it overwrites.
 struct InPlace<'a> {

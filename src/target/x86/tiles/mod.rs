@@ -3,7 +3,7 @@
 mod arithmetic;
 mod moves;
 
-use crate::isel::tile::{BYTE, Base, Machine, Mode, Pattern, Prices, SYMBOL_REACH, Slot, Tile, TileSet};
+use crate::solvers::tiling::tile::{BYTE, Base, Machine, Mode, Pattern, Prices, SYMBOL_REACH, Slot, Tile, TileSet};
 use crate::target::tiles::X86Variant;
 use std::sync::Arc;
 

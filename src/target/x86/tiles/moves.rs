@@ -1,9 +1,9 @@
 //! Constants, addresses, loads, stores, extensions and pushes.
 
 use super::{ADDRESS, FIRST, IMMEDIATE, RESULT, Table, fits_32_bits, fits_byte, full_immediate, prefix, register};
-use crate::isel::dag::Op;
-use crate::isel::tile::Pattern::{self, Address, Immediate, Number};
-use crate::isel::tile::{Base, Flags, Mode, Slot, Tile};
+use crate::solvers::tiling::dag::Op;
+use crate::solvers::tiling::tile::Pattern::{self, Address, Immediate, Number};
+use crate::solvers::tiling::tile::{Base, Flags, Mode, Slot, Tile};
 
 /// LLVM's number for the low half of a 64-bit register.
 const SUB_32BIT: i64 = 6;

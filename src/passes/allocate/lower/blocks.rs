@@ -1,0 +1,182 @@
+//! Lays out the problem's blocks and instructions.
+//!
+//! A block of the function is cut after a call that can throw and after an asm goto, since control can leave there.
+//! LLVM holds that it leaves at the block's end, so what the side exit needs must not move in between: the rest of
+//! the block is cut after each call and each instruction with a variable, and each part has that exit too.
+//! Long blocks are cut as well, so that a solver can rework one stretch at a time.
+
+use super::fixed::{Effects, Fixed, Live};
+use super::forms::Forms;
+use super::weights::Weights;
+use super::{Host, Rewrite, exits, frame, sealed};
+use crate::llvm::mir;
+use crate::model::problem::{Block, BlockId, Gap, Inst, Objective, Operand, Problem, RegSet};
+use crate::target::{Junction, Site};
+use cranelift_entity::PrimaryMap;
+use std::ops::Range;
+
+/// A longer block is cut at the next point where no fixed register is live.
+const LONG_BLOCK: usize = 48;
+
+/// The function's block that each block is, or is a part of.
+pub type Origins = PrimaryMap<BlockId, u32>;
+
+struct Part {
+    insts: Range<usize>,
+    /// The call or asm goto, if the part ends after one and has its side exits.
+    side_exit: Option<usize>,
+}
+
+pub fn build(host: Host, code: &[mir::Block]) -> Result<(Problem, Origins, Vec<Rewrite>), String> {
+    let variables = host.problem_variables();
+    let mut fixed = Fixed::new(host);
+    let mut forms = Forms::new(host, &variables);
+    let weights = Weights::new(host.request.objective, code);
+    let (mut blocks, mut insts, mut operands) = (PrimaryMap::new(), PrimaryMap::new(), Vec::new());
+    let mut origins = Origins::new();
+    let seals = sealed::Seals::new(host);
+    for (index, block) in code.iter().enumerate() {
+        let (effects, end) = fixed.scan(code, block);
+        let first = insts.len();
+        let open = open_gaps(block);
+        let sealed = seals.gaps(code, block);
+        let (mut closed, mut tolls) = (sealed.clone(), vec![0; block.insts.len()]);
+        for Junction { between, pays, saving } in junctions(host, block, index == 0) {
+            closed[between.start..=between.end].fill(true);
+            tolls[between].fill(saving as i16);
+            tolls[pays] -= saving as i16;
+        }
+        let mut links = vec![None; block.insts.len()];
+        for link in host.request.favours_later_passes().then(|| host.target.links(block)).into_iter().flatten() {
+            links[link.carrier] = Some((link, &block.insts[link.partner]));
+        }
+        let gap = |at: usize| {
+            let Live { held, flags } = effects.get(at).map_or(end, |effects| effects.before);
+            Gap { open: open.contains(&at) && !closed[at], flags_live: flags, held }
+        };
+        for at in 0..block.insts.len() {
+            let site = Site { code, block: index, position: at };
+            let start = operands.len() as u32;
+            let (forms, kind) = forms.lower(site, &effects[at], tolls[at], links[at], &fixed, &mut operands)?;
+            // A source is loaded before its instruction and a result stored after, but a stack map's stay in their slots.
+            let is_sealed = |operand: &&mut Operand| sealed[at + usize::from(operand.role.is_def())];
+            let own = operands[start as usize..].iter_mut().filter(|_| !block.insts[at].is_stack_map());
+            own.filter(is_sealed).for_each(sealed::keep_in_register);
+            let operands = start..operands.len() as u32;
+            insts.push(Inst { before: gap(at), operands, forms, destroyed: effects[at].destroyed, kind });
+        }
+        for part in cut(code, block, &effects, fixed.empty) {
+            let is_last = part.insts.end == block.insts.len() && part.side_exit.is_none();
+            let destroyed_on_entry = if part.insts.start == 0 { fixed.destroyed_on_entry(block) } else { fixed.empty };
+            let end = gap(part.insts.end);
+            // The function's numbers stand in for the successors until every block has its own.
+            let exits = if is_last || part.side_exit.is_some() { successors(code, block, &part) } else { Vec::new() };
+            origins.push(index as u32);
+            blocks.push(Block {
+                insts: (first + part.insts.start) as u32..(first + part.insts.end) as u32,
+                successors: exits.into_iter().map(BlockId::from_u32).collect(),
+                weight: weights.blocks[index],
+                loop_depth: block.loop_depth,
+                destroyed_on_entry,
+                end: Gap { open: end.open && part.side_exit.is_none(), ..end },
+            });
+        }
+    }
+    link(&mut blocks, &origins);
+    let frame = frame::charges(host, code, &mut fixed, weights.entry);
+    let (forms, maps, rewrites) = forms.finish();
+    let problem = Problem {
+        name: host.function.info.name.clone(),
+        target: host.function.info.triple.clone(),
+        objective: host.request.objective,
+        classes: host.registers.problem_classes(host.function, host.target),
+        variables,
+        blocks,
+        insts,
+        operands,
+        forms,
+        maps,
+        reg_sets: fixed.finish(),
+        frame,
+        twins: Vec::new(),
+        precedents: Vec::new(),
+    };
+    Ok((problem, origins, rewrites))
+}
+
+/// The target's junctions that an allocation can keep empty. No code is inserted in them, and an instruction inside
+/// one that does not vanish pays for spoiling it.
+fn junctions(host: Host, block: &mir::Block, is_entry: bool) -> Vec<Junction> {
+    if !host.request.favours_later_passes() || host.request.objective != Objective::Size {
+        return Vec::new();
+    }
+    let can_vanish = |inst: &mir::Inst| {
+        let result = inst.operands.first().and_then(|result| host.variables.of(result.reg).filter(|_| result.is_def));
+        let is_constant = result.is_some_and(|var| host.variables.sources[var].constant.is_some());
+        is_constant || inst.name == "COPY" && inst.operands[0].reg.is_virtual() != inst.operands[1].reg.is_virtual()
+    };
+    let mut junctions = host.target.junctions(block, is_entry);
+    junctions.retain(|junction| {
+        let between = &block.insts[junction.between.clone()];
+        between.iter().all(can_vanish) && between.iter().filter(|inst| inst.name == "COPY").count() <= 3
+    });
+    junctions
+}
+
+/// Code can go after the leading labels and up to the first terminator.
+fn open_gaps(block: &mir::Block) -> Range<usize> {
+    let labels = block.insts.iter().take_while(|inst| inst.traits.is_label).count();
+    labels..block.insts.iter().take_while(|inst| !inst.traits.is_terminator).count() + 1
+}
+
+fn cut(code: &[mir::Block], block: &mir::Block, effects: &[Effects], nothing: RegSet) -> Vec<Part> {
+    let side_exit = exits::side_exit(code, block);
+    let open = open_gaps(block);
+    let mut parts = Vec::new();
+    let mut start = 0;
+    for at in 1..open.end {
+        let before = &block.insts[at - 1];
+        let matters = || before.traits.is_call || before.operands.iter().any(|operand| operand.reg.is_virtual());
+        let side_exit = side_exit.filter(|&exit| exit < at);
+        let leaves = side_exit.is_some_and(|exit| exit == at - 1 || matters());
+        let quiet = |effects: &Effects| effects.before.held == nothing;
+        if leaves || at - start >= LONG_BLOCK && at + LONG_BLOCK / 4 < open.end && effects.get(at).is_some_and(quiet) {
+            parts.push(Part { insts: start..at, side_exit });
+            start = at;
+        }
+    }
+    parts.push(Part { insts: start..block.insts.len(), side_exit: None });
+    parts
+}
+
+/// LLVM counts a value that is live into a landing pad as live to the very end of the block, so the last part has
+/// every successor.
+fn successors(code: &[mir::Block], block: &mir::Block, part: &Part) -> Vec<u32> {
+    let named = |successor: u32, exit: usize| {
+        let is_it = |operand: &mir::Operand| operand.kind == mir::Kind::Block && operand.value == i64::from(successor);
+        code[successor as usize].is_landing_pad || block.insts[exit].operands.iter().any(is_it)
+    };
+    let mut exits: Vec<u32> =
+        block.successors.iter().copied().filter(|&s| part.side_exit.is_none_or(|exit| named(s, exit))).collect();
+    exits.sort_unstable();
+    exits.dedup();
+    exits
+}
+
+/// The first of the parts of one of the function's blocks.
+pub fn first_part(origins: &Origins, block: u32) -> BlockId {
+    BlockId::from_u32(origins.values().as_slice().partition_point(|&origin| origin < block) as u32)
+}
+
+/// Points each edge at the first part of its target, and joins the parts of one block.
+fn link(blocks: &mut PrimaryMap<BlockId, Block>, origins: &Origins) {
+    for (id, block) in blocks {
+        for successor in &mut block.successors {
+            *successor = first_part(origins, successor.as_u32());
+        }
+        let next = BlockId::from_u32(id.as_u32() + 1);
+        if origins.get(next) == Some(&origins[id]) {
+            block.successors.push(next);
+        }
+    }
+}

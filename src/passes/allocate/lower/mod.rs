@@ -1,0 +1,165 @@
+//! Turns a machine function into a [`Problem`], and keeps what is needed to write the answer back.
+//!
+//! The problem's instructions are the function's, one for one and in order. Its blocks may be parts of the function's.
+
+mod blocks;
+mod copies;
+mod echoes;
+mod exclusive;
+mod exits;
+mod fast_path;
+mod fixed;
+mod forms;
+mod frame;
+mod merges;
+mod registers;
+mod rewrite;
+mod sealed;
+mod twins;
+mod variables;
+mod variants;
+mod weights;
+
+pub use echoes::Echoes;
+pub use exits::split_after_invokes;
+pub use fast_path::framed_share;
+pub use registers::{Class, Registers};
+pub use rewrite::{Rewrite, folded_operands};
+pub use variables::Variables;
+
+use crate::llvm::Function;
+use crate::llvm::mir;
+use crate::model::problem::{Analysis, BlockId, Objective, Problem};
+use crate::target::{FrameFacts, Target};
+use std::hash::Hash;
+
+/// Functions beyond either limit are left to the greedy allocator.
+const MOST_INSTRUCTIONS: usize = 1_000_000;
+/// Counts each variable once for each block that it is live into.
+const MOST_LIVE_INS: usize = 2_000_000;
+
+pub struct Request {
+    pub objective: Objective,
+    pub rigour: Rigour,
+}
+
+/// How much is asked of an allocation beyond being right. The more, the likelier that there is none.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Rigour {
+    /// Nothing. Constants that cannot be rebuilt where the flags are live get stack slots.
+    Loose,
+    /// No code goes between a load-exclusive and its store, or where assembly has displaced a base pointer. A
+    /// pseudo-instruction finds each value in its own class.
+    Plain,
+    /// Also, later passes can do their best: instructions that they merge stay together, and fast paths stay free of
+    /// the frame.
+    Narrow,
+}
+
+impl Rigour {
+    pub fn looser(self) -> Option<Rigour> {
+        match self {
+            Rigour::Narrow => Some(Rigour::Plain),
+            Rigour::Plain => Some(Rigour::Loose),
+            Rigour::Loose => None,
+        }
+    }
+}
+
+impl Request {
+    fn favours_later_passes(&self) -> bool {
+        self.rigour == Rigour::Narrow
+    }
+}
+
+pub struct Lowered {
+    pub problem: Problem,
+    pub analysis: Analysis,
+    /// The function's instructions, numbered as the problem's.
+    pub insts: Vec<mir::Inst>,
+    pub origins: blocks::Origins,
+    pub registers: Registers,
+    pub variables: Variables,
+    /// Indexed by [`crate::model::problem::Form::rewrite`].
+    pub rewrites: Vec<Rewrite>,
+}
+
+/// The error is the reason why the function cannot be expressed as a problem.
+pub fn lower(function: &Function, target: &dyn Target, request: &Request) -> Result<Lowered, String> {
+    function.discard_entry_drafts();
+    let lowered = lower_as_is(function, target, request)?;
+    let undefined = &lowered.analysis.liveness.live_in[BlockId::from_u32(0)];
+    if undefined.is_empty() {
+        return Ok(lowered);
+    }
+    // LLVM lets a value be undefined on an exceptional edge, or in part. Saying so changes no behaviour.
+    undefined.iter().for_each(|&var| function.draft_on_entry(lowered.variables.sources[var].reg));
+    let mut again = lower_as_is(function, target, request)?;
+    for &var in undefined {
+        let var = again.variables.of(lowered.variables.sources[var].reg).expect("it still has operands");
+        again.variables.sources[var].range_is_stale = true;
+    }
+    Ok(again)
+}
+
+fn lower_as_is(function: &Function, target: &dyn Target, request: &Request) -> Result<Lowered, String> {
+    let code = function.blocks();
+    let length: usize = code.iter().map(|block| block.insts.len()).sum();
+    if length > MOST_INSTRUCTIONS {
+        return Err(format!("it has {length} instructions, and the limit is {MOST_INSTRUCTIONS}"));
+    }
+    let (mut variables, registers) = variables::find(function, target, &code, request)?;
+    let facts = frame::facts(function, &code);
+    let host = Host { function, target, request, facts: &facts, registers: &registers, variables: &variables };
+    let (mut problem, origins, rewrites) = blocks::build(host, &code)?;
+    let analysis = Analysis::within(&problem, MOST_LIVE_INS)
+        .ok_or_else(|| format!("its variables are live into blocks more than {MOST_LIVE_INS} times"))?;
+    if function.info.has_asynchronous_exceptions {
+        for pad in
+            (0..).zip(&code).filter(|(_, block)| block.is_landing_pad).map(|(pad, _)| blocks::first_part(&origins, pad))
+        {
+            analysis.liveness.live_in[pad].iter().for_each(|&var| variables.sources[var].is_exposed = true);
+        }
+    }
+    let insts: Vec<mir::Inst> = code.into_iter().flat_map(|block| block.insts).collect();
+    problem.twins = twins::find(function, &problem, &insts);
+    if request.rigour != Rigour::Loose {
+        exclusive::seal(&mut problem, &insts, target);
+    }
+    if request.favours_later_passes() && request.objective == Objective::Speed {
+        fast_path::protect(&mut problem, &insts, &analysis.liveness);
+    }
+    Ok(Lowered { problem, analysis, insts, origins, registers, variables, rewrites })
+}
+
+/// Everything that the stages of lowering read.
+#[derive(Clone, Copy)]
+struct Host<'a> {
+    function: &'a Function,
+    target: &'a dyn Target,
+    request: &'a Request,
+    facts: &'a FrameFacts,
+    registers: &'a Registers,
+    variables: &'a Variables,
+}
+
+/// Numbers values in order of first appearance.
+struct Interner<T>(indexmap::IndexSet<T, rustc_hash::FxBuildHasher>);
+
+impl<T: Hash + Eq> Interner<T> {
+    fn new() -> Interner<T> {
+        Interner(indexmap::IndexSet::default())
+    }
+
+    fn id(&mut self, value: T) -> u32 {
+        self.0.insert_full(value).0 as u32
+    }
+
+    fn get(&self, id: u32) -> &T {
+        &self.0[id as usize]
+    }
+
+    fn finish<C: FromIterator<T>>(self) -> C {
+        self.0.into_iter().collect()
+    }
+}

@@ -1,0 +1,24 @@
+//! Turns LLVM's block frequencies into the integer weights of the speed objective.
+
+use crate::llvm::mir::Block;
+use crate::model::problem::Objective;
+
+/// The weight of code that runs once in each call, unless that would make costs too large.
+const ENTRY_WEIGHT: f64 = 32.0;
+/// The most that the weights of all instructions may add up to.
+const TOTAL_WEIGHT: f64 = (1 << 21) as f64;
+
+/// All zero under the size objective.
+pub struct Weights {
+    pub entry: u32,
+    pub blocks: Vec<u32>,
+}
+
+impl Weights {
+    pub fn new(objective: Objective, code: &[Block]) -> Weights {
+        let executed: f64 = code.iter().map(|block| block.frequency * (block.insts.len() + 1) as f64).sum();
+        let scale = if objective == Objective::Size { 0.0 } else { ENTRY_WEIGHT.min(TOTAL_WEIGHT / executed) };
+        let weight = |frequency: f64| (frequency * scale).round() as u32;
+        Weights { entry: weight(1.0), blocks: code.iter().map(|block| weight(block.frequency)).collect() }
+    }
+}

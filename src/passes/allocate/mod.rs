@@ -1,0 +1,5 @@
+//! Register allocation on machine code: into the model, and back.
+
+pub mod lower;
+pub mod validation;
+pub mod write_back;

@@ -1,0 +1,71 @@
+//! Carries a function from the allocator's pass to the validator's, and gives the validator the target's rules.
+
+use crate::llvm::Function;
+use crate::llvm::mir::{Bar, Block, Inst, Reg, Scratch};
+use crate::target::known::{self, Copies};
+use crate::target::{self, Target, safety};
+use crate::validate::{Original, Permissions, Rules};
+use std::cell::Cell;
+
+thread_local! {
+    /// The function that this thread has allocated, and that LLVM's rewriter has yet to finish.
+    static PENDING: Cell<Option<(String, Original)>> = const { Cell::new(None) };
+}
+
+pub fn read_original(function: &Function) -> Original {
+    Original::read(function, &TargetRules { function, target: &*target::of(function) })
+}
+
+pub fn expect(function: &Function, original: Original) {
+    PENDING.set(Some((function.info.name.clone(), original)));
+}
+
+/// The name is the function's. A pipeline that stops before the rewriter leaves an earlier function here.
+pub fn take_pending() -> Option<(String, Original)> {
+    PENDING.take()
+}
+
+/// Keeps later passes from changes that are right only for what greedy would have done. Copy propagation goes by the
+/// class that an operand states, so it is kept from those that state too much.
+pub fn restrain_later_passes(function: &Function, original: &Original) {
+    let target = target::of(function);
+    let barred =
+        original.barred_operands().filter_map(|(position, at)| Some((function.inst(function.inst_at(position)?), at)));
+    barred.chain(target.loose_operands()).for_each(|(inst, at)| function.forbid_renaming(&inst, at));
+    target.marks().into_iter().for_each(|(inst, reg)| function.add_undefined_use(inst, reg));
+}
+
+struct TargetRules<'a> {
+    function: &'a Function,
+    target: &'a dyn Target,
+}
+
+impl Rules for TargetRules<'_> {
+    fn permissions(&self, class: u32) -> Permissions {
+        let handling = safety::handling(self.function, self.target, class);
+        let offered = self.function.class(handling.widening.spill_class).full_order;
+        Permissions {
+            operands: offered.iter().map(|&reg| Reg(reg.into())).collect(),
+            resting: handling.widening.registers,
+            withheld: handling.withheld,
+            may_move: handling.copies == Copies::All,
+            may_spill: handling.may_spill,
+        }
+    }
+
+    fn is_constant(&self, inst: &Inst) -> bool {
+        self.target.is_constant(inst)
+    }
+
+    fn survives_unwinding(&self, reg: Reg) -> bool {
+        safety::survives_unwinding(self.function, reg)
+    }
+
+    fn scratch_registers(&self) -> Vec<Scratch> {
+        safety::scratch_registers(self.function, known::SCRATCH_REGISTERS)
+    }
+
+    fn bars(&self, inst: &Inst, code: &[Block]) -> Vec<Bar> {
+        self.target.bars(inst, code)
+    }
+}

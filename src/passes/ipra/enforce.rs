@@ -1,0 +1,83 @@
+//! Gives a function its callee-saved registers and its calls their masks, and later checks the finished code.
+//!
+//! LLVM saves every callee-saved register that a function or its calls change. So promises are kept whichever allocator
+//! runs, and in whatever order the functions are compiled. Neither check here trusts the plan.
+
+use super::facts::{Facts, Rungs};
+use super::plan::Levels;
+use crate::llvm::mir::{Inst, Kind, Reg};
+use crate::llvm::{Function, Named};
+
+fn level_of(levels: &Levels, rungs: &Rungs, name: Option<&String>) -> u32 {
+    name.and_then(|name| levels.get(name)).copied().unwrap_or(rungs.ladder.platform)
+}
+
+/// The error says how the function differs from what the plan assumed.
+pub fn set_conventions(function: &Function, rungs: &Rungs, levels: &Levels) -> Result<(), String> {
+    let facts = Facts::read(function, rungs, &function.blocks());
+    let (own, platform) = (level_of(levels, rungs, Some(&function.info.name)), rungs.ladder.platform);
+    if let Some(name) = facts.mentions.iter().find(|&name| levels.contains_key(name)) {
+        return Err(format!("it takes the address of {name}"));
+    }
+    if own != platform {
+        if facts.is_unusual || own < facts.least_level {
+            return Err("it needs the platform's convention".into());
+        }
+        // The platform's own come first, in its order, so that unwind information looks as usual.
+        let kept = &rungs.registers[own as usize..];
+        let usual =
+            function.info.callee_saved.iter().filter(|reg| kept.contains(reg) || !rungs.registers.contains(reg));
+        let further = kept.iter().filter(|reg| !function.info.callee_saved.contains(reg));
+        function.set_callee_saved(&usual.chain(further).copied().collect::<Vec<_>>());
+    }
+    for site in &facts.sites {
+        let callee = level_of(levels, rungs, site.callee.as_ref());
+        if site.is_tail && callee > own || facts.is_unusual && callee > platform {
+            return Err(format!("{} destroys too many registers", site.callee.as_deref().unwrap_or("a callee")));
+        }
+        let assumed = if site.may_land || facts.is_unusual { callee.max(platform) } else { callee };
+        if assumed != platform {
+            function.change_mask(site.handle, &rungs.registers, assumed as usize);
+        }
+    }
+    Ok(())
+}
+
+/// Checks, with prologue and epilogues in place, that no promised register is lost.
+pub fn audit(function: &Function, rungs: &Rungs, levels: &Levels) -> Result<(), String> {
+    let own = levels.get(&function.info.name);
+    let promised = own.map_or(&[][..], |&level| rungs.above(level));
+    let reserved: Vec<Reg> = rungs.above(0).iter().copied().filter(|&rung| function.register(rung).reserved).collect();
+    if own.is_none() && reserved.is_empty() {
+        return Ok(());
+    }
+    let unsaved: Vec<Reg> = promised.iter().copied().filter(|&rung| !function.is_saved(rung)).collect();
+    let lost = |rung: &Reg| Err(format!("it loses {}", function.register(*rung).name));
+    for block in function.blocks() {
+        let is_dead_end = block.successors.is_empty() && !block.insts.iter().any(|inst| inst.traits.is_return);
+        for inst in block.insts.iter().filter(|inst| !inst.traits.is_meta && !is_dead_end) {
+            let at_stake = if inst.traits.is_return { promised } else { &unsaved };
+            at_stake.iter().find(|&&rung| changes(function, rungs, inst, rung)).map_or(Ok(()), lost)?;
+            if inst.traits.is_call && calls_one_of(function, inst, levels) {
+                reserved.iter().find(|&&rung| changes(function, rungs, inst, rung)).map_or(Ok(()), lost)?;
+            }
+        }
+    }
+    Ok(())
+}
+
+/// A tail call that reads a register has had an argument put there.
+fn changes(function: &Function, rungs: &Rungs, inst: &Inst, rung: Reg) -> bool {
+    let is_tail_call = inst.traits.is_call && inst.traits.is_return;
+    inst.operands.iter().any(|operand| match operand.kind {
+        Kind::Mask(mask) => !function.preserves(mask, rung),
+        _ => {
+            (operand.is_def || is_tail_call) && rungs.level_of(function, operand.reg) == rungs.level_of(function, rung)
+        }
+    })
+}
+
+fn calls_one_of(function: &Function, call: &Inst, levels: &Levels) -> bool {
+    let named = call.operands.first().and_then(|_| function.named_by(call, 0));
+    matches!(named, Some(Named::LocalFunction(name)) if levels.contains_key(&name))
+}

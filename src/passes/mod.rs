@@ -1,0 +1,8 @@
+//! What changes machine code.
+
+pub mod allocate;
+pub mod debug_values;
+pub mod ipra;
+pub mod masks;
+pub mod select;
+pub mod shrink_wrap;

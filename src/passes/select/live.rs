@@ -1,0 +1,230 @@
+//! Where each virtual register of LLVM's code is live, and whether registers are short there. Only prices rest on it.
+
+use super::facts::{BlockFacts, Place, PlaceFacts};
+use crate::llvm::Function;
+use crate::llvm::mir::{Inst, Reg};
+use crate::solvers::tiling::tile::Machine;
+use smallvec::SmallVec;
+
+/// How hard it is to keep one more value in a register.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Strain {
+    #[default]
+    None,
+    /// It takes a register that survives calls.
+    Call,
+    /// It, or another value, goes to memory.
+    Spill,
+}
+
+#[derive(Clone, Default)]
+struct Variable {
+    definition: Option<Place>,
+    /// In layout order, without those by phis.
+    uses: SmallVec<[u32; 4]>,
+    /// The blocks at whose ends phis use it.
+    phi_uses: SmallVec<[u32; 4]>,
+    /// Zero unless it is an integer.
+    width: u8,
+    /// It takes a register: it is an integer, and no constant.
+    counts: bool,
+    strain: Strain,
+}
+
+#[derive(Default)]
+pub struct Liveness {
+    variables: Vec<Variable>,
+    /// Each variable's copies count as itself.
+    originals: Vec<u32>,
+    /// Sorted.
+    live_out: Vec<Vec<u32>>,
+    /// At each place.
+    pub strain: Vec<Strain>,
+    /// How many of the places before each one are short of registers: those that are not calls, and all.
+    shortages: Vec<[u32; 2]>,
+}
+
+impl Liveness {
+    pub fn new(
+        function: &Function,
+        machine: &Machine,
+        insts: &[&Inst],
+        blocks: &[BlockFacts],
+        places: &[PlaceFacts],
+    ) -> Result<Liveness, String> {
+        let count = function.info.virtual_register_count;
+        let mut live = Liveness {
+            variables: vec![Variable::default(); count],
+            originals: (0..count as u32).collect(),
+            live_out: vec![Vec::new(); blocks.len()],
+            strain: vec![Strain::None; insts.len()],
+            shortages: vec![[0; 2]],
+        };
+        live.find_definitions(function, machine, insts)?;
+        live.find_uses(insts);
+        live.find_live_out(blocks, places);
+        live.find_strain(machine, insts, blocks);
+        for (place, inst) in insts.iter().enumerate() {
+            let ([between_calls, all], is_short) = (live.shortages[place], live.strain[place] == Strain::Spill);
+            live.shortages
+                .push([between_calls + u32::from(is_short && !inst.traits.is_call), all + u32::from(is_short)]);
+        }
+        Ok(live)
+    }
+
+    /// Zero unless it is an integer.
+    pub fn width(&self, reg: Reg) -> u8 {
+        self.variables[reg.index()].width
+    }
+
+    /// The source of a copy between two integer registers of one width.
+    pub fn copied(&self, inst: &Inst) -> Option<Reg> {
+        let [to, from] = &inst.operands[..] else { return None };
+        let whole = to.sub_register == 0 && from.sub_register == 0 && from.reads();
+        (inst.name == "COPY" && whole && to.reg.is_virtual() && from.reg.is_virtual())
+            .then_some(from.reg)
+            .filter(|&from| self.width(from) != 0 && self.width(from) == self.width(to.reg))
+    }
+
+    pub fn use_count(&self, reg: Reg) -> usize {
+        self.variables[self.original(reg)].uses.len()
+    }
+
+    pub fn strain_of(&self, reg: Reg) -> Strain {
+        self.variables[self.original(reg)].strain
+    }
+
+    /// A guess at the strain on a new value that is used at these places, from what lies between them in the layout.
+    pub fn strain_over(&self, places: impl IntoIterator<Item = Place>, crosses_calls: bool) -> Strain {
+        let (first, last) = places.into_iter().fold((Place::MAX, 0), |(first, last), at| (first.min(at), last.max(at)));
+        let count = |place: Place| self.shortages[place][usize::from(crosses_calls)];
+        match (count(last + 1) > count(first), crosses_calls) {
+            (true, _) => Strain::Spill,
+            (false, true) => Strain::Call,
+            (false, false) => Strain::None,
+        }
+    }
+
+    /// Whether the register is used at `from` or later, given that it is defined by then.
+    pub fn is_needed(&self, reg: Reg, block: usize, from: Place, block_end: Place) -> bool {
+        let index = self.original(reg);
+        let uses = &self.variables[index].uses;
+        let next = uses.get(uses.partition_point(|&place| (place as usize) < from));
+        next.is_some_and(|&place| (place as usize) < block_end)
+            || self.live_out[block].binary_search(&(index as u32)).is_ok()
+    }
+
+    fn original(&self, reg: Reg) -> usize {
+        self.originals[reg.index()] as usize
+    }
+
+    fn find_definitions(&mut self, function: &Function, machine: &Machine, insts: &[&Inst]) -> Result<(), String> {
+        for (place, inst) in insts.iter().enumerate() {
+            let is_constant = || {
+                !inst.traits.may_load
+                    && !inst.traits.is_call
+                    && inst.name != "COPY"
+                    && !inst.operands.iter().any(|o| o.reads() && (o.reg.is_virtual() || o.is_implicit))
+            };
+            for operand in inst.operands.iter().filter(|operand| operand.is_def && operand.reg.is_virtual()) {
+                let class = function.class(function.class_of(operand.reg));
+                let is_integer = machine.integer_classes.iter().any(|prefix| class.name.starts_with(prefix))
+                    && class.spill_bytes * 8 <= machine.pointer_width.into();
+                let variable = &mut self.variables[operand.reg.index()];
+                if variable.definition.replace(place).is_some() {
+                    return Err("the code is not in SSA form".into());
+                }
+                variable.width = if is_integer { class.spill_bytes as u8 * 8 } else { 0 };
+                variable.counts = is_integer && !is_constant();
+            }
+        }
+        for inst in insts {
+            if let Some(from) = self.copied(inst) {
+                self.originals[inst.operands[0].reg.index()] = self.originals[from.index()];
+            }
+        }
+        Ok(())
+    }
+
+    fn find_uses(&mut self, insts: &[&Inst]) {
+        for (place, inst) in insts.iter().enumerate() {
+            if self.copied(inst).is_some() {
+                continue;
+            }
+            for (at, operand) in inst.operands.iter().enumerate().filter(|(_, o)| o.reads() && o.reg.is_virtual()) {
+                let index = self.original(operand.reg);
+                match inst.name {
+                    "PHI" => self.variables[index].phi_uses.push(inst.operands[at + 1].value as u32),
+                    _ => self.variables[index].uses.push(place as u32),
+                }
+            }
+        }
+    }
+
+    /// Walks up from each use to the definition.
+    fn find_live_out(&mut self, blocks: &[BlockFacts], places: &[PlaceFacts]) {
+        let mut entered = vec![u32::MAX; blocks.len()];
+        let mut exits = Vec::new();
+        for (variable, index) in self.variables.iter().zip(0..).filter(|(variable, _)| variable.width != 0) {
+            let Some(definition) = variable.definition else { continue };
+            entered[places[definition].block] = index;
+            let mut enter = |block: usize, exits: &mut Vec<usize>| {
+                if std::mem::replace(&mut entered[block], index) != index {
+                    exits.extend(&blocks[block].predecessors);
+                }
+            };
+            exits.extend(variable.phi_uses.iter().map(|&block| block as usize));
+            variable.uses.iter().for_each(|&place| enter(places[place as usize].block, &mut exits));
+            while let Some(block) = exits.pop() {
+                if self.live_out[block].last() != Some(&index) {
+                    self.live_out[block].push(index);
+                    enter(block, &mut exits);
+                }
+            }
+        }
+    }
+
+    fn find_strain(&mut self, machine: &Machine, insts: &[&Inst], blocks: &[BlockFacts]) {
+        // For a live variable: the block, and the place where it was last needed there.
+        let mut seen = vec![(usize::MAX, 0); self.variables.len()];
+        for (block, facts) in blocks.iter().enumerate() {
+            let mut live: Vec<usize> = self.live_out[block].iter().map(|&index| index as usize).collect();
+            live.iter().for_each(|&index| seen[index] = (block, facts.places.end));
+            let mut pressure = live.iter().filter(|&&index| self.variables[index].counts).count();
+            // The nearest later place with each strain.
+            let mut nearest = [usize::MAX; 3];
+            let worst_before = |nearest: [usize; 3], end: Place| {
+                [Strain::Spill, Strain::Call].into_iter().find(|&s| nearest[s as usize] < end).unwrap_or_default()
+            };
+            for place in facts.places.clone().rev().filter(|&place| insts[place].name != "PHI") {
+                let registers = || insts[place].operands.iter().filter(|operand| operand.reg.is_virtual());
+                for index in registers().filter(|operand| operand.is_def).map(|operand| operand.reg.index()) {
+                    let (within, end) = std::mem::replace(&mut seen[index], (usize::MAX, 0));
+                    if within == block {
+                        let variable = &mut self.variables[index];
+                        variable.strain = variable.strain.max(worst_before(nearest, end));
+                        pressure -= usize::from(variable.counts);
+                    }
+                }
+                self.strain[place] = match insts[place].traits.is_call {
+                    true if pressure > machine.saved_registers.into() => Strain::Spill,
+                    true => Strain::Call,
+                    false if pressure >= machine.registers.into() => Strain::Spill,
+                    false => Strain::None,
+                };
+                nearest[self.strain[place] as usize] = place;
+                for operand in registers().filter(|operand| operand.reads()) {
+                    let index = self.original(operand.reg);
+                    if seen[index].0 != block {
+                        seen[index] = (block, place);
+                        pressure += usize::from(self.variables[index].counts);
+                        live.push(index);
+                    }
+                }
+            }
+            for index in live.into_iter().filter(|&index| seen[index].0 == block) {
+                self.variables[index].strain = self.variables[index].strain.max(worst_before(nearest, seen[index].1));
+            }
+        }
+    }
+}

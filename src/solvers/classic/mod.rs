@@ -1,0 +1,38 @@
+//! The textbook allocators.
+//!
+//! Each decides, as its paper does, which values get which registers. They share [`lifetimes`], [`costs`], the
+//! interference [`graph`], and [`rewrite`], which turns those decisions into operands and spill code and repairs what a
+//! real instruction set asks beyond a colouring.
+
+mod chaitin_briggs;
+mod colouring;
+mod costs;
+mod graph;
+mod iterated;
+mod lifetimes;
+mod linear_scan;
+mod loop_split;
+mod occupancy;
+mod partition;
+mod plan;
+mod priority;
+mod ranges;
+mod rewrite;
+mod ssa;
+#[cfg(test)]
+mod tests;
+
+use crate::model::allocation::{Allocation, Unallocatable};
+use crate::model::problem::Problem;
+
+pub type Allocator = fn(&Problem) -> Result<Allocation, Unallocatable>;
+
+/// Each allocator's name for `-regalloc`, its description, and the allocator.
+pub const ALL: &[(&str, &str, Allocator)] = &[
+    ("linear-scan", "second-chance binpacking linear scan", linear_scan::allocate),
+    ("chaitin-briggs", "optimistic graph colouring with conservative coalescing", chaitin_briggs::allocate),
+    ("iterated-coalescing", "George and Appel's iterated register coalescing", iterated::allocate),
+    ("priority", "Chow and Hennessy's priority-based colouring", priority::allocate),
+    ("loop-split", "graph colouring with live ranges split around loops", loop_split::allocate),
+    ("ssa", "spilling to the register limit, then colouring SSA values in dominance order", ssa::allocate),
+];

@@ -1,0 +1,87 @@
+//! The result of a colouring: where each value should be at each point.
+//!
+//! A value planned at home still passes through registers at its operands. It stays in one as a guest, saving further
+//! loads, until the register is wanted or the block ends.
+
+use super::costs::{Charges, Prices, UNIT};
+use super::lifetimes::{Lifetimes, Point, STEP, Seg};
+use super::ranges::{RangeId, Ranges};
+use super::rewrite::{self, Policy};
+use crate::model::allocation::{Allocation, Unallocatable};
+use crate::model::problem::{Place, Places};
+use cranelift_entity::SecondaryMap;
+use smallvec::SmallVec;
+
+pub struct Plan<'a> {
+    lives: &'a Lifetimes<'a>,
+    /// Each segment's places, with the point from which each holds. [`Place::OPEN`] stands for any register.
+    places: SecondaryMap<Seg, SmallVec<[(Point, Place); 1]>>,
+    charges: Charges,
+}
+
+impl<'a> Plan<'a> {
+    pub fn new(lives: &'a Lifetimes<'a>) -> Plan<'a> {
+        Plan { lives, places: SecondaryMap::new(), charges: Charges::new(lives.problem) }
+    }
+
+    pub fn of_ranges(lives: &'a Lifetimes<'a>, ranges: &Ranges, colours: &SecondaryMap<RangeId, Place>) -> Plan<'a> {
+        let mut plan = Plan::new(lives);
+        lives.segments.keys().for_each(|seg| plan.put(seg, 0, colours[ranges.of[seg]]));
+        plan
+    }
+
+    /// The parts of a segment must be put in order.
+    pub fn put(&mut self, seg: Seg, from: Point, place: Place) {
+        self.places[seg].push((from, place));
+        self.charges.pay(self.lives.class_id(seg), place);
+    }
+
+    pub fn rewrite(mut self) -> Result<Allocation, Unallocatable> {
+        rewrite::rewrite(self.lives, self.charges.clone(), &mut self)
+    }
+}
+
+impl Policy for Plan<'_> {
+    fn planned(&self, seg: Seg, now: Point) -> Place {
+        let places = &self.places[seg];
+        places[places.partition_point(|&(from, _)| from <= now).saturating_sub(1)].1
+    }
+
+    fn regret(&self, seg: Seg, now: Point) -> Prices {
+        let (lives, segment, mut regret) = (self.lives, &self.lives.segments[seg], Prices::ZERO);
+        let lanes = lives.class(seg).lanes();
+        let lost = lives.clobbers(seg, now..segment.span.end).fold(0, |all, (_, lanes)| all | lanes);
+        match self.planned(seg, now) {
+            Place::HOME => {
+                let later = segment.mentions.iter().filter(|mention| mention.point >= now);
+                later.take(2).for_each(|&mention| lives.price_mention(mention, &mut regret));
+                // A guest may be turned out before its next use, so its wishes only break ties.
+                Places::ANY.iter().for_each(|place| regret[place] = regret[place].min(4 * UNIT) / 8);
+                regret.add_lanes(lanes & lost, 1);
+                let just_defined = segment.defined && segment.span.start + STEP >= now;
+                if just_defined && (segment.live_out || lost != 0) {
+                    regret.add_lanes(lanes, lives.store_price(seg));
+                }
+            }
+            Place::OPEN => {
+                regret.add_lanes(lanes & lost, lives.move_price(seg));
+                regret[Place::HOME] = lives.load_price(seg);
+            }
+            planned => {
+                regret.add_lanes(lanes, lives.move_price(seg) + 1);
+                (regret[planned], regret[Place::HOME]) = (0, lives.load_price(seg) + 1);
+            }
+        }
+        regret
+    }
+
+    fn eviction(&self, seg: Seg, lane: u8, now: Point) -> i64 {
+        match self.planned(seg, now) {
+            Place::HOME if self.lives.segments[seg].mentions.iter().any(|mention| mention.point >= now) => UNIT / 2,
+            Place::HOME => 0,
+            planned if planned == Place(lane) => self.lives.store_price(seg) + self.lives.load_price(seg),
+            Place::OPEN => self.lives.move_price(seg),
+            _ => UNIT / 2,
+        }
+    }
+}

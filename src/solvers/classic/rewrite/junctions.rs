@@ -1,0 +1,208 @@
+//! Edge resolution where no code can go on an edge.
+//!
+//! A junction is one variable's edge bundle: the block ends and starts that its live edges connect. It gets one place.
+//! Each block brings the value there before its terminators, or takes it from there at its top. A register is given
+//! only if it is free at all those ends and starts and leaves their terminators the registers that they need.
+
+use super::pins::Pins;
+use super::run::Run;
+use super::{Policy, search};
+use crate::model::allocation::Unallocatable;
+use crate::model::problem::{BlockId, Lanes, Place, Places};
+use crate::solvers::classic::lifetimes::{Lifetimes, Point, Seg};
+use crate::solvers::classic::occupancy::Occupancy;
+use crate::solvers::classic::partition::Partition;
+use cranelift_entity::{EntityRef, PrimaryMap, SecondaryMap, entity_impl};
+use smallvec::SmallVec;
+
+#[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub struct JunctionId(u32);
+entity_impl!(JunctionId, "junction");
+
+pub struct Junction {
+    /// The segments that flow into it, of which there is one at least unless its block is unreachable.
+    pub ends: SmallVec<[Seg; 2]>,
+    pub starts: SmallVec<[Seg; 2]>,
+    place: Place,
+}
+
+pub struct Junctions<'a> {
+    lives: &'a Lifetimes<'a>,
+    pub all: PrimaryMap<JunctionId, Junction>,
+    pub pins: Pins,
+    /// The junction at the top of segment `n` is number `2n`, and the one at its bottom `2n + 1`.
+    of_side: Vec<JunctionId>,
+    /// Each block's first and last run.
+    runs: SecondaryMap<BlockId, Option<[Run; 2]>>,
+    taken: Occupancy,
+}
+
+const TOP: usize = 0;
+const BOTTOM: usize = 1;
+
+impl<'a> Junctions<'a> {
+    pub fn new(lives: &'a Lifetimes<'a>) -> Junctions<'a> {
+        let mut this = Junctions {
+            lives,
+            all: PrimaryMap::new(),
+            pins: Pins::default(),
+            of_side: vec![JunctionId::default(); 2 * lives.segments.len()],
+            runs: SecondaryMap::new(),
+            taken: Occupancy::new(lives),
+        };
+        for (id, block) in &lives.problem.blocks {
+            this.runs[id] = Some([block.insts.start, block.insts.end].map(|at| Run::around(lives, id, at)));
+        }
+        let mut sides = Partition::new(this.of_side.len());
+        lives.flows.iter().for_each(|(from, to)| sides.join(2 * from.index() + BOTTOM, 2 * to.index() + TOP));
+        for (seg, segment) in &lives.segments {
+            if !segment.defined && segment.live_out && !this.run(seg, BOTTOM).gap.open {
+                sides.join(2 * seg.index() + TOP, 2 * seg.index() + BOTTOM);
+            }
+        }
+        for (seg, segment) in &lives.segments {
+            for side in [(!segment.defined).then_some(TOP), segment.live_out.then_some(BOTTOM)].into_iter().flatten() {
+                let (own, first) = (2 * seg.index() + side, sides.find(2 * seg.index() + side));
+                let new = || Junction { ends: SmallVec::new(), starts: SmallVec::new(), place: Place::OPEN };
+                this.of_side[own] = if first == own { this.all.push(new()) } else { this.of_side[first] };
+                let junction = &mut this.all[this.of_side[own]];
+                if side == TOP { junction.starts.push(seg) } else { junction.ends.push(seg) }
+            }
+        }
+        this.pins = Pins::new(lives, &this);
+        this
+    }
+
+    pub fn above(&self, seg: Seg) -> JunctionId {
+        self.of_side[2 * seg.index() + TOP]
+    }
+
+    pub fn below(&self, seg: Seg) -> JunctionId {
+        self.of_side[2 * seg.index() + BOTTOM]
+    }
+
+    /// [`Place::OPEN`] until it is decided.
+    pub fn on_entry(&self, seg: Seg) -> Place {
+        self.all[self.above(seg)].place
+    }
+
+    pub fn on_exit(&self, seg: Seg) -> Place {
+        self.all[self.below(seg)].place
+    }
+
+    /// Decides the junctions that may have no choice, then those that the policy has a plan for, the unanimous first.
+    pub fn settle_ahead(&mut self, policy: &dyn Policy) -> Result<(), Unallocatable> {
+        let mut early = Vec::new();
+        for id in self.all.keys() {
+            let (forced, ranked) = (self.is_forced(id), self.rank(id, policy));
+            if forced || !ranked.is_empty() {
+                early.push((!forced, ranked.len() != 1, id, ranked));
+            }
+        }
+        early.sort_unstable();
+        early.into_iter().try_for_each(|(_, _, id, ranked)| self.settle(id, ranked, None))
+    }
+
+    /// The places planned around the junction, in order of the edits that they would need.
+    fn rank(&self, id: JunctionId, policy: &dyn Policy) -> SmallVec<[Place; 4]> {
+        let plans = || self.sides(id).map(|(seg, side)| (seg, side, policy.planned(seg, self.point(seg, side))));
+        let planned = plans().fold(Places::NONE, |all, (_, _, place)| all | Places::only(place));
+        let mut ranked: SmallVec<[Place; 4]> = planned.iter().collect();
+        ranked.sort_by_cached_key(|&place| {
+            let price = |(seg, side, planned)| match side {
+                BOTTOM => self.lives.transfer_price(seg, planned, place),
+                _ => self.lives.transfer_price(seg, place, planned),
+            };
+            plans().map(price).sum::<i64>()
+        });
+        ranked
+    }
+
+    /// Whether the home might not do, because no edit can come between the junction and an operand.
+    fn is_forced(&self, id: JunctionId) -> bool {
+        self.pins.holds(id)
+            || self.sides(id).any(|(seg, side)| {
+                match (self.run(seg, side), self.lives.segments[seg].mentions.first()) {
+                    (run, _) if side == BOTTOM => run.defines(self.lives, seg),
+                    (run, first) => !run.gap.open && first.is_some_and(|mention| mention.point < run.span.end),
+                }
+            })
+    }
+
+    /// Gives an undecided junction the first place that works: of `ranked`, then the home, then any register.
+    pub fn settle(
+        &mut self,
+        id: JunctionId,
+        ranked: impl IntoIterator<Item = Place>,
+        in_register: Option<Seg>,
+    ) -> Result<(), Unallocatable> {
+        let (lives, seg) = (self.lives, self.all[id].starts[0]);
+        let others = Places::registers(lives.class(seg).lanes()).iter();
+        let mut places = ranked.into_iter().chain([Place::HOME]).chain(others);
+        if self.all[id].place != Place::OPEN || places.any(|place| self.try_place(id, place, in_register)) {
+            return Ok(());
+        }
+        let segment = &lives.segments[seg];
+        Err(Unallocatable(format!("no place can be found for {} on the way into {}", segment.var, segment.block)))
+    }
+
+    /// `in_register` is an end at which the value is known to be in some register already.
+    pub fn try_place(&mut self, id: JunctionId, place: Place, in_register: Option<Seg>) -> bool {
+        let (lives, pinned) = (self.lives, self.pins.holds(id));
+        let arrives = |&seg: &Seg| {
+            let run = self.run(seg, BOTTOM);
+            in_register == Some(seg) || !run.gap.open || run.defines(lives, seg) || run.can_load(lives, seg)
+        };
+        let possible = match place.lane() {
+            None => !pinned,
+            Some(lane) => {
+                self.sides(id).all(|(seg, side)| self.barred(seg, side) >> lane & 1 == 0)
+                    && (pinned || self.all[id].ends.iter().all(arrives))
+            }
+        };
+        self.all[id].place = place;
+        let harmless = place == Place::HOME && !self.is_forced(id);
+        if !possible || !(harmless || self.sides(id).all(|(seg, side)| self.leaves_room(seg, side))) {
+            self.all[id].place = Place::OPEN;
+            return false;
+        }
+        if let Some(lane) = place.lane() {
+            for (seg, side) in self.sides(id).collect::<SmallVec<[_; 8]>>() {
+                let point = self.point(seg, side);
+                self.taken.take(lives.class(seg), lane, &(point..point + 1));
+            }
+        }
+        true
+    }
+
+    fn barred(&self, seg: Seg, side: usize) -> Lanes {
+        let (lives, run, point) = (self.lives, self.run(seg, side), self.point(seg, side));
+        let fixed = match side {
+            TOP => lives.blocked_within(seg, point..point),
+            _ if run.defines(lives, seg) => 0,
+            _ => run.held(lives, seg),
+        };
+        fixed | self.taken.taken(lives.class(seg), &(point..point + 1))
+    }
+
+    /// Whether the instructions that no edit separates from this side can still be given registers.
+    fn leaves_room(&self, seg: Seg, side: usize) -> bool {
+        let (lives, run) = (self.lives, self.run(seg, side));
+        let inert = run.operands(lives.problem).is_empty() && lives.destroyers(run.span.clone()).next().is_none();
+        inert || (side == TOP && run.gap.open) || search::is_feasible(lives, run, &run.demands(lives, self, |_| 0))
+    }
+
+    fn sides(&self, id: JunctionId) -> impl Iterator<Item = (Seg, usize)> {
+        let Junction { ends, starts, .. } = &self.all[id];
+        ends.iter().map(|&seg| (seg, BOTTOM)).chain(starts.iter().map(|&seg| (seg, TOP)))
+    }
+
+    fn run(&self, seg: Seg, side: usize) -> &Run {
+        &self.runs[self.lives.segments[seg].block].as_ref().expect("every block has runs")[side]
+    }
+
+    fn point(&self, seg: Seg, side: usize) -> Point {
+        let span = &self.lives.segments[seg].span;
+        if side == TOP { span.start } else { span.end - 1 }
+    }
+}

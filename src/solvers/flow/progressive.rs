@@ -1,0 +1,176 @@
+//! The progressive loop (Koes 2009, section 6.3): a first solution at once, then better ones and a rising bound.
+//!
+//! An iteration does not depend on how many are to follow, so more of them never give a higher cost. It is one sweep of
+//! the local search, and as many steps of the relaxation as that sweep's work has earned.
+
+use super::candidate::Candidate;
+use super::network::Network;
+use super::relax::Relaxation;
+use super::router::Router;
+use super::routing::Routing;
+use super::search::Search;
+use super::{Progress, Settings, Solution, iterative, simultaneous};
+use crate::model::allocation::Unallocatable;
+use crate::model::allocation::gap_percent;
+use cranelift_entity::EntitySet;
+use std::time::Instant;
+
+/// For so many iterations the bound gets only its least share of the work, since the search gains most early.
+const EARLY: u32 = 10;
+/// The bound's work for each hundred units of the search's, which take about three times as long.
+const LEAST_SHARE: u32 = 60;
+const SHARE_GROWTH: u32 = 4;
+const MOST_SHARE: u32 = 300;
+/// Setting the relaxation up costs about as much as this many steps.
+const SET_UP: u64 = 2;
+/// It also takes memory, so for each so many nodes it waits until one more step has been earned.
+const NODES_PER_DELAY: u64 = 10_000;
+/// From this iteration on, and each time that their number has doubled, the iterative allocator runs on the priced
+/// network. Its flow gets so many sweeps to catch up.
+const FIRST_PRICED: u32 = 32;
+const PRICED_SWEEPS: u32 = 10;
+/// A sweep mostly sees a long variable through a window, so once in so many iterations each is routed whole.
+const TIDY_PERIOD: u32 = 10;
+const TWIN_SWEEPS: u32 = 8;
+/// A second try at polishing nearly always keeps the cost, and each routes every variable.
+const POLISH_TRIES: u32 = 3;
+
+pub fn solve(
+    network: &Network,
+    settings: &Settings,
+    observe: &mut dyn FnMut(Progress),
+) -> Result<Solution, Unallocatable> {
+    let started = Instant::now();
+    let mut router = Router::new(settings.simd);
+    let routing = iterative::try_briefly(network, &mut router)
+        .or_else(|_| simultaneous::allocate(network, &mut router))
+        .or_else(|_| iterative::allocate(network, &mut router, None))?;
+    let mut prover = Prover { network, settings, relaxation: None, earned: 0, counted: router.work };
+    let mut search = Search::new(routing, router);
+    let mut best = Candidate::of(&mut search.routing);
+    let mut progress = best.progress(0, network.floor());
+    let is_done = |progress: &Progress| {
+        gap_percent(progress.cost, progress.lower_bound) <= settings.gap
+            || settings.time_limit.is_some_and(|limit| started.elapsed() >= limit)
+    };
+    observe(progress);
+    while progress.iteration < settings.iterations && !is_done(&progress) {
+        let iteration = progress.iteration + 1;
+        improve(&mut search, iteration);
+        keep_cheaper(&mut best, &mut search.routing);
+        progress = best.progress(iteration, progress.lower_bound);
+        prover.earn(search.router.work, iteration);
+        while !is_done(&progress)
+            && let Some(bound) = prover.step(search.routing.cost())
+        {
+            progress = best.progress(iteration, progress.lower_bound.max(bound));
+        }
+        if iteration >= FIRST_PRICED
+            && iteration.is_power_of_two()
+            && !is_done(&progress)
+            && let Some(mut rival) = prover.priced_flow()
+            && rival.cost() < search.routing.cost()
+        {
+            search.routing = rival;
+            keep_cheaper(&mut best, &mut search.routing);
+            progress = best.progress(iteration, progress.lower_bound);
+        }
+        observe(progress);
+    }
+    // An early proof settles the cost, but not yet which of the optimal flows suits the twins.
+    if progress.cost == progress.lower_bound && !network.problem.twins.is_empty() {
+        (progress.iteration..settings.iterations.min(TWIN_SWEEPS)).for_each(|_| search.sweep());
+        let swept = Candidate::of(&mut search.routing);
+        if swept.cost == best.cost {
+            best = swept;
+        }
+    }
+    if progress.iteration > 0 {
+        best = polished(best, &mut search);
+    }
+    Ok(best.solution(network, progress))
+}
+
+/// The local search's part of an iteration. They count from one.
+fn improve(search: &mut Search, iteration: u32) {
+    if iteration == 1 {
+        search.tidy();
+    }
+    search.sweep();
+    if iteration.is_multiple_of(TIDY_PERIOD) {
+        search.tidy();
+    }
+}
+
+/// A cheaper flow can give a dearer allocation, by having less dead code. A tie goes to the later flow.
+fn keep_cheaper(best: &mut Candidate, routing: &mut Routing) {
+    let latest = Candidate::of(routing);
+    if latest.cost <= best.cost {
+        *best = latest;
+    }
+}
+
+/// Breaks the last ties. The cost must not even fall, or a longer run could end above this one. So where polishing
+/// changes the dead code, it starts again and leaves those variables alone.
+fn polished(best: Candidate, search: &mut Search) -> Candidate {
+    let mut fixed = EntitySet::new();
+    for _ in 0..POLISH_TRIES {
+        if search.routing.states != best.states {
+            search.routing = Routing::with_states(search.routing.network, best.states.clone());
+        }
+        search.polish_except(&fixed);
+        let polished = Candidate::of(&mut search.routing);
+        if polished.cost == best.cost {
+            return polished;
+        }
+        fixed.extend(best.pruned.iter().chain(&polished.pruned).copied());
+    }
+    best
+}
+
+/// Runs the relaxation on a budget. Work is counted in nodes visited, and a step visits them all.
+struct Prover<'n, 's> {
+    network: &'n Network<'n>,
+    settings: &'s Settings,
+    relaxation: Option<Relaxation<'n>>,
+    earned: u64,
+    /// How much of the search's work has been turned into earnings.
+    counted: u64,
+}
+
+impl<'n> Prover<'n, '_> {
+    fn step_work(&self) -> u64 {
+        (self.network.nodes.len() + self.network.problem.frame.charges.len() + 1) as u64
+    }
+
+    /// A sweep looks at every node even where it routes nothing.
+    fn earn(&mut self, search_work: u64, iteration: u32) {
+        let work = (search_work - std::mem::replace(&mut self.counted, search_work)).max(self.step_work());
+        let share =
+            iteration.saturating_sub(EARLY).saturating_mul(SHARE_GROWTH).min(MOST_SHARE - LEAST_SHARE) + LEAST_SHARE;
+        self.earned += work * u64::from(share) / 100;
+    }
+
+    /// Takes a step if it can be afforded, and returns the bound.
+    fn step(&mut self, best: i64) -> Option<i64> {
+        let work = self.step_work();
+        if self.relaxation.is_none() && self.earned > work * (SET_UP + 1 + work / NODES_PER_DELAY) {
+            self.earned -= work * SET_UP;
+            self.relaxation = Some(Relaxation::new(self.network, self.settings));
+        }
+        let relaxation = self.relaxation.as_mut()?;
+        self.earned = self.earned.checked_sub(work)?;
+        relaxation.step(best);
+        Some(relaxation.lower_bound())
+    }
+
+    /// A fresh flow that follows the prices.
+    fn priced_flow(&self) -> Option<Routing<'n>> {
+        let mut router = Router::new(self.settings.simd);
+        let routing = iterative::allocate(self.network, &mut router, Some(self.relaxation.as_ref()?)).ok()?;
+        let mut search = Search::new(routing, router);
+        search.tidy();
+        (0..PRICED_SWEEPS).for_each(|_| search.sweep());
+        Some(search.routing)
+    }
+}

@@ -1,0 +1,289 @@
+//! The Lagrangian function (Koes 2009, section 6.1.2): its value at some prices, and the direction in which it rises.
+//!
+//! Prices are rounded to integers first, and the value is exact for those. Fractions only steer.
+
+use super::balance::Balance;
+use super::case::Case;
+use super::forms::Chooser;
+use super::frame::Purchase;
+use super::layout::{Exclusion, Layout, NONE, grain};
+use super::paths::{self, Flows, Market, Paths, Toll};
+use crate::model::problem::{ClassId, MAX_LANES, Places, Var};
+use crate::solvers::flow::kernel::{Jump, Kernel, Real, Row, WithKernel};
+use crate::solvers::flow::network::indices;
+use crate::solvers::flow::threads;
+use cranelift_entity::SecondaryMap;
+use rayon::prelude::*;
+use std::ops::Range;
+
+/// A thread is given about this many nodes at a time.
+const BATCH: usize = 2048;
+
+pub struct Query<'a> {
+    pub layout: &'a Layout<'a>,
+    pub case: &'a Case,
+    /// The places that the case leaves to each node.
+    pub allowed: &'a [Places],
+    pub prices: &'a [f32],
+    /// For balancing flows, in grains.
+    pub tolerance: f32,
+}
+
+pub trait Dual {
+    /// A lower bound on the cost of every flow of the case, in the network's scale. Writes how far the cheapest flows
+    /// break each priced constraint.
+    fn evaluate(&mut self, query: &Query, gradient: &mut [f32]) -> i64;
+    /// How much of a node was in each register at the last evaluation.
+    fn flow(&self, node: usize) -> &[f32];
+    fn purchase(&self) -> &Purchase;
+    /// What each lane of a class cost over a run of cliques.
+    fn rent(&self, class: ClassId, run: Range<usize>) -> [i32; MAX_LANES];
+}
+
+type Fractions<K> = <<K as Kernel>::Row as Row>::Real;
+
+struct Engine<K: Kernel> {
+    kernel: K,
+    threads: usize,
+    tolls: Vec<Toll<K::Row>>,
+    jumps: Vec<Jump>,
+    prices: Vec<K::Row>,
+    rents: SecondaryMap<ClassId, Vec<K::Row>>,
+    paths: Paths<K::Row>,
+    chooser: Chooser<K::Row>,
+    purchase: Purchase,
+    nodes: Vec<Fractions<K>>,
+    current: Vec<Fractions<K>>,
+    /// For each class, how its demand for each lane changes at each clique.
+    demands: SecondaryMap<ClassId, Vec<Fractions<K>>>,
+}
+
+pub struct NewDual<'a> {
+    pub layout: &'a Layout<'a>,
+    pub threads: usize,
+}
+
+impl WithKernel for NewDual<'_> {
+    type Output = Box<dyn Dual>;
+
+    fn call<K: Kernel>(self, kernel: K) -> Box<dyn Dual> {
+        let (network, zero) = (self.layout.network, Fractions::<K>::splat(0.0));
+        let (tolls, jumps) = paths::tolls(self.layout);
+        let (mut rents, mut demands) = (SecondaryMap::new(), SecondaryMap::new());
+        for (file, ticks) in self.layout.files.iter().zip(&self.layout.cliques.ticks) {
+            for &(class, _) in &file.classes {
+                rents[class] = vec![K::Row::splat(0); ticks.len() + 1];
+                demands[class] = vec![zero; ticks.len() + 1];
+            }
+        }
+        Box::new(Engine {
+            kernel,
+            threads: if network.nodes.len() >= 2 * BATCH { self.threads } else { 1 },
+            paths: Paths::new(&jumps),
+            tolls,
+            jumps,
+            prices: vec![K::Row::splat(0); self.layout.paces.len()],
+            rents,
+            chooser: Chooser::default(),
+            purchase: Purchase::default(),
+            nodes: vec![zero; network.nodes.len()],
+            current: vec![zero; network.pieces.len()],
+            demands,
+        })
+    }
+}
+
+/// The nearest integer to a number no larger than 2²². The sum has it in its low bits.
+#[inline(always)]
+pub fn round(price: f32) -> i32 {
+    const SHIFT: f32 = (3 << 22) as f32;
+    (price + SHIFT).to_bits() as i32 - SHIFT.to_bits() as i32
+}
+
+impl<K: Kernel> Dual for Engine<K> {
+    fn evaluate(&mut self, query: &Query, gradient: &mut [f32]) -> i64 {
+        let Query { layout, allowed, tolerance, .. } = *query;
+        let network = layout.network;
+        let mut value = network.floor() * i64::from(network.scale) + self.set_prices(query);
+        let market =
+            Market { layout, tolls: &self.tolls, allowed, prices: &self.prices, rents: &self.rents, tolerance };
+        let (kernel, flows) = (self.kernel, Flows { nodes: &mut self.nodes, current: &mut self.current });
+        value += match threads::pool(self.threads) {
+            None => route(kernel, &mut self.paths, &market, 0..network.commodities.len() as u32, flows),
+            Some(pool) => pool.install(|| {
+                let each = |paths: &mut _, (vars, flows)| route(kernel, paths, &market, vars, flows);
+                batches(layout, flows).into_par_iter().map_init(|| Paths::new(&self.jumps), each).sum::<i64>()
+            }),
+        };
+        kernel.run(
+            #[inline(always)]
+            || {
+                for &(inst, ref exclusions) in &layout.coupled {
+                    let exclusions = &layout.exclusions[exclusions.clone()];
+                    value += self.chooser.choose(&market, inst, exclusions);
+                    for Exclusion { forms, node, row } in exclusions {
+                        let taken: f32 = forms.iter().map(|&form| self.chooser.shares[form]).sum();
+                        Fractions::<K>::splat(taken + self.nodes[*node].total() - 1.0).write(gradient, *row);
+                    }
+                    for (operand, &wanted) in network.problem.insts[inst].operand_range().zip(&self.chooser.wanted) {
+                        let excess = self.nodes[layout.operand_nodes[operand] as usize] - wanted;
+                        (excess + Real::splat(excess.total())).write(gradient, layout.operand_rows[operand] as usize);
+                    }
+                }
+            },
+        );
+        self.find_disagreements(layout, gradient);
+        self.find_crowding(layout, gradient);
+        value
+    }
+
+    fn flow(&self, node: usize) -> &[f32] {
+        self.nodes[node].lanes()
+    }
+
+    fn purchase(&self) -> &Purchase {
+        &self.purchase
+    }
+
+    fn rent(&self, class: ClassId, run: Range<usize>) -> [i32; MAX_LANES] {
+        let (earlier, later) = (&self.rents[class][run.start], &self.rents[class][run.end]);
+        let mut rent = [0; MAX_LANES];
+        for (lane, rent) in (0..).zip(&mut rent[..Fractions::<K>::WIDTH]) {
+            *rent = later.get(lane).wrapping_sub(earlier.get(lane));
+        }
+        rent
+    }
+}
+
+#[inline(never)]
+fn route<K: Kernel>(
+    kernel: K,
+    paths: &mut Paths<K::Row>,
+    market: &Market<K::Row>,
+    vars: Range<u32>,
+    mut flows: Flows<Fractions<K>>,
+) -> i64 {
+    let network = market.layout.network;
+    kernel.run(
+        #[inline(always)]
+        || {
+            let mut value = 0;
+            for var in vars.map(Var::from_u32).filter(|&var| !network.commodities[var].pieces.is_empty()) {
+                let pieces = &network.commodities[var].pieces;
+                value += paths.price(market, var);
+                paths.send(market, var, flows.split_off(network.nodes_of(pieces).len(), pieces.len()));
+            }
+            value
+        },
+    )
+}
+
+fn batches<'a, F>(layout: &Layout, mut flows: Flows<'a, F>) -> Vec<(Range<u32>, Flows<'a, F>)> {
+    let network = layout.network;
+    let (mut batches, mut first, mut nodes, mut pieces) = (Vec::new(), 0, 0, 0);
+    for (var, commodity) in network.commodities.iter().filter(|(_, commodity)| !commodity.pieces.is_empty()) {
+        (nodes, pieces) = (nodes + network.nodes_of(&commodity.pieces).len(), pieces + commodity.pieces.len());
+        if nodes >= BATCH || nodes == flows.nodes.len() {
+            batches.push((first..var.as_u32() + 1, flows.split_off(nodes, pieces)));
+            (first, nodes, pieces) = (var.as_u32() + 1, 0, 0);
+        }
+    }
+    batches
+}
+
+impl<K: Kernel> Engine<K> {
+    /// Rounds the prices and adds up the rents. Returns the frame's cost, less what all capacity earns.
+    #[inline(never)]
+    fn set_prices(&mut self, query: &Query) -> i64 {
+        let (layout, network) = (query.layout, query.layout.network);
+        let (mut earnings, mut unowned) = ([0; 64], 0);
+        self.kernel.run(
+            #[inline(always)]
+            || {
+                for (row, rounded) in self.prices.iter_mut().enumerate().skip(layout.capacity_rows) {
+                    let prices = Fractions::<K>::read(query.prices, row);
+                    *rounded = K::Row::from_fn(|lane| round(prices.get(lane)));
+                }
+                for (file, ticks) in layout.files.iter().zip(&layout.cliques.ticks) {
+                    let mut totals = [0i64; 64];
+                    for clique in 0..ticks.len() {
+                        let prices = &query.prices[(file.first_row + clique * file.rows_each) * layout.width..];
+                        for (total, &price) in totals.iter_mut().zip(&prices[..file.rows_each * layout.width]) {
+                            *total += i64::from(round(price));
+                        }
+                        for (class, pairs) in &file.classes {
+                            let mut lanes = [0; MAX_LANES];
+                            for &(lane, unit) in pairs {
+                                lanes[usize::from(lane) % MAX_LANES] += round(prices[usize::from(unit)]);
+                            }
+                            let earlier = self.rents[*class][clique];
+                            self.rents[*class][clique + 1] =
+                                K::Row::from_fn(|lane| earlier.get(lane).wrapping_add(lanes[usize::from(lane)]));
+                        }
+                    }
+                    for (owner, total) in file.owners.iter().zip(totals) {
+                        *owner.map_or(&mut unowned, |charge| &mut earnings[usize::from(charge)]) += total;
+                    }
+                }
+            },
+        );
+        let tolerance = 2.0 * query.tolerance * grain(network, network.problem.frame.weight);
+        self.purchase.choose(network, query.case, &earnings, Balance::within(tolerance)) - unowned
+    }
+
+    /// The flow at each priced exit, less that at its bundle.
+    #[inline(never)]
+    fn find_disagreements(&self, layout: &Layout, gradient: &mut [f32]) {
+        let pieces = &layout.network.pieces;
+        self.kernel.run(
+            #[inline(always)]
+            || {
+                for (index, &row) in layout.exit_rows.iter().enumerate().filter(|&(_, &row)| row != NONE) {
+                    let entry = layout.first_entries[pieces[index].exit.unwrap_or_default() as usize];
+                    let at_bundle = self.nodes[pieces[entry as usize].nodes.start as usize];
+                    let excess = self.nodes[pieces[index].nodes.end as usize - 1] - at_bundle;
+                    let home = Fractions::<K>::splat(excess.total());
+                    (excess - self.current[index] + home).write(gradient, row as usize);
+                    (self.current[index] + home).write(gradient, row as usize + 1);
+                }
+            },
+        );
+    }
+
+    /// The demand for each unit in each clique, less its supply.
+    #[inline(never)]
+    fn find_crowding(&mut self, layout: &Layout, gradient: &mut [f32]) {
+        let (network, zero) = (layout.network, Fractions::<K>::splat(0.0));
+        self.kernel.run(
+            #[inline(always)]
+            || {
+                self.demands.values_mut().for_each(|changes| changes.fill(zero));
+                for piece in &network.pieces {
+                    let file = network.tables_of(piece.var).file;
+                    let changes = &mut self.demands[network.commodities[piece.var].class];
+                    for node in indices(&piece.nodes) {
+                        let run = layout.cliques_of(file, node);
+                        changes[run.start] = changes[run.start] + self.nodes[node];
+                        changes[run.end] = changes[run.end] - self.nodes[node];
+                    }
+                }
+                for (file, ticks) in layout.files.iter().zip(&layout.cliques.ticks).filter(|(_, t)| !t.is_empty()) {
+                    let mut unused = [0.0; 64];
+                    for (unused, owner) in unused.iter_mut().zip(&file.owners) {
+                        *unused = -owner.map_or(1.0, |charge| self.purchase.charges[usize::from(charge)]);
+                    }
+                    let each = file.rows_each * layout.width;
+                    let rows = &mut gradient[file.first_row * layout.width..][..each * ticks.len()];
+                    rows.chunks_exact_mut(each).for_each(|units| units.copy_from_slice(&unused[..each]));
+                    for (class, pairs) in &file.classes {
+                        let mut demand = zero;
+                        for (units, &change) in rows.chunks_exact_mut(each).zip(&self.demands[*class]) {
+                            demand = demand + change;
+                            pairs.iter().for_each(|&(lane, unit)| units[usize::from(unit)] += demand.get(lane));
+                        }
+                    }
+                }
+            },
+        );
+    }
+}

@@ -1,0 +1,133 @@
+//! An instruction's part of the relaxation: it picks a form and places of its own, and is paid the prices that its
+//! variables pay for being there.
+
+use super::balance::Balance;
+use super::layout::{Exclusion, grain};
+use super::paths::{Market, lowered, negated};
+use crate::model::problem::{InstId, Place, Places};
+use crate::solvers::flow::kernel::{INFINITE, Real, Row, sum};
+use crate::solvers::flow::ties::{Knot, Knots};
+
+/// Costs by place.
+#[derive(Clone, Copy)]
+struct Costs<R> {
+    registers: R,
+    home: i32,
+}
+
+impl<R: Row> Costs<R> {
+    fn get(&self, place: Place) -> i32 {
+        place.lane().map_or(self.home, |lane| {
+            if usize::from(lane) < R::Real::WIDTH { self.registers.get(lane) } else { INFINITE }
+        })
+    }
+
+    #[inline(always)]
+    fn only(self, places: Places) -> Self {
+        Costs {
+            registers: self.registers.only(places.lanes()),
+            home: if places.has_home() { self.home } else { INFINITE },
+        }
+    }
+}
+
+pub struct Chooser<R: Row> {
+    operands: Vec<Costs<R>>,
+    /// For each knot: its costs by the place of its first operand, their least, and the share of its forms.
+    knots: Vec<(Costs<R>, i32, f32)>,
+    forms: Vec<i64>,
+    /// How much the last instruction wants each form, and each operand in each register.
+    pub shares: Vec<f32>,
+    pub wanted: Vec<R::Real>,
+}
+
+impl<R: Row> Default for Chooser<R> {
+    fn default() -> Self {
+        Chooser { operands: Vec::new(), knots: Vec::new(), forms: Vec::new(), shares: Vec::new(), wanted: Vec::new() }
+    }
+}
+
+impl<R: Row> Chooser<R> {
+    /// The least priced cost of a coupled instruction, beyond its floor.
+    #[inline(always)]
+    pub fn choose(&mut self, market: &Market<R>, inst: InstId, exclusions: &[Exclusion]) -> i64 {
+        let (layout, network) = (market.layout, market.layout.network);
+        let problem = network.problem;
+        let knots = &layout.knots[problem.insts[inst].forms];
+        let mut value = 0;
+        self.operands.clear();
+        for operand in problem.insts[inst].operand_range() {
+            let refund = negated(market.prices[layout.operand_rows[operand] as usize]);
+            let least = refund.least().min(0);
+            value += i64::from(least);
+            let places = problem.operands[operand].allowed & market.allowed[layout.operand_nodes[operand] as usize];
+            self.operands.push(Costs { registers: lowered(refund, least), home: -least }.only(places));
+        }
+        self.knots.clear();
+        for knot in &knots.knots {
+            let costs = self.knot_costs(knot);
+            self.knots.push((costs, costs.registers.least().min(costs.home), 0.0));
+        }
+        self.forms.clear();
+        for (form, own) in problem.forms_of(inst).iter().zip(&knots.forms) {
+            let excess =
+                (form.cost.at(network.weights[inst]) - i64::from(network.floors[inst])) * i64::from(network.scale);
+            self.forms.push(excess + own.iter().map(|&knot| i64::from(self.knots[knot].1)).sum::<i64>());
+        }
+        for exclusion in exclusions {
+            let price = i64::from(market.prices[exclusion.row].get(0));
+            exclusion.forms.iter().for_each(|&form| self.forms[form] += price);
+            value -= price;
+        }
+        let least = self.forms.iter().copied().min().unwrap_or_default();
+        self.share(knots, least, Balance::within(market.tolerance * grain(network, network.weights[inst])));
+        value + least
+    }
+
+    #[inline(always)]
+    fn share(&mut self, knots: &Knots, least: i64, balance: Balance) {
+        self.shares.clear();
+        self.shares.extend(self.forms.iter().map(|&cost| balance.weight((cost - least) as f32)));
+        let each = 1.0 / self.shares.iter().sum::<f32>();
+        for (share, own) in self.shares.iter_mut().zip(&knots.forms) {
+            *share *= each;
+            own.iter().for_each(|&knot| self.knots[knot].2 += *share);
+        }
+        self.wanted.clear();
+        self.wanted.resize(self.operands.len(), R::Real::splat(0.0));
+        for (knot, &(costs, _, share)) in knots.knots.iter().zip(&self.knots).filter(|(_, knot)| knot.2 > 0.0) {
+            let (registers, home) = balance.spread(share, costs.registers, costs.home);
+            for (member, &operand) in knot.operands.iter().enumerate() {
+                let own = if knot.is_aligned() { registers } else { carried(knot, member, registers, home) };
+                self.wanted[operand] = self.wanted[operand] + own;
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn knot_costs(&self, knot: &Knot) -> Costs<R> {
+        let mut costs = self.operands[knot.operands[0]].only(knot.places);
+        for (member, &operand) in knot.operands.iter().enumerate().skip(1) {
+            let own = &self.operands[operand];
+            let own = if knot.is_aligned() { *own } else { aligned(knot, member, own) };
+            costs = Costs { registers: costs.registers.plus(own.registers), home: sum(costs.home, own.home) };
+        }
+        costs
+    }
+}
+
+/// A member's costs, by the place of the knot's first operand.
+fn aligned<R: Row>(knot: &Knot, member: usize, costs: &Costs<R>) -> Costs<R> {
+    let at =
+        |place: Place| if knot.places.contains(place) { costs.get(knot.place_of(member, place)) } else { INFINITE };
+    Costs { registers: R::from_fn(|lane| at(Place(lane))), home: at(Place::HOME) }
+}
+
+/// A member's flow in each register, given that of the knot's first operand.
+fn carried<F: Real>(knot: &Knot, member: usize, registers: F, home: f32) -> F {
+    let mut lanes = [0.0; Place::HOME.0 as usize + 1];
+    for place in knot.places.iter().filter(|&place| place == Place::HOME || usize::from(place.0) < F::WIDTH) {
+        lanes[usize::from(knot.place_of(member, place).0)] = place.lane().map_or(home, |lane| registers.get(lane));
+    }
+    F::read(&lanes, 0)
+}

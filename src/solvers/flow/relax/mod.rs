@@ -1,0 +1,155 @@
+//! The lower bound: Lagrangian relaxation (Koes 2009, chapter 6), inside a best-first branch and bound.
+//!
+//! Prices stand in for the constraints that join variables to each other, to their instructions' forms and to the
+//! frame. Whatever they are, the cheapest choices at those prices add up to no more than any flow costs.
+
+mod balance;
+mod case;
+mod dual;
+mod forms;
+mod frame;
+mod layout;
+mod paths;
+mod start;
+mod step;
+
+use super::Settings;
+use super::network::Network;
+use super::router::Tolls;
+use crate::model::problem::{MAX_LANES, Places, Var, lanes_of};
+use case::{Case, Trend};
+use dual::{Dual, NewDual, Query};
+use layout::Layout;
+use std::ops::Range;
+use step::{Prices, Rule};
+
+/// The tolerance of balanced flows at the first step, in grains, and the steps in which it falls to half of that.
+const FIRST_TOLERANCE: f32 = 1.0;
+const HALF_LIFE: f32 = 6.0;
+/// The size of a step, as a share of the tolerance.
+const STEP: f32 = 0.15;
+/// So many steps take the average direction. The later ones keep a fixed share of the last direction.
+const WARM_UP: u32 = 12;
+const MOMENTUM: f32 = 0.91;
+/// A case has stalled if so many more turns like its last would not finish its proof.
+const STALL_TURNS: i64 = 10;
+/// The steps that a case gets before it may be split on the frame's set-up, and on anything else.
+const FRAME_PATIENCE: u32 = 30;
+const FLOW_PATIENCE: u32 = 60;
+/// The age that a split sets a case back to, so that its prices can move again.
+const SPLIT_AGE: u32 = 30;
+/// Steps on one case before the cases are compared again.
+const TURN: u32 = 10;
+/// The open cases together hold no more prices than this.
+const MOST_PRICES: usize = 1 << 23;
+
+struct Branch {
+    case: Case,
+    prices: Prices,
+    /// The step number for the ratio rule. A split sets it back.
+    age: u32,
+    /// The steps since the last split.
+    steps: u32,
+    /// In the network's scale.
+    bound: i64,
+}
+
+/// The case being worked on.
+struct Turn {
+    branch: Branch,
+    allowed: Vec<Places>,
+    first_bound: i64,
+    trend: Trend,
+}
+
+pub struct Relaxation<'n> {
+    layout: Layout<'n>,
+    dual: Box<dyn Dual>,
+    gradient: Vec<f32>,
+    turn: Option<Turn>,
+    /// The other cases that may still hold a better flow.
+    open: Vec<Branch>,
+    /// The least bound of those that cannot.
+    closed: i64,
+    /// The charges that the last step's case rules out.
+    unpaid: u64,
+}
+
+impl<'n> Relaxation<'n> {
+    pub fn new(network: &'n Network<'n>, settings: &Settings) -> Relaxation<'n> {
+        let layout = Layout::new(network);
+        let dual = settings.simd.dispatch(layout.width, NewDual { layout: &layout, threads: settings.threads });
+        let prices = Prices::new(start::prices(&layout));
+        let gradient = vec![0.0; prices.values.len()];
+        let bound = network.floor() * i64::from(network.scale);
+        let root = Branch { case: Case::everything(network), prices, age: 0, steps: 0, bound };
+        Relaxation { layout, dual, gradient, turn: None, open: vec![root], closed: i64::MAX, unpaid: 0 }
+    }
+
+    /// No flow costs less. Costs are integers, so the bound is rounded up.
+    pub fn lower_bound(&self) -> i64 {
+        let branches = self.open.iter().chain(self.turn.iter().map(|turn| &turn.branch));
+        let least = branches.map(|branch| branch.bound).fold(self.closed, i64::min);
+        least.unsigned_abs().div_ceil(self.layout.network.scale as u64) as i64
+    }
+
+    /// One pass over the network, and one move of the prices. `best` is the cost of some flow.
+    pub fn step(&mut self, best: i64) {
+        let Some(mut turn) = self.turn.take().or_else(|| self.next_turn()) else { return };
+        let (layout, branch) = (&self.layout, &mut turn.branch);
+        let tolerance = step::ratio(FIRST_TOLERANCE * HALF_LIFE, HALF_LIFE, branch.age);
+        let query =
+            Query { layout, case: &branch.case, allowed: &turn.allowed, prices: &branch.prices.values, tolerance };
+        branch.bound = branch.bound.max(self.dual.evaluate(&query, &mut self.gradient));
+        let rule = if branch.age < WARM_UP { Rule::Average } else { Rule::Momentum(MOMENTUM) };
+        branch.prices.step(&mut self.gradient, tolerance * STEP, rule, &layout.paces, layout.unsigned_rows);
+        if branch.steps + TURN >= FRAME_PATIENCE {
+            turn.trend.add(layout.network, &*self.dual, 1.0 / TURN as f32);
+        }
+        (branch.age, branch.steps) = (branch.age.saturating_add(1), branch.steps.wrapping_add(1));
+        self.unpaid = branch.case.unpaid;
+
+        let missing = (best - 1) * i64::from(layout.network.scale) - branch.bound;
+        if missing < 0 {
+            self.closed = self.closed.min(branch.bound);
+        } else if branch.steps.is_multiple_of(TURN) {
+            self.end_turn(turn, missing);
+        } else {
+            self.turn = Some(turn);
+        }
+    }
+
+    fn next_turn(&mut self) -> Option<Turn> {
+        let lowest = (0..self.open.len()).min_by_key(|&index| self.open[index].bound)?;
+        let branch = self.open.swap_remove(lowest);
+        let allowed = branch.case.allowed(self.layout.network);
+        Some(Turn { first_bound: branch.bound, branch, allowed, trend: Trend::default() })
+    }
+
+    /// Splits a case whose bound rises too slowly to make up what is `missing` from a proof.
+    fn end_turn(&mut self, Turn { branch, first_bound, trend, .. }: Turn, missing: i64) {
+        let network = self.layout.network;
+        let stalled = (branch.bound - first_bound).saturating_mul(STALL_TURNS) <= missing;
+        let has_room = (self.open.len() + 2) * self.gradient.len().max(MOST_PRICES >> 10) <= MOST_PRICES;
+        let ripe = |steps: u32| stalled && has_room && branch.steps >= steps;
+        let by_frame = || ripe(FRAME_PATIENCE).then(|| branch.case.split_frame(network, &trend))?;
+        let by_flow =
+            || ripe(FLOW_PATIENCE + network.nodes.len() as u32 / 10).then(|| branch.case.split_flow(&trend))?;
+        let Some(halves) = by_frame().or_else(by_flow) else { return self.open.push(branch) };
+        let age = branch.age.min(SPLIT_AGE);
+        self.open.extend(halves.map(|case| Branch { case, prices: branch.prices.clone(), age, steps: 0, ..branch }));
+    }
+}
+
+/// The capacity prices of the last step, for a heuristic to route by (Koes 2009, section 6.3).
+impl Tolls for Relaxation<'_> {
+    fn row(&self, var: Var, ticks: &Range<u32>) -> [i32; MAX_LANES] {
+        let network = self.layout.network;
+        let tables = network.tables_of(var);
+        let mut tolls = self.dual.rent(network.commodities[var].class, self.layout.cliques.during(tables.file, ticks));
+        for lane in lanes_of(tables.lanes).map(usize::from).filter(|&lane| tables.charges[lane] & self.unpaid != 0) {
+            tolls[lane] = 8 * network.scale;
+        }
+        tolls
+    }
+}

@@ -1,0 +1,225 @@
+//! Local search on a complete flow: lift a few competing variables, route them again at exact cost, and keep the
+//! result unless it costs more.
+//!
+//! Effort goes where the cost is. A sweep visits each stretch of a variable that pays for inserted code or a long
+//! encoding, and tries one change there. The choices come from a seeded generator, so they are the same on every run.
+
+mod anneal;
+mod exchange;
+mod reroute;
+#[cfg(test)]
+mod tests;
+mod trial;
+
+use super::charges::Charges;
+use super::network::{Network, indices};
+use super::router::{Router, Terms, Window};
+use super::routing::Routing;
+use crate::model::problem::{Lanes, Var, lanes_of};
+use cranelift_entity::EntitySet;
+use trial::Trial;
+
+/// A variable with more pieces than this is mostly reworked a window at a time.
+const WINDOW: u32 = 24;
+/// After this many failures in a row, a piece is tried only in every other sweep.
+const PATIENCE: u8 = 3;
+/// The nodes that one sweep may price. Only functions with very much live at once reach it.
+const WORK_PER_INSTRUCTION: u64 = 50;
+/// In the last pass, an access to a stack slot counts as this much discord.
+const ACCESS_DISCORD: i32 = 4;
+
+pub struct Search<'n> {
+    network: &'n Network<'n>,
+    pub routing: Routing<'n>,
+    pub router: Router,
+    trial: Trial,
+    charges: Charges,
+    random: fastrand::Rng,
+    /// Windows that are lifted and waiting for a route.
+    pending: Vec<Window>,
+    /// A change that leaves the cost above this is undone.
+    limit: i64,
+    /// For each piece, how many sweeps to pass it over, and how many attempts at it have failed in a row.
+    rest: Vec<(u8, u8)>,
+    sweeps: u32,
+    next_variable: u32,
+    /// The flow that annealing works on.
+    walker: Option<Routing<'n>>,
+    heat: u32,
+}
+
+impl<'n> Search<'n> {
+    pub fn new(routing: Routing<'n>, router: Router) -> Search<'n> {
+        let (network, trial, random) = (routing.network, Trial::new(&routing), fastrand::Rng::with_seed(1));
+        Search {
+            network,
+            routing,
+            router,
+            trial,
+            charges: Charges::default(),
+            random,
+            pending: Vec::new(),
+            limit: 0,
+            rest: vec![(0, 0); network.pieces.len()],
+            sweeps: 0,
+            next_variable: 0,
+            walker: None,
+            heat: 0,
+        }
+    }
+
+    /// Tries a change wherever a variable pays more than it might. If the work allowed runs out, the next sweep goes on
+    /// from there.
+    fn try_everywhere(&mut self) {
+        let variables = self.network.commodities.len() as u32;
+        let limit = self.router.work + WORK_PER_INSTRUCTION * (self.network.problem.insts.len() as u64 + 100);
+        for _ in 0..variables {
+            if self.router.work >= limit {
+                break;
+            }
+            self.try_along(Var::from_u32(self.next_variable));
+            self.next_variable = (self.next_variable + 1) % variables;
+        }
+        let (paid, _) = self.routing.frame_use();
+        if let Some(charge) = self.pick(paid) {
+            self.attempt(0, |search| search.vacate(charge));
+        }
+    }
+
+    fn try_along(&mut self, var: Var) {
+        let mut rest = self.network.commodities[var].pieces.clone();
+        self.routing.body_cost();
+        while let Some(piece) = rest.find(|&piece| self.regret(piece) > 0) {
+            let window = self.window_around(piece);
+            rest.start = window.pieces.end;
+            let (wait, failures) = self.rest[piece as usize];
+            self.rest[piece as usize] = match wait {
+                1.. if self.heat == 0 => (wait - 1, failures),
+                _ if self.improve(window, piece) => (0, 0),
+                _ => (u8::from(failures >= PATIENCE), failures.saturating_add(1)),
+            };
+            self.routing.body_cost();
+        }
+    }
+
+    /// Routes each variable once more on its own. Ties go to the first register, so that equal code tends to get equal
+    /// registers, which later passes can merge.
+    pub fn tidy(&mut self) {
+        for var in self.network.commodities.keys() {
+            let before = self.routing.standing();
+            let after = self.route_alone(var, 0).then(|| self.routing.standing());
+            self.conclude(after.is_some_and(|after| after <= before));
+        }
+    }
+
+    /// The same at an unchanged cost, and now ties also go against the stack: a reload is often as short as a move, but
+    /// slower. The search itself does better for being free to wander between the two.
+    pub fn polish(&mut self) {
+        self.polish_except(&EntitySet::new());
+    }
+
+    pub(super) fn polish_except(&mut self, fixed: &EntitySet<Var>) {
+        let standing = |routing: &mut Routing| {
+            (routing.cost(), routing.concord.discord() + routing.accesses() * i64::from(ACCESS_DISCORD))
+        };
+        for var in self.network.commodities.keys().filter(|&var| !fixed.contains(var)) {
+            let before = standing(&mut self.routing);
+            let after = self.route_alone(var, ACCESS_DISCORD).then(|| standing(&mut self.routing));
+            self.conclude(after.is_some_and(|after| after.0 == before.0 && after.1 <= before.1));
+        }
+    }
+
+    fn route_alone(&mut self, var: Var, access: i32) -> bool {
+        let window = Window::whole(self.network, var);
+        self.trial.lift(&mut self.routing, &window);
+        let terms = Terms { pull: 1, insertion: 1, access, ..self.charges.terms(&self.routing, var) };
+        self.route_and_place(&window, &terms)
+    }
+
+    fn improve(&mut self, window: Window, piece: u32) -> bool {
+        let slack = self.slack(piece);
+        let lanes = self.network.tables_of(window.var).lanes;
+        match self.random.u32(0..100) {
+            0..35 => self.attempt(slack, |search| search.displace(window, lanes)),
+            35..60 => {
+                let some = self.random.u32(..) & self.random.u32(..) | 1 << self.pick(lanes).unwrap_or_default();
+                self.attempt(slack, |search| search.displace(window, some))
+            }
+            60..87 => self.attempt(slack, |search| search.regroup(window, piece)),
+            _ => self.attempt(slack, |search| search.exchange(window, piece)),
+        }
+    }
+
+    /// Runs a change, which says whether it placed everything again. It is kept if it is no worse, or costs no more
+    /// than the slack. Returns whether it was better.
+    fn attempt(&mut self, slack: i64, change: impl FnOnce(&mut Self) -> bool) -> bool {
+        let before = self.routing.standing();
+        self.limit = before.0 + slack;
+        let after = change(self).then(|| self.routing.standing());
+        self.conclude(after.is_some_and(|after| after <= before || slack > 0 && after.0 <= self.limit));
+        after.is_some_and(|after| after < before)
+    }
+
+    fn conclude(&mut self, keep: bool) {
+        self.pending.clear();
+        if keep { self.trial.keep() } else { self.trial.undo(&mut self.routing) }
+    }
+
+    /// What a piece pays for inserted code, and its instructions beyond their floors.
+    fn regret(&self, piece: u32) -> i32 {
+        let nodes = &self.network.nodes[indices(&self.network.pieces[piece as usize].nodes)];
+        let dissents = |operand: u32| self.routing.concord.dissents(operand, self.routing.places[operand as usize]);
+        let excess = nodes
+            .iter()
+            .filter_map(|node| node.link.operands())
+            .map(|(inst, read, written)| self.routing.excess(inst) + i32::from(read.or(written).is_some_and(dissents)));
+        excess.sum::<i32>() + self.routing.transfers[piece as usize]
+    }
+
+    /// A long variable is taken whole just often enough to cost as much, on average, as a window does.
+    fn window_around(&mut self, piece: u32) -> Window {
+        let whole = Window::whole(self.network, self.network.pieces[piece as usize].var);
+        let length = whole.pieces.len() as u32;
+        if length <= WINDOW || self.random.u32(0..length.saturating_mul(2)) < WINDOW {
+            return whole;
+        }
+        Window::around(self.network, piece, self.random.u32(1..=WINDOW / 2))
+    }
+
+    /// A random member of a bit set.
+    fn pick(&mut self, set: impl Into<u64>) -> Option<u8> {
+        let set: u64 = set.into();
+        (set != 0).then(|| self.random.u32(0..set.count_ones())).and_then(|nth| lanes_of(set).nth(nth as usize))
+    }
+
+    /// The frame's marginal charges, now and then waived, with noise to break ties.
+    fn terms(&mut self, var: Var, contested: Lanes) -> Terms<'static> {
+        let scale = self.network.scale;
+        let mut terms = if self.chance(15) { Terms::default() } else { self.charges.terms(&self.routing, var) };
+        let mut bits = self.random.u128(..);
+        for cost in &mut terms.entry {
+            *cost += (bits & 15) as i32 * scale / 64;
+            bits >>= 4;
+        }
+        let contest_cost = 1 + self.random.i32(0..=scale / 8);
+        let (pull, seed) = (self.random.i32(0..=4), self.random.u32(..));
+        Terms { contested, contest_cost, pull, insertion: scale / 32, seed, ..terms }
+    }
+
+    fn chance(&mut self, percent: u32) -> bool {
+        self.random.u32(0..100) < percent
+    }
+
+    fn route_and_place(&mut self, window: &Window, terms: &Terms) -> bool {
+        let found = self.router.route(&mut self.routing, window, terms);
+        window.pieces.clone().filter(|_| found).for_each(|piece| self.routing.place(piece));
+        found
+    }
+
+    /// Lifts a window and leaves it waiting for a route.
+    fn evict(&mut self, window: Window) {
+        let window = window.absorb(&mut self.pending);
+        self.trial.lift(&mut self.routing, &window);
+        self.pending.push(window);
+    }
+}

@@ -1,0 +1,11 @@
+//! What every folder may use, and what knows none of them.
+
+mod cfg;
+mod choice;
+mod liveness;
+mod panic;
+
+pub use cfg::Cfg;
+pub use choice::choice;
+pub use liveness::{LiveSets, Mentions};
+pub use panic::catch_panic;
