@@ -9,7 +9,6 @@
 #include "llvm/CodeGen/MachineFrameInfo.h"
 #include "llvm/CodeGen/MachineInstrBuilder.h"
 #include "llvm/CodeGen/VirtRegMap.h"
-#include "llvm/IR/Function.h"
 
 using namespace llvm;
 using namespace mcnf;
@@ -168,11 +167,7 @@ bool mcnf_assign_parts(McnfFunction *F, uint32_t Original, const uint32_t *Parts
   return Assigned;
 }
 
-void mcnf_track_debug_values(McnfFunction *F) {
-  // With fake uses the setting also enables a pass that changes code.
-  if (F->MF.getFunction().getSubprogram() && !F->MF.hasFakeUses())
-    F->MF.setUseDebugInstrRef(true);
-}
+void mcnf_track_debug_values(McnfFunction *F) { F->MF.setUseDebugInstrRef(true); }
 
 uint32_t mcnf_count_unassigned(McnfFunction *F) {
   return count_if(seq(F->MRI.getNumVirtRegs()), [&](unsigned Index) {

@@ -1,41 +1,14 @@
-// Reads and repeats the instructions that bind source variables to registers, in a pass just before allocation.
+// Reads and repeats the instructions that bind source variables to registers.
 
 #include "function.h"
 
 #include "llvm/CodeGen/LiveIntervals.h"
-#include "llvm/CodeGen/MachineFunctionPass.h"
 #include "llvm/IR/DebugInfoMetadata.h"
-#include "llvm/IR/Function.h"
-#include "llvm/Pass.h"
 
 using namespace llvm;
 using namespace mcnf;
 
 namespace {
-
-class BindingPass : public MachineFunctionPass {
-public:
-  static char ID;
-  BindingPass() : MachineFunctionPass(ID) {}
-
-  void getAnalysisUsage(AnalysisUsage &Usage) const override {
-    Usage.addRequired<LiveIntervalsWrapperPass>();
-    Usage.setPreservesAll();
-    MachineFunctionPass::getAnalysisUsage(Usage);
-  }
-
-  bool runOnMachineFunction(MachineFunction &MF) override {
-    if (!MF.getFunction().getSubprogram() || MF.useDebugInstrRef())
-      return false;
-    McnfFunction F(MF);
-    F.LIS = &getAnalysis<LiveIntervalsWrapperPass>().getLIS();
-    mcnf_rs_spread_bindings(&F);
-    return true;
-  }
-};
-
-char BindingPass::ID = 0;
-const RegisterPass<BindingPass> Registration("mcnf-bindings", "mcnf debug bindings");
 
 McnfBinding describe(MachineInstr &MI, uint32_t Position) {
   const auto Fragment = MI.getDebugExpression()->getFragmentInfo();
@@ -56,8 +29,6 @@ McnfBinding describe(MachineInstr &MI, uint32_t Position) {
 }
 
 } // namespace
-
-Pass *mcnf::createBindingPass() { return new BindingPass(); }
 
 size_t mcnf_block_bindings(McnfFunction *F, uint32_t Block, McnfBinding *Bindings, size_t Room) {
   size_t Count = 0;

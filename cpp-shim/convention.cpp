@@ -17,10 +17,14 @@ void mcnf_linkage_info(McnfFunction *F, McnfLinkageInfo *Info) {
   Info->entry_count = Count ? static_cast<double>(Count->getCount()) : -1;
   Info->is_local = IR.hasLocalLinkage();
   Info->is_address_taken = IR.hasLocalLinkage() && IR.hasAddressTaken();
-  Info->has_plain_convention = IR.getCallingConv() == CallingConv::C || IR.getCallingConv() == CallingConv::Fast;
-  Info->has_run_time_support = IR.hasGC() || IR.hasPrologueData() || MF.hasEHFunclets() || MF.callsEHReturn() ||
-                               MF.callsUnwindInit() || MF.getFrameInfo().hasStackMap() ||
-                               MF.getFrameInfo().hasPatchPoint();
+  Info->convention = IR.getCallingConv();
+  Info->has_collector = IR.hasGC();
+  Info->has_prologue_data = IR.hasPrologueData();
+  Info->has_funclets = MF.hasEHFunclets();
+  Info->calls_eh_return = MF.callsEHReturn();
+  Info->calls_unwind_init = MF.callsUnwindInit();
+  Info->has_stack_map = MF.getFrameInfo().hasStackMap();
+  Info->has_patch_point = MF.getFrameInfo().hasPatchPoint();
   Info->is_elf = MF.getTarget().getTargetTriple().isOSBinFormatELF();
   Info->uses_llvm_ipra = MF.getTarget().Options.EnableIPRA;
 }

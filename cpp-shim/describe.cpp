@@ -24,13 +24,13 @@ McnfFunction::McnfFunction(MachineFunction &MF)
   }
 }
 
-bool mcnf::callsSetjmp(const MachineFunction &MF) {
-  const Function &IR = MF.getFunction();
+static bool callsBuiltinSetjmp(const Function &IR) {
   const Function *Builtin = IR.getParent()->getFunction("llvm.eh.sjlj.setjmp");
   const auto IsHere = [&](const User *Call) { return cast<Instruction>(Call)->getFunction() == &IR; };
-  return MF.exposesReturnsTwice() || (Builtin && any_of(Builtin->users(), IsHere)) ||
-         (MF.getProperties().hasSelected() && IR.callsFunctionThatReturnsTwice());
+  return Builtin && any_of(Builtin->users(), IsHere);
 }
+
+bool mcnf_calls_returns_twice(McnfFunction *F) { return F->MF.getFunction().callsFunctionThatReturnsTwice(); }
 
 void mcnf_function_info(McnfFunction *F, McnfFunctionInfo *Info) {
   const MachineFunction &MF = F->MF;
@@ -49,13 +49,21 @@ void mcnf_function_info(McnfFunction *F, McnfFunctionInfo *Info) {
   Info->optimize_size = MF.getFunction().hasOptSize();
   Info->minimize_size = MF.getFunction().hasMinSize();
   const TargetOptions &Options = MF.getTarget().Options;
-  Info->module = F->Module;
-  Info->outlined = Options.EnableMachineOutliner && Options.SupportsDefaultOutlining &&
-                   F->TII.shouldOutlineFromFunctionByDefault(F->MF);
-  Info->calls_setjmp = callsSetjmp(MF);
+  Info->is_ssa = F->MRI.isSSA();
+  Info->has_virtual_registers = !MF.getProperties().hasNoVRegs();
+  Info->used_global_isel = MF.getProperties().hasSelected();
+  Info->outliner_is_enabled = Options.EnableMachineOutliner;
+  Info->has_outlining_rule = Options.SupportsDefaultOutlining;
+  Info->meets_outlining_rule = F->TII.shouldOutlineFromFunctionByDefault(F->MF);
+  Info->exposes_returns_twice = MF.exposesReturnsTwice();
+  Info->calls_builtin_setjmp = callsBuiltinSetjmp(MF.getFunction());
+  Info->has_personality = MF.getFunction().hasPersonalityFn();
+  Info->has_debug_info = MF.getFunction().getSubprogram() != nullptr;
+  Info->tracks_debug_values = MF.useDebugInstrRef();
+  Info->has_fake_uses = MF.hasFakeUses();
+  Info->is_shrink_wrapped = !Frame.getSavePoints().empty();
   Info->has_sjlj_exceptions = MF.getTarget().getMCAsmInfo()->getExceptionHandlingType() == ExceptionHandling::SjLj;
-  Info->has_asynchronous_exceptions =
-      MF.getFunction().hasPersonalityFn() && MF.getFunction().getParent()->getModuleFlag("eh-asynch");
+  Info->module_is_asynchronous = MF.getFunction().getParent()->getModuleFlag("eh-asynch") != nullptr;
   Info->tracks_sub_registers = F->MRI.subRegLivenessEnabled();
   Info->has_calls = Frame.hasCalls();
   Info->has_frame_pointer = Lowering.hasFP(MF);

@@ -87,14 +87,12 @@ bool mcnf_draft_commute(McnfFunction *F, McnfInst *Draft, uint32_t First, uint32
   return F->TII.commuteInstruction(*unwrap(Draft), /*NewMI=*/false, First, Second) != nullptr;
 }
 
+void mcnf_draft_untie(McnfInst *Draft, uint32_t Index) { unwrap(Draft)->untieRegOperand(Index); }
+
 McnfInst *mcnf_draft_fold(McnfFunction *F, McnfInst *Draft, const uint32_t *Operands, size_t Count, int32_t Slot,
                           McnfInst *Load) {
   MachineInstr &MI = *unwrap(Draft);
   const ArrayRef<unsigned> Folded(Operands, Count);
-  // A statepoint's relocated pointer folds only once it is untied.
-  if (MI.getOpcode() == TargetOpcode::STATEPOINT)
-    for (const unsigned Index : Folded)
-      MI.untieRegOperand(Index);
   return wrap(Load ? F->TII.foldMemoryOperand(MI, Folded, *unwrap(Load)) : F->TII.foldMemoryOperand(MI, Folded, Slot));
 }
 

@@ -13,6 +13,7 @@
 #include "llvm/MC/MCContext.h"
 
 #include <memory>
+#include <string>
 #include <vector>
 
 namespace llvm {
@@ -22,6 +23,7 @@ class LiveRegMatrix;
 class LiveStacks;
 class MachineBlockFrequencyInfo;
 class MachineLoopInfo;
+class PassInfo;
 class RegisterClassInfo;
 class SlotIndexes;
 class VirtRegMap;
@@ -39,8 +41,7 @@ struct McnfFunction {
   std::vector<uint32_t> Places;
   std::unique_ptr<llvm::MCContext> EncoderContext;
   std::unique_ptr<llvm::MCCodeEmitter> Encoder;
-
-  uint64_t Module = 0;
+  std::string Printed;
 
   // Each is null in a pass that does not have it.
   const llvm::MachineBlockFrequencyInfo *Frequencies = nullptr;
@@ -52,6 +53,10 @@ struct McnfFunction {
   llvm::LiveDebugVariables *DebugVariables = nullptr;
   llvm::VirtRegMap *VRM = nullptr;
   llvm::LiveRegMatrix *Matrix = nullptr;
+};
+
+struct McnfString {
+  std::string Text;
 };
 
 namespace mcnf {
@@ -66,24 +71,18 @@ void addDeadResults(McnfFunction &F, const llvm::MachineInstr &MI);
 void removeDeadResults(McnfFunction &F, const llvm::MachineInstr &MI);
 
 void diagnose(llvm::LLVMContext &Context, McnfText Message, bool IsError);
-// Ends the compile if there is a complaint: no later pass may see code that is wrong or half written.
-void stopIfWrong(McnfText Complaint);
+// Ends the compile: no later pass may see code that is wrong or half written.
+[[noreturn]] void stop(llvm::StringRef Complaint);
 
-// Also where LLVM has not noted it: under GlobalISel, and for __builtin_setjmp.
-bool callsSetjmp(const llvm::MachineFunction &MF);
+const llvm::PassInfo &passOf(McnfStep Step);
 
-llvm::Pass *createSetjmpPass();
-llvm::Pass *createInvokePass();
-llvm::Pass *createMaskPass();
-llvm::Pass *createSavePointPass();
-llvm::Pass *createBindingPass();
-llvm::Pass *createConventionPass();
-llvm::Pass *createAuditPass();
-llvm::Pass *createGuardPass(const llvm::TargetMachine &Machine);
-llvm::FunctionPass *createAllocatorPass();
-extern char &AllocatorPassID;
-extern char &ValidatorPassID;
-llvm::FunctionPass *createSelectorPass(bool Allocating);
+// The pass that holds a module's state for the others. It borrows a trial's, and otherwise has Rust make one.
+llvm::Pass *createStatePass(const llvm::TargetMachine &Machine, McnfPlan Plan, McnfState *Trial);
+extern char &StatePassID;
+McnfState *stateFor(const llvm::Pass &User);
+
+// The pipelines that this thread builds from now on are those of this trial, or of none.
+void setTrial(McnfState *Trial);
 
 } // namespace mcnf
 #endif

@@ -16,6 +16,10 @@ extern "C" {
 typedef struct McnfFunction McnfFunction;
 typedef struct McnfInst McnfInst;
 typedef struct McnfModule McnfModule;
+typedef struct McnfString McnfString;
+typedef struct McnfTimer McnfTimer;
+/* Rust's: all that the plugin remembers while one module is compiled. */
+typedef struct McnfState McnfState;
 
 typedef struct McnfText {
   const char *data;
@@ -28,8 +32,6 @@ typedef struct McnfFunctionInfo {
   McnfText name;
   McnfText triple;
   McnfText architecture;
-  /* Differs for each module that the process compiles. */
-  uint64_t module;
   uint32_t block_count;
   uint32_t virtual_register_count;
   uint32_t opcode_count;
@@ -39,13 +41,26 @@ typedef struct McnfFunctionInfo {
   uint32_t frame_register;
   bool optimize_size;
   bool minimize_size;
-  /* The machine outliner will look at it. */
-  bool outlined;
-  bool calls_setjmp;
+  bool is_ssa;
+  /* No rewriter has yet said that it was the last. */
+  bool has_virtual_registers;
+  bool used_global_isel;
+  /* The host has enabled the machine outliner; the target has a rule for it; and that rule takes this function. */
+  bool outliner_is_enabled;
+  bool has_outlining_rule;
+  bool meets_outlining_rule;
+  bool exposes_returns_twice;
+  bool calls_builtin_setjmp;
+  bool has_personality;
+  bool has_debug_info;
+  /* Its debug information names instructions, and not registers. */
+  bool tracks_debug_values;
+  bool has_fake_uses;
+  bool is_shrink_wrapped;
   /* Exceptions are thrown with longjmp. */
   bool has_sjlj_exceptions;
-  /* It has handlers that any instruction can trap to, as under /EHa. */
-  bool has_asynchronous_exceptions;
+  /* Its module has the flag that /EHa sets. */
+  bool module_is_asynchronous;
   /* The parts of a register have live ranges of their own. */
   bool tracks_sub_registers;
   bool has_calls;
@@ -97,6 +112,7 @@ typedef struct McnfClassInfo {
 } McnfClassInfo;
 
 void mcnf_function_info(McnfFunction *function, McnfFunctionInfo *info);
+bool mcnf_calls_returns_twice(McnfFunction *function);
 void mcnf_object_info(McnfFunction *function, int32_t object, McnfObjectInfo *info);
 void mcnf_register_info(McnfFunction *function, uint32_t reg, McnfRegisterInfo *info);
 void mcnf_class_info(McnfFunction *function, uint32_t class_id, McnfClassInfo *info);
@@ -193,6 +209,31 @@ typedef struct McnfInstInfo {
   bool can_fold_as_load;
 } McnfInstInfo;
 
+typedef struct McnfGlobalInfo {
+  const void *global;
+  bool is_thread_local;
+  bool is_absolute;
+  /* It is in a section that the code model does not keep near. */
+  bool is_large;
+} McnfGlobalInfo;
+
+/* What ties an instruction to its place, or to its present form. */
+typedef struct McnfOrdering {
+  /* It may make a volatile or an ordered access. */
+  bool has_ordered_access;
+  bool has_atomic_access;
+  bool is_load_fold_barrier;
+  bool is_label;
+  bool is_inline_assembly;
+  bool is_in_bundle;
+  bool has_symbol_before;
+  bool has_symbol_after;
+  bool has_pc_sections;
+  bool has_memory_model_tags;
+  bool sets_frame_up;
+  bool takes_frame_down;
+} McnfOrdering;
+
 /* Blocks are numbered by their place in the layout. */
 void mcnf_block_info(McnfFunction *function, uint32_t block, McnfBlockInfo *info);
 uint32_t mcnf_block_successor(McnfFunction *function, uint32_t block, uint32_t index);
@@ -208,8 +249,9 @@ uint64_t mcnf_inst_shape(McnfInst *inst);
 bool mcnf_is_rematerializable(McnfFunction *function, McnfInst *inst);
 /* The physical register that an operand reads has one value throughout the function. */
 bool mcnf_never_changes(McnfFunction *function, McnfInst *inst, uint32_t operand);
-/* The symbol of an operand may lie anywhere, whatever the code model: it is absolute, or in a large section. */
-bool mcnf_is_unbounded_symbol(McnfFunction *function, McnfInst *inst, uint32_t operand);
+/* False unless the operand names a global. */
+bool mcnf_global_info(McnfFunction *function, McnfInst *inst, uint32_t operand, McnfGlobalInfo *info);
+void mcnf_inst_ordering(McnfInst *inst, McnfOrdering *ordering);
 /* The operand that can change places with this one, or -1. */
 int32_t mcnf_commutes_with(McnfFunction *function, McnfInst *inst, uint32_t operand);
 /* For a stack map, patch point or statepoint: the operands from *first up to *end must be in registers. */
@@ -237,6 +279,7 @@ McnfInst *mcnf_draft_copy_of(McnfFunction *function, McnfInst *inst);
 McnfInst *mcnf_draft_new(McnfFunction *function, McnfInst *model, uint32_t opcode, const McnfPiece *pieces,
                          size_t count);
 bool mcnf_draft_commute(McnfFunction *function, McnfInst *draft, uint32_t first, uint32_t second);
+void mcnf_draft_untie(McnfInst *draft, uint32_t operand);
 /* A second draft in which these operands are in a stack slot or, given load, wherever that reads. Null if there is no
  * such instruction. The first draft is then good only for discarding. It may narrow the classes of registers. */
 McnfInst *mcnf_draft_fold(McnfFunction *function, McnfInst *draft, const uint32_t *operands, size_t count, int32_t slot,
@@ -308,8 +351,8 @@ bool mcnf_slot_access(McnfFunction *function, McnfInst *inst, McnfSlotAccess *ac
 void mcnf_add_undefined_use(McnfFunction *function, McnfInst *inst, uint32_t reg);
 /* Forbids later passes to put another physical register in an operand. */
 void mcnf_forbid_renaming(McnfInst *inst, uint32_t operand);
-/* Valid until this thread's next call. */
-McnfText mcnf_print_inst(McnfInst *inst);
+/* Valid until the next call. */
+McnfText mcnf_print_inst(McnfFunction *function, McnfInst *inst);
 
 /* ---- Selecting instructions (select.cpp) ---- */
 
@@ -339,12 +382,6 @@ typedef struct McnfNewInst {
 /* Takes a name of either kind, such as "optnone" or "split-stack". */
 bool mcnf_has_attribute(McnfFunction *function, McnfText name);
 bool mcnf_is_position_independent(McnfFunction *function);
-/* It is neither volatile nor atomic, and carries no label or annotation. */
-bool mcnf_is_plain(McnfInst *inst);
-/* No load may be moved past it. */
-bool mcnf_is_barrier(McnfInst *inst);
-/* The global that an operand names, if its address is an ordinary one of the code model. Otherwise null. */
-const void *mcnf_plain_global(McnfFunction *function, McnfInst *inst, uint32_t operand);
 uint32_t mcnf_new_ssa_register(McnfFunction *function, uint32_t class_id);
 /* Narrows its registers' classes as it needs. */
 McnfInst *mcnf_insert_new(McnfFunction *function, const McnfNewInst *inst);
@@ -388,6 +425,10 @@ void mcnf_warning(McnfFunction *function, McnfText message);
 void mcnf_error(McnfFunction *function, McnfText message);
 bool mcnf_wants_remarks(McnfFunction *function);
 void mcnf_remark(McnfFunction *function, const McnfField *fields, size_t count);
+void mcnf_set_string(McnfString *string, McnfText text);
+/* Null unless the host times its passes. */
+McnfTimer *mcnf_start_timer(McnfText name);
+void mcnf_stop_timer(McnfTimer *timer);
 
 /* ---- Calling conventions (convention.cpp) ---- */
 
@@ -397,10 +438,15 @@ typedef struct McnfLinkageInfo {
   bool is_local;
   /* Known for a local function only. */
   bool is_address_taken;
-  /* It is C's, or fastcc. */
-  bool has_plain_convention;
-  /* A collector, a patcher or the unwinder relies on its frame or its registers. */
-  bool has_run_time_support;
+  /* LLVM's number for its calling convention. */
+  uint32_t convention;
+  bool has_collector;
+  bool has_prologue_data;
+  bool has_funclets;
+  bool calls_eh_return;
+  bool calls_unwind_init;
+  bool has_stack_map;
+  bool has_patch_point;
   bool is_elf;
   bool uses_llvm_ipra;
 } McnfLinkageInfo;
@@ -430,11 +476,12 @@ bool mcnf_is_restore_point(McnfFunction *function, uint32_t block);
 /* Puts the prologue back at the entry, and the epilogues at the returns. */
 void mcnf_undo_shrink_wrapping(McnfFunction *function);
 
-/* ---- Trial compiles (guard.cpp) ---- */
+/* ---- The module, and trial compiles of it (module.cpp) ---- */
 
 bool mcnf_pipeline_is_partial(void);
-/* An object file made from a copy of the module, valid until the next call. Empty if there was an error. */
-McnfText mcnf_trial_compile(McnfModule *module);
+/* An object file made from a copy of the module, valid until the next call. Empty if there was an error. The copy's
+ * passes are given this state. */
+McnfText mcnf_trial_compile(McnfModule *module, McnfState *state);
 McnfText mcnf_module_triple(McnfModule *module);
 void mcnf_module_diagnostic(McnfModule *module, McnfText message, bool is_error);
 
@@ -448,45 +495,54 @@ typedef struct McnfName {
   const char *value;
 } McnfName;
 
-/* What to add to one code-generation pipeline. */
+/* The plugin's passes, in the order in which they run. */
+typedef enum McnfStep {
+  /* These four see the function at the last point where it is in SSA form. */
+  McnfSelect,
+  McnfPrepareSetjmp,
+  McnfPrepareCalls,
+  McnfSetConventions,
+  /* After the machine scheduler. */
+  McnfSpreadBindings,
+  McnfAllocate,
+  /* After each of LLVM's rewriters. */
+  McnfValidate,
+  /* After shrink-wrapping. */
+  McnfCheckSavePoints,
+  /* On the finished code. */
+  McnfAuditConventions,
+  McnfStepCount,
+} McnfStep;
+
+/* A code-generation pipeline that is being built. */
+typedef struct McnfPipeline {
+  McnfText triple;
+  bool is_optimizing;
+  /* -regalloc= names one of LLVM's own allocators. */
+  bool has_llvm_allocator;
+} McnfPipeline;
+
+/* What to add to it. */
 typedef struct McnfPlan {
-  bool allocate;
-  bool guard;
-  bool select;
-  bool select_if_allocating;
-  /* A trial compile for -mcnf-ipra, and the passes that set and audit conventions. */
-  bool survey;
-  bool conventions;
+  bool steps[McnfStepCount];
+  /* The module is to be offered for trial compiles. */
+  bool trials;
 } McnfPlan;
 
 /* These two list the entries by index, and return false past the last. */
 bool mcnf_rs_allocator(uint32_t index, McnfName *name);
 bool mcnf_rs_option(uint32_t index, McnfName *name);
-/* Returns a complaint, or empty text. It is valid until this thread's next call. */
-McnfText mcnf_rs_set_option(McnfText name, McnfText value);
-/* Reads the environment. Returns a complaint in the same way. */
-McnfText mcnf_rs_start(McnfText host_version, McnfText plugin_path);
-McnfPlan mcnf_rs_plan(McnfText triple, bool optimizing);
-/* These two return a complaint if the code is wrong, and the compile must then stop. */
-McnfText mcnf_rs_allocate(McnfFunction *function);
-McnfText mcnf_rs_validate(McnfFunction *function);
-/* allocating says whether mcnf_rs_allocate will see the function too. */
-void mcnf_rs_select(McnfFunction *function, bool allocating);
-/* For a function that calls setjmp, while it is in SSA form. */
-void mcnf_rs_prepare_setjmp(McnfFunction *function);
-/* For a function with landing pads, likewise. */
-void mcnf_rs_prepare_invokes(McnfFunction *function);
-/* For any function, likewise. */
-void mcnf_rs_mend_masks(McnfFunction *function);
-/* For a function whose debug information names registers, just before allocation. */
-void mcnf_rs_spread_bindings(McnfFunction *function);
-/* For a function that has just been shrink-wrapped. */
-void mcnf_rs_check_save_points(McnfFunction *function);
-void mcnf_rs_set_conventions(McnfFunction *function);
-void mcnf_rs_audit_conventions(McnfFunction *function);
-/* These two come before and after the functions of a module that may need trial compiles. */
-void mcnf_rs_start_module(McnfModule *module);
-void mcnf_rs_end_module(void);
+/* Wherever a function has a complaint and fills it in, the compile must stop. */
+void mcnf_rs_set_option(McnfText name, McnfText value, McnfString *complaint);
+/* Reads the environment. */
+void mcnf_rs_start(McnfText host_version, McnfText plugin_path, McnfString *complaint);
+/* trial is null unless the pipeline is that of a trial compile. */
+McnfPlan mcnf_rs_plan(McnfPipeline pipeline, const McnfState *trial);
+/* These two come before and after the functions of a module, except in a trial. module may be null if the plan has no
+ * trials. */
+McnfState *mcnf_rs_start_module(McnfModule *module, McnfPlan plan);
+void mcnf_rs_end_module(McnfState *state);
+void mcnf_rs_run(McnfStep step, McnfState *state, McnfFunction *function, McnfString *complaint);
 
 /* Fills in LLVM's PassPluginLibraryInfo. Rust exports the symbol that hosts look for. */
 void mcnf_plugin_info(void *info);

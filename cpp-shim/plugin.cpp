@@ -7,6 +7,7 @@
 #include "llvm/CodeGen/RegAllocRegistry.h"
 #include "llvm/CodeGen/TargetPassConfig.h"
 #include "llvm/IR/LegacyPassManager.h"
+#include "llvm/PassInfo.h"
 #include "llvm/Plugins/PassPlugin.h"
 #include "llvm/Support/CommandLine.h"
 #include "llvm/Support/FormatVariadic.h"
@@ -26,10 +27,18 @@ using namespace mcnf;
 
 namespace {
 
-[[noreturn]] void refuse(McnfText Complaint) {
-  errs() << ("mcnf: error: " + text(Complaint) + "\n").str();
+void refuseIfAny(const McnfString &Complaint) {
+  if (Complaint.Text.empty())
+    return;
+  errs() << "mcnf: error: " + Complaint.Text + "\n";
   // Without destructors, which would pull LLVM from under the host's other threads.
   std::_Exit(1);
+}
+
+void setOption(StringRef Name, StringRef Value) {
+  McnfString Complaint;
+  mcnf_rs_set_option(text(Name), text(Value), &Complaint);
+  refuseIfAny(Complaint);
 }
 
 // Passes a command-line option's value on to Rust.
@@ -38,22 +47,26 @@ public:
   explicit ForwardedOption(const McnfName &Name)
       : cl::opt<std::string>(StringRef(Name.name), cl::desc(Name.help), cl::value_desc(Name.value ? Name.value : ""),
                              Name.value ? cl::ValueRequired : cl::ValueOptional) {
-    setCallback([this](const std::string &Value) {
-      if (const McnfText Complaint = mcnf_rs_set_option(text(ArgStr), text(Value)); Complaint.size)
-        refuse(Complaint);
-    });
+    setCallback([this](const std::string &Value) { setOption(ArgStr, Value); });
   }
 };
 
 // LLVM's choice of allocator is one value for the whole process, while a host may build pipelines for several targets
 // and optimisation levels, on several threads. So the choice is a function that asks what this thread is building.
-thread_local bool Optimizing = false;
-thread_local bool Allocating = false;
+// LLVM gives neither that function nor the pipeline's callback any context, and this is the plugin's only use of
+// thread-local state.
+thread_local struct {
+  bool IsOptimizing = false;
+  bool IsAllocating = false;
+  McnfState *Trial = nullptr;
+} Building;
+
+FunctionPass *createAllocatorPass() { return static_cast<FunctionPass *>(passOf(McnfAllocate).createPass()); }
 
 FunctionPass *createForThisPipeline() {
-  if (Allocating)
+  if (Building.IsAllocating)
     return createAllocatorPass();
-  return Optimizing ? createGreedyRegisterAllocator() : createFastRegisterAllocator();
+  return Building.IsOptimizing ? createGreedyRegisterAllocator() : createFastRegisterAllocator();
 }
 
 // -regalloc= stores only a function's address, so each of our names needs a function of its own.
@@ -61,7 +74,7 @@ constexpr size_t MostAllocators = 16;
 std::array<const char *, MostAllocators> AllocatorNames;
 
 template <size_t Index> FunctionPass *createNamed() {
-  mcnf_rs_set_option(text("regalloc"), text(AllocatorNames[Index]));
+  setOption("regalloc", AllocatorNames[Index]);
   return createAllocatorPass();
 }
 
@@ -81,40 +94,48 @@ bool takeOverRegallocOption() {
   const auto *Found = find(Constructors, Option->getValue());
   if (Found == Constructors.end())
     return false;
-  mcnf_rs_set_option(text("regalloc"), text(AllocatorNames[Found - Constructors.begin()]));
+  setOption("regalloc", AllocatorNames[Found - Constructors.begin()]);
   Option->reset();
   return true;
+}
+
+// The pass of LLVM's that a step follows.
+AnalysisID predecessorOf(McnfStep Step) {
+  switch (Step) {
+  case McnfSpreadBindings:
+    return &MachineSchedulerID;
+  case McnfValidate:
+    return &VirtRegRewriterID;
+  case McnfCheckSavePoints:
+    return &ShrinkWrapID;
+  case McnfAuditConventions:
+    return &StackMapLivenessID;
+  default:
+    // This is after the passes that would merge, hoist or fold what the selector chose, and before live intervals,
+    // which remember each call's mask.
+    return &DetectDeadLanesID;
+  }
 }
 
 void configurePipeline(TargetMachine &Machine, legacy::PassManagerBase &Passes, TargetPassConfig *Config) {
   static std::mutex Mutex;
   const std::scoped_lock Lock(Mutex);
-  const bool Ours = takeOverRegallocOption();
-  Optimizing = Config->getOptimizeRegAlloc();
-  const McnfPlan Plan = mcnf_rs_plan(text(Machine.getTargetTriple().str()), Optimizing);
-  Allocating = Ours && Plan.allocate;
-  if (Plan.survey || (Plan.guard && (Allocating || Plan.select)))
-    Passes.add(createGuardPass(Machine));
-  // This is the last point in SSA form, after the passes that would merge, hoist or fold what the selector chose.
-  if (Plan.select || (Allocating && Plan.select_if_allocating))
-    Config->insertPass(&DetectDeadLanesID, createSelectorPass(Allocating));
-  if (!Allocating)
+  const bool HasLLVMAllocator = !takeOverRegallocOption();
+  const McnfPipeline Pipeline{text(Machine.getTargetTriple().str()), Config->getOptimizeRegAlloc(), HasLLVMAllocator};
+  const McnfPlan Plan = mcnf_rs_plan(Pipeline, Building.Trial);
+  Building.IsOptimizing = Pipeline.is_optimizing;
+  Building.IsAllocating = Plan.steps[McnfAllocate];
+  if (Plan.trials || is_contained(Plan.steps, true))
+    Passes.add(createStatePass(Machine, Plan, Building.Trial));
+  for (int Index = 0; Index < McnfStepCount; ++Index)
+    if (const auto Step = static_cast<McnfStep>(Index); Plan.steps[Step] && Step != McnfAllocate)
+      Config->insertPass(predecessorOf(Step), passOf(Step).getTypeInfo());
+  if (!Building.IsAllocating)
     return;
   if (RegisterRegAlloc::getDefault() != createForThisPipeline)
     RegisterRegAlloc::setDefault(createForThisPipeline);
-  Config->insertPass(&DetectDeadLanesID, createSetjmpPass());
-  Config->insertPass(&DetectDeadLanesID, createMaskPass());
-  Config->insertPass(&DetectDeadLanesID, createInvokePass());
-  Config->insertPass(&MachineSchedulerID, createBindingPass());
-  if (Plan.conventions) {
-    // Live intervals, which come soon after, remember each call's mask.
-    Config->insertPass(&DetectDeadLanesID, createConventionPass());
-    Config->insertPass(&StackMapLivenessID, createAuditPass());
-  }
   // Greedy allocates the functions that our pass leaves untouched, and finds nothing to do in the others.
-  Config->insertPass(&AllocatorPassID, &RAGreedyLegacyID);
-  Config->insertPass(&VirtRegRewriterID, &ValidatorPassID);
-  Config->insertPass(&ShrinkWrapID, createSavePointPass());
+  Config->insertPass(passOf(McnfAllocate).getTypeInfo(), &RAGreedyLegacyID);
 }
 
 struct Plugin {
@@ -126,8 +147,9 @@ struct Plugin {
     const std::string Version = formatv("{0}.{1}.{2}", Major, Minor, Patch);
     Dl_info Self{};
     dladdr(&AllocatorNames, &Self);
-    if (const McnfText Complaint = mcnf_rs_start(text(Version), text(Self.dli_fname)); Complaint.size)
-      refuse(Complaint);
+    McnfString Complaint;
+    mcnf_rs_start(text(Version), text(Self.dli_fname), &Complaint);
+    refuseIfAny(Complaint);
     McnfName Name;
     for (uint32_t Index = 0; Index < MostAllocators && mcnf_rs_allocator(Index, &Name); ++Index) {
       AllocatorNames[Index] = Name.name;
@@ -146,6 +168,8 @@ struct Plugin {
 [[maybe_unused]] const Plugin *const Loaded = new Plugin();
 
 } // namespace
+
+void mcnf::setTrial(McnfState *Trial) { Building.Trial = Trial; }
 
 void mcnf_plugin_info(void *Info) {
   static_assert(sizeof(PassPluginLibraryInfo) == 5 * sizeof(void *), "the Rust side makes room for five words");

@@ -157,10 +157,33 @@ bool mcnf_never_changes(McnfFunction *F, McnfInst *Inst, uint32_t Index) {
   return F->MRI.isConstantPhysReg(Operand.getReg()) || F->TII.isIgnorableUse(Operand);
 }
 
-bool mcnf_is_unbounded_symbol(McnfFunction *F, McnfInst *Inst, uint32_t Index) {
+bool mcnf_global_info(McnfFunction *F, McnfInst *Inst, uint32_t Index, McnfGlobalInfo *Info) {
   const MachineOperand &Operand = unwrap(Inst)->getOperand(Index);
-  return Operand.isGlobal() &&
-         (Operand.getGlobal()->isAbsoluteSymbolRef() || F->MF.getTarget().isLargeGlobalValue(Operand.getGlobal()));
+  if (!Operand.isGlobal())
+    return false;
+  const GlobalValue *Global = Operand.getGlobal();
+  Info->global = Global;
+  Info->is_thread_local = Global->isThreadLocal();
+  Info->is_absolute = Global->isAbsoluteSymbolRef();
+  Info->is_large = F->MF.getTarget().isLargeGlobalValue(Global);
+  return true;
+}
+
+void mcnf_inst_ordering(McnfInst *Inst, McnfOrdering *Ordering) {
+  const MachineInstr &MI = *unwrap(Inst);
+  Ordering->has_ordered_access = MI.hasOrderedMemoryRef();
+  Ordering->has_atomic_access =
+      any_of(MI.memoperands(), [](const MachineMemOperand *Access) { return Access->isAtomic(); });
+  Ordering->is_load_fold_barrier = MI.isLoadFoldBarrier();
+  Ordering->is_label = MI.isPosition();
+  Ordering->is_inline_assembly = MI.isInlineAsm();
+  Ordering->is_in_bundle = MI.isBundled();
+  Ordering->has_symbol_before = MI.getPreInstrSymbol() != nullptr;
+  Ordering->has_symbol_after = MI.getPostInstrSymbol() != nullptr;
+  Ordering->has_pc_sections = MI.getPCSections() != nullptr;
+  Ordering->has_memory_model_tags = MI.getMMRAMetadata() != nullptr;
+  Ordering->sets_frame_up = MI.getFlag(MachineInstr::FrameSetup);
+  Ordering->takes_frame_down = MI.getFlag(MachineInstr::FrameDestroy);
 }
 
 int32_t mcnf_commutes_with(McnfFunction *F, McnfInst *Inst, uint32_t Operand) {

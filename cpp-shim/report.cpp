@@ -1,11 +1,13 @@
-// Sends warnings, errors and optimisation remarks through the host's own channels.
+// Sends warnings, errors, optimisation remarks and times through the host's own channels.
 
 #include "function.h"
 
 #include "llvm/CodeGen/MachineOptimizationRemarkEmitter.h"
 #include "llvm/IR/DiagnosticInfo.h"
 #include "llvm/IR/Function.h"
+#include "llvm/Pass.h"
 #include "llvm/Support/CrashRecoveryContext.h"
+#include "llvm/Support/Timer.h"
 
 #include <dlfcn.h>
 
@@ -24,13 +26,11 @@ void mcnf::diagnose(LLVMContext &Context, McnfText Message, bool IsError) {
     Context.diagnose(DiagnosticInfoGeneric(text(Message), Severity));
 }
 
-void mcnf::stopIfWrong(McnfText Complaint) {
-  if (!Complaint.size)
-    return;
+void mcnf::stop(StringRef Complaint) {
   // Clang would follow the line with a stack dump, and a request to report the bug to LLVM.
   if (CrashRecoveryContext *Recovery = CrashRecoveryContext::GetCurrent())
     Recovery->DumpStackAndCleanupOnFailure = false;
-  reportFatalUsageError("mcnf: " + text(Complaint));
+  reportFatalUsageError("mcnf: " + Complaint);
 }
 
 void mcnf_warning(McnfFunction *F, McnfText Message) { diagnose(F->MF.getFunction().getContext(), Message, false); }
@@ -51,3 +51,13 @@ void mcnf_remark(McnfFunction *F, const McnfField *Fields, size_t Count) {
   }
   MachineOptimizationRemarkEmitter(F->MF, nullptr).emit(Remark);
 }
+
+void mcnf_set_string(McnfString *String, McnfText Text) { String->Text = text(Text); }
+
+struct McnfTimer : NamedRegionTimer {
+  explicit McnfTimer(StringRef Name) : NamedRegionTimer(Name, Name, "mcnf", "mcnf phases") {}
+};
+
+McnfTimer *mcnf_start_timer(McnfText Name) { return TimePassesIsEnabled ? new McnfTimer(text(Name)) : nullptr; }
+
+void mcnf_stop_timer(McnfTimer *Timer) { delete Timer; }

@@ -1,43 +1,16 @@
-// The pass that hands each function to the instruction selector while it is in SSA form, and that selector's edits.
+// The instruction selector's edits, on a function in SSA form.
 
 #include "function.h"
 
-#include "llvm/CodeGen/MachineFunctionPass.h"
 #include "llvm/CodeGen/MachineInstrBuilder.h"
 #include "llvm/IR/Function.h"
 #include "llvm/IR/GlobalValue.h"
-#include "llvm/Pass.h"
 #include "llvm/Target/TargetMachine.h"
 
 using namespace llvm;
 using namespace mcnf;
 
 namespace {
-
-class SelectorPass : public MachineFunctionPass {
-public:
-  static char ID;
-  explicit SelectorPass(bool Allocating = false) : MachineFunctionPass(ID), Allocating(Allocating) {}
-
-  void getAnalysisUsage(AnalysisUsage &Usage) const override {
-    Usage.setPreservesCFG();
-    MachineFunctionPass::getAnalysisUsage(Usage);
-  }
-
-  bool runOnMachineFunction(MachineFunction &MF) override {
-    if (!MF.getRegInfo().isSSA() || MF.empty())
-      return false;
-    McnfFunction F(MF);
-    mcnf_rs_select(&F, Allocating);
-    return true;
-  }
-
-private:
-  bool Allocating;
-};
-
-char SelectorPass::ID = 0;
-const RegisterPass<SelectorPass> Registration("mcnf-select", "mcnf instruction selector");
 
 MachineOperand operandOf(const McnfNewOperand &Operand) {
   switch (Operand.kind) {
@@ -72,8 +45,6 @@ void constrainOperands(McnfFunction &F, MachineInstr &MI) {
 
 } // namespace
 
-FunctionPass *mcnf::createSelectorPass(bool Allocating) { return new SelectorPass(Allocating); }
-
 bool mcnf_has_attribute(McnfFunction *F, McnfText Name) {
   const Function &IR = F->MF.getFunction();
   const Attribute::AttrKind Kind = Attribute::getAttrKindFromName(text(Name));
@@ -81,29 +52,6 @@ bool mcnf_has_attribute(McnfFunction *F, McnfText Name) {
 }
 
 bool mcnf_is_position_independent(McnfFunction *F) { return F->MF.getTarget().getRelocationModel() != Reloc::Static; }
-
-bool mcnf_is_plain(McnfInst *Inst) {
-  const MachineInstr &MI = *unwrap(Inst);
-  return !MI.hasOrderedMemoryRef() && !MI.isBundled() && !MI.getPreInstrSymbol() && !MI.getPostInstrSymbol() &&
-         !MI.getPCSections() && !MI.getMMRAMetadata() && !MI.getFlag(MachineInstr::FrameSetup) &&
-         !MI.getFlag(MachineInstr::FrameDestroy) &&
-         none_of(MI.memoperands(), [](const MachineMemOperand *Access) { return Access->isAtomic(); });
-}
-
-bool mcnf_is_barrier(McnfInst *Inst) {
-  const MachineInstr &MI = *unwrap(Inst);
-  return MI.isLoadFoldBarrier() || MI.hasOrderedMemoryRef() || MI.isPosition() || MI.isInlineAsm();
-}
-
-const void *mcnf_plain_global(McnfFunction *F, McnfInst *Inst, uint32_t Index) {
-  const MachineOperand &Operand = unwrap(Inst)->getOperand(Index);
-  if (!Operand.isGlobal() || Operand.getTargetFlags())
-    return nullptr;
-  const GlobalValue *Global = Operand.getGlobal();
-  const bool Special =
-      Global->isThreadLocal() || Global->isAbsoluteSymbolRef() || F->MF.getTarget().isLargeGlobalValue(Global);
-  return Special ? nullptr : Global;
-}
 
 uint32_t mcnf_new_ssa_register(McnfFunction *F, uint32_t ClassId) {
   return F->MRI.createVirtualRegister(F->TRI.getRegClass(ClassId));

@@ -1,48 +1,19 @@
-// The pass that hands each function to the validator after LLVM's rewriter, and what the validator asks about it.
+// What the validator asks about a function, and the marks that keep later passes from changing it wrongly.
 
 #include "function.h"
 
 #include "llvm/ADT/bit.h"
-#include "llvm/CodeGen/MachineFunctionPass.h"
 #include "llvm/CodeGen/SlotIndexes.h"
-#include "llvm/Pass.h"
 
 using namespace llvm;
 using namespace mcnf;
 
 namespace {
 
-class ValidatorPass : public MachineFunctionPass {
-public:
-  static char ID;
-  ValidatorPass() : MachineFunctionPass(ID) {}
-
-  void getAnalysisUsage(AnalysisUsage &Usage) const override {
-    Usage.addRequired<SlotIndexesWrapperPass>();
-    Usage.setPreservesAll();
-    MachineFunctionPass::getAnalysisUsage(Usage);
-  }
-
-  bool runOnMachineFunction(MachineFunction &MF) override {
-    // Some targets also run a rewriter for one register file, before allocation.
-    if (!MF.getProperties().hasNoVRegs())
-      return false;
-    McnfFunction F(MF);
-    F.Indexes = &getAnalysis<SlotIndexesWrapperPass>().getSI();
-    stopIfWrong(mcnf_rs_validate(&F));
-    return false;
-  }
-};
-
-char ValidatorPass::ID = 0;
-const RegisterPass<ValidatorPass> Registration("mcnf-validate", "mcnf validator");
-
 // A position is the bits of a slot index, which is a pointer to its entry.
 SlotIndex indexAt(uint64_t Position) { return {bit_cast<IndexListEntry *>(static_cast<uintptr_t>(Position)), 0}; }
 
 } // namespace
-
-char &mcnf::ValidatorPassID = ValidatorPass::ID;
 
 uint64_t mcnf_position_of(McnfFunction *F, McnfInst *Inst) {
   const MachineInstr &MI = *unwrap(Inst);
@@ -74,10 +45,9 @@ void mcnf_add_undefined_use(McnfFunction *F, McnfInst *Inst, uint32_t Reg) {
                                                             /*isDead=*/false, /*isUndef=*/true));
 }
 
-McnfText mcnf_print_inst(McnfInst *Inst) {
-  thread_local std::string Printed;
-  Printed.clear();
-  raw_string_ostream Stream(Printed);
+McnfText mcnf_print_inst(McnfFunction *F, McnfInst *Inst) {
+  F->Printed.clear();
+  raw_string_ostream Stream(F->Printed);
   unwrap(Inst)->print(Stream, /*IsStandalone=*/true, /*SkipOpers=*/false, /*SkipDebugLoc=*/true, /*AddNewLine=*/false);
-  return text(Printed);
+  return text(F->Printed);
 }

@@ -3,7 +3,22 @@
 use super::{Function, InstHandle, copy_text, sys};
 use crate::llvm::mir::{Inst, Reg};
 
-type Linkage = sys::McnfLinkageInfo;
+/// LLVM's numbers for C's calling convention and for `fastcc`.
+const PLAIN_CONVENTIONS: [u32; 2] = [0, 8];
+
+pub struct Linkage {
+    /// From the profile, if there is one.
+    pub entry_count: Option<f64>,
+    pub is_local: bool,
+    /// Known for a local function only.
+    pub is_address_taken: bool,
+    /// It is C's, or `fastcc`.
+    pub has_plain_convention: bool,
+    /// A collector, a patcher or the unwinder relies on its frame or its registers.
+    pub has_run_time_support: bool,
+    pub is_elf: bool,
+    pub uses_llvm_ipra: bool,
+}
 
 /// A name that an operand gives.
 pub enum Named {
@@ -18,10 +33,20 @@ fn numbers(registers: &[Reg]) -> Vec<u16> {
 
 impl Function {
     pub fn linkage(&self) -> Linkage {
-        let mut linkage = Linkage::default();
+        let mut raw = sys::McnfLinkageInfo::default();
         // SAFETY: the function is live.
-        unsafe { sys::mcnf_linkage_info(self.raw, &mut linkage) };
-        linkage
+        unsafe { sys::mcnf_linkage_info(self.raw, &mut raw) };
+        let is_unwound_specially = raw.has_funclets || raw.calls_eh_return || raw.calls_unwind_init;
+        let is_patched = raw.has_prologue_data || raw.has_stack_map || raw.has_patch_point;
+        Linkage {
+            entry_count: Some(raw.entry_count).filter(|&count| count >= 0.0),
+            is_local: raw.is_local,
+            is_address_taken: raw.is_address_taken,
+            has_plain_convention: PLAIN_CONVENTIONS.contains(&raw.convention),
+            has_run_time_support: raw.has_collector || is_unwound_specially || is_patched,
+            is_elf: raw.is_elf,
+            uses_llvm_ipra: raw.uses_llvm_ipra,
+        }
     }
 
     pub fn named_by(&self, inst: &Inst, operand: usize) -> Option<Named> {

@@ -93,6 +93,13 @@ impl<'f> Draft<'f> {
     fn fold(self, operands: &[u32], slot: i32, load: *mut sys::McnfInst) -> Option<Draft<'f>> {
         assert!(!operands.is_empty());
         let Draft { function, handle } = self;
+        let inst = self.read();
+        // A statepoint's relocated pointer folds only once it is untied.
+        for &operand in operands.iter().filter(|_| inst.name == "STATEPOINT") {
+            assert!(inst.operands[operand as usize].reg != Reg::NONE);
+            // SAFETY: the handle is live, and that operand is a register.
+            unsafe { sys::mcnf_draft_untie(handle.0, operand) };
+        }
         // SAFETY: the handles are live, and the array has the stated length.
         let raw =
             unsafe { sys::mcnf_draft_fold(function.raw, handle.0, operands.as_ptr(), operands.len(), slot, load) };

@@ -54,24 +54,33 @@ impl Function {
         unsafe { sys::mcnf_is_position_independent(self.raw) }
     }
 
+    fn ordering(&self, inst: InstHandle) -> sys::McnfOrdering {
+        let mut ordering = sys::McnfOrdering::default();
+        // SAFETY: the handle is live.
+        unsafe { sys::mcnf_inst_ordering(inst.0, &mut ordering) };
+        ordering
+    }
+
     /// It is neither volatile nor atomic, and carries no label or annotation.
     pub fn is_plain(&self, inst: InstHandle) -> bool {
-        // SAFETY: the handle is live.
-        unsafe { sys::mcnf_is_plain(inst.0) }
+        let it = self.ordering(inst);
+        let is_annotated =
+            it.has_symbol_before || it.has_symbol_after || it.has_pc_sections || it.has_memory_model_tags;
+        let is_frame_code = it.sets_frame_up || it.takes_frame_down;
+        !(it.has_ordered_access || it.has_atomic_access || it.is_in_bundle || is_annotated || is_frame_code)
     }
 
     /// No load may be moved past it.
     pub fn is_barrier(&self, inst: InstHandle) -> bool {
-        // SAFETY: the handle is live.
-        unsafe { sys::mcnf_is_barrier(inst.0) }
+        let it = self.ordering(inst);
+        it.is_load_fold_barrier || it.has_ordered_access || it.is_label || it.is_inline_assembly
     }
 
     /// The global that an operand names, if its address is an ordinary one of the code model.
     pub fn plain_global(&self, inst: &Inst, operand: usize) -> Option<Global> {
-        assert!(operand < inst.operands.len());
-        // SAFETY: the handle is live and has this operand.
-        let global = unsafe { sys::mcnf_plain_global(self.raw, inst.handle.0, operand as u32) };
-        (!global.is_null()).then_some(Global(global))
+        let info = self.global_info(inst, operand)?;
+        let is_special = info.is_thread_local || info.is_absolute || info.is_large;
+        (!is_special && inst.operands[operand].target_flags == 0).then_some(Global(info.global))
     }
 
     pub fn new_ssa_register(&self, class: u32) -> Reg {

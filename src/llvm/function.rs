@@ -34,8 +34,15 @@ pub struct Info {
     pub virtual_register_count: usize,
     pub optimize_size: bool,
     pub minimize_size: bool,
-    /// Differs for each module that the process compiles.
-    pub module: u64,
+    pub is_ssa: bool,
+    /// LLVM's last rewriter has yet to run.
+    pub has_virtual_registers: bool,
+    pub has_personality: bool,
+    pub has_debug_info: bool,
+    /// Its debug information names instructions, and not registers.
+    pub tracks_debug_values: bool,
+    pub has_fake_uses: bool,
+    pub is_shrink_wrapped: bool,
     /// The machine outliner will look at it.
     pub outlined: bool,
     pub calls_setjmp: bool,
@@ -74,6 +81,9 @@ impl Function {
             let saved = saved.take_while(|&reg| reg != 0).map(|reg| Reg(reg.into())).collect();
             (copy_text(info.name), copy_text(info.triple), table_text(info.architecture), saved)
         };
+        // GlobalISel does not note such calls.
+        // SAFETY: `raw` is valid.
+        let has_unnoted_setjmp = info.used_global_isel && unsafe { sys::mcnf_calls_returns_twice(raw) };
         Function {
             raw,
             registers: vec![OnceCell::new(); info.register_count as usize],
@@ -88,11 +98,17 @@ impl Function {
                 virtual_register_count: info.virtual_register_count as usize,
                 optimize_size: info.optimize_size,
                 minimize_size: info.minimize_size,
-                module: info.module,
-                outlined: info.outlined,
-                calls_setjmp: info.calls_setjmp,
+                is_ssa: info.is_ssa,
+                has_virtual_registers: info.has_virtual_registers,
+                has_personality: info.has_personality,
+                has_debug_info: info.has_debug_info,
+                tracks_debug_values: info.tracks_debug_values,
+                has_fake_uses: info.has_fake_uses,
+                is_shrink_wrapped: info.is_shrink_wrapped,
+                outlined: info.outliner_is_enabled && info.has_outlining_rule && info.meets_outlining_rule,
+                calls_setjmp: info.exposes_returns_twice || info.calls_builtin_setjmp || has_unnoted_setjmp,
                 has_sjlj_exceptions: info.has_sjlj_exceptions,
-                has_asynchronous_exceptions: info.has_asynchronous_exceptions,
+                has_asynchronous_exceptions: info.has_personality && info.module_is_asynchronous,
                 tracks_sub_registers: info.tracks_sub_registers,
                 has_calls: info.has_calls,
                 has_frame_pointer: info.has_frame_pointer,
@@ -361,9 +377,16 @@ impl Function {
     pub fn is_low_address(&self, inst: &Inst, operand: usize) -> bool {
         // The model leaves 16 MiB clear above the last symbol.
         let is_near = (0..1 << 24).contains(&inst.operands[operand].value);
-        // SAFETY: the handle is live, and the indexing above shows that it has this operand.
-        let is_unbounded = unsafe { sys::mcnf_is_unbounded_symbol(self.raw, inst.handle.0, operand as u32) };
+        let is_unbounded = self.global_info(inst, operand).is_some_and(|info| info.is_absolute || info.is_large);
         self.info.small_code_model && is_near && !is_unbounded
+    }
+
+    /// `None` unless the operand names a global.
+    pub(super) fn global_info(&self, inst: &Inst, operand: usize) -> Option<sys::McnfGlobalInfo> {
+        assert!(operand < inst.operands.len());
+        let mut info = sys::McnfGlobalInfo::default();
+        // SAFETY: the handle is live and has this operand.
+        unsafe { sys::mcnf_global_info(self.raw, inst.handle.0, operand as u32, &mut info) }.then_some(info)
     }
 
     /// The operand that can change places with this one.

@@ -1,4 +1,4 @@
-//! The boundary with the C++ shim. All `unsafe` code outside the vector kernel is here.
+//! The boundary with the C++ shim. It calls nothing above it: the shim's calls arrive in `plugin::entry`.
 //!
 //! A [`Function`] exists only during a call from the shim, which keeps LLVM's objects alive for that long. Handles come
 //! only from that function, and the methods that delete an instruction are the last to be given its handle.
@@ -13,6 +13,7 @@ mod module;
 mod positions;
 mod report;
 mod spill_code;
+mod timer;
 
 pub use bindings::Binding;
 pub use convention::Named;
@@ -22,6 +23,7 @@ pub use function::Function;
 pub use module::Module;
 pub use positions::Position;
 pub use spill_code::Point;
+pub use timer::Phase;
 
 /// Generated from the header. Its own `unsafe` only zeroes plain C structures.
 #[allow(non_upper_case_globals, non_camel_case_types, dead_code, clippy::undocumented_unsafe_blocks)]

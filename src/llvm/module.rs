@@ -24,10 +24,14 @@ impl Module {
     }
 
     /// Compiles a copy to an object file, or gives `None` on any error. The plugin's passes are called meanwhile.
-    pub fn compile(&mut self) -> Option<&[u8]> {
+    ///
+    /// # Safety
+    ///
+    /// Those passes are given `state`, which must be what the plugin's entry points take it for.
+    pub unsafe fn compile(&mut self, state: *mut sys::McnfState) -> Option<&[u8]> {
         // SAFETY: the module is live, and keeps the bytes until its next compile, which the borrow rules out.
         let object = unsafe {
-            let text = sys::mcnf_trial_compile(self.0);
+            let text = sys::mcnf_trial_compile(self.0, state);
             borrow(text.data.cast::<u8>(), text.size)
         };
         (!object.is_empty()).then_some(object)

@@ -48,6 +48,6 @@ impl Function {
     /// The instruction as LLVM prints it.
     pub fn print(&self, inst: InstHandle) -> String {
         // SAFETY: the handle is live, and the text is copied before the next call.
-        unsafe { copy_text(sys::mcnf_print_inst(inst.0)) }
+        unsafe { copy_text(sys::mcnf_print_inst(self.raw, inst.0)) }
     }
 }

@@ -113,8 +113,11 @@ impl Function {
 
     /// Has LLVM follow debug variables by value. Following them by register loses them at most moves.
     pub fn track_debug_values(&self) {
-        // SAFETY: the function is live.
-        unsafe { sys::mcnf_track_debug_values(self.raw) }
+        // With fake uses the setting also enables a pass that changes code.
+        if self.info.has_debug_info && !self.info.has_fake_uses {
+            // SAFETY: the function is live.
+            unsafe { sys::mcnf_track_debug_values(self.raw) }
+        }
     }
 
     pub fn count_unassigned(&self) -> u32 {

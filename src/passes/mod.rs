@@ -5,4 +5,5 @@ pub mod debug_values;
 pub mod ipra;
 pub mod masks;
 pub mod select;
+pub mod setjmp;
 pub mod shrink_wrap;

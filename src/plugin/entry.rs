@@ -1,18 +1,14 @@
 //! The functions that the shim and the host call. No panic leaves them.
 
+use super::options::{self, FLAGS};
+use super::plan::{Plan, Step};
+use super::state::Compilation;
+use super::{driver, start, trials};
 use crate::llvm::{Function, Module, copy_text, lend, sys};
-use crate::passes::debug_values;
-use crate::passes::ipra;
-use crate::passes::select::Selector;
-use crate::plugin::driver;
-use crate::plugin::guard::{self, Phase};
-use crate::plugin::options::{self, FLAGS};
 use crate::solvers::allocators;
-use crate::solvers::allocators::Allocator;
 use crate::support::catch_panic;
-use crate::target;
-use std::cell::RefCell;
 use std::ffi::{CString, c_void};
+use std::fmt::Display;
 use std::mem::MaybeUninit;
 
 /// Room for LLVM's `PassPluginLibraryInfo`: a version and four pointers.
@@ -28,14 +24,15 @@ pub extern "C" fn llvmGetPassPluginInfo() -> PassPluginInfo {
     info
 }
 
-/// Keeps a complaint alive until this thread's next one.
-fn complaint(outcome: impl FnOnce() -> Result<(), String>) -> sys::McnfText {
-    thread_local!(static LAST: RefCell<String> = const { RefCell::new(String::new()) });
-    let text = catch_panic(outcome).flatten().err().unwrap_or_default();
-    LAST.with_borrow_mut(|last| {
-        *last = text;
-        lend(last)
-    })
+/// Does the work, and hands the shim its error or its panic.
+fn complain<E: Display>(complaint: &mut sys::McnfString, work: impl FnOnce() -> Result<(), E>) {
+    let text = match catch_panic(work) {
+        Ok(Ok(())) => return,
+        Ok(Err(error)) => error.to_string(),
+        Err(panic) => panic.to_string(),
+    };
+    // SAFETY: the string is the shim's own, and the text outlives the call.
+    unsafe { sys::mcnf_set_string(complaint, lend(&text)) }
 }
 
 /// The strings are leaked: LLVM keeps them until the process ends.
@@ -57,132 +54,77 @@ extern "C" fn mcnf_rs_option(index: u32, out: &mut sys::McnfName) -> bool {
 }
 
 #[unsafe(no_mangle)]
-unsafe extern "C" fn mcnf_rs_set_option(name: sys::McnfText, value: sys::McnfText) -> sys::McnfText {
+unsafe extern "C" fn mcnf_rs_set_option(name: sys::McnfText, value: sys::McnfText, complaint: &mut sys::McnfString) {
     // SAFETY: the shim's texts are valid during the call.
     let (name, value) = unsafe { (copy_text(name), copy_text(value)) };
-    complaint(|| options::update(|options| options.set(&name, &value)))
+    complain(complaint, || options::update(|options| options.set(&name, &value)));
 }
 
 #[unsafe(no_mangle)]
-unsafe extern "C" fn mcnf_rs_start(host_version: sys::McnfText, plugin_path: sys::McnfText) -> sys::McnfText {
+unsafe extern "C" fn mcnf_rs_start(version: sys::McnfText, path: sys::McnfText, complaint: &mut sys::McnfString) {
     // SAFETY: the shim's texts are valid during the call.
-    let (host_version, plugin_path) = unsafe { (copy_text(host_version), copy_text(plugin_path)) };
-    complaint(|| driver::start(&host_version, &plugin_path))
+    let (host_version, plugin_path) = unsafe { (copy_text(version), copy_text(path)) };
+    complain(complaint, || start::start(&host_version, &plugin_path));
 }
 
 #[unsafe(no_mangle)]
-unsafe extern "C" fn mcnf_rs_plan(triple: sys::McnfText, optimizing: bool) -> sys::McnfPlan {
-    // SAFETY: the shim's text is valid during the call.
-    let triple = unsafe { copy_text(triple) };
-    if guard::phase() == Phase::StockTrial {
-        return sys::McnfPlan::default();
+unsafe extern "C" fn mcnf_rs_plan(pipeline: sys::McnfPipeline, trial: Option<&Compilation>) -> sys::McnfPlan {
+    let plan = trial.map(|trial| trial.plan).unwrap_or_else(|| {
+        // SAFETY: the shim's text is valid during the call.
+        let triple = unsafe { copy_text(pipeline.triple) };
+        Plan::new(&options::current(), &triple, pipeline.is_optimizing, pipeline.has_llvm_allocator)
+    });
+    let mut steps = [false; _];
+    for (raw, step) in STEPS {
+        steps[raw.0 as usize] = plan.has(step);
     }
-    let (options, is_possible) = (options::current(), optimizing && target::is_cpu(&triple));
-    let is_real = !guard::in_trial() && !ipra::in_trial();
-    sys::McnfPlan {
-        allocate: is_possible && options.allocator.is_some(),
-        guard: options.guard && is_real,
-        survey: optimizing && options.ipra.is_some() && is_real,
-        conventions: options.ipra.is_some(),
-        select: is_possible && matches!(options.selector, Selector::Ours(_)),
-        select_if_allocating: options.selector == Selector::Auto && matches!(options.allocator, Some(Allocator::Flow)),
+    sys::McnfPlan { steps, trials: plan.trials }
+}
+
+const STEPS: [(sys::McnfStep, Step); sys::McnfStep::McnfStepCount.0 as usize] = [
+    (sys::McnfStep::McnfSelect, Step::Select),
+    (sys::McnfStep::McnfPrepareSetjmp, Step::PrepareSetjmp),
+    (sys::McnfStep::McnfPrepareCalls, Step::PrepareCalls),
+    (sys::McnfStep::McnfSetConventions, Step::SetConventions),
+    (sys::McnfStep::McnfSpreadBindings, Step::SpreadBindings),
+    (sys::McnfStep::McnfAllocate, Step::Allocate),
+    (sys::McnfStep::McnfValidate, Step::Validate),
+    (sys::McnfStep::McnfCheckSavePoints, Step::CheckSavePoints),
+    (sys::McnfStep::McnfAuditConventions, Step::AuditConventions),
+];
+
+#[unsafe(no_mangle)]
+unsafe extern "C" fn mcnf_rs_start_module(raw: *mut sys::McnfModule, plan: sys::McnfPlan) -> Box<Compilation> {
+    let has = |step: sys::McnfStep| plan.steps[step.0 as usize];
+    let plan = Plan {
+        select: has(sys::McnfStep::McnfSelect),
+        allocate: has(sys::McnfStep::McnfAllocate),
+        conventions: has(sys::McnfStep::McnfSetConventions),
+        trials: plan.trials,
+    };
+    let mut compilation = Box::new(Compilation::new(options::current(), plan));
+    if plan.trials {
+        // SAFETY: a plan with trials comes with a module, which the shim keeps valid until this call returns.
+        trials::run(&mut compilation, &mut unsafe { Module::new(raw) });
     }
-}
-
-fn run_step(function: &Function, step: impl FnOnce(&Function)) {
-    if let Err(panic) = catch_panic(|| step(function)) {
-        function.fail(&format!("{}: {panic}", function.info.name));
-    }
+    compilation
 }
 
 #[unsafe(no_mangle)]
-unsafe extern "C" fn mcnf_rs_select(raw: *mut sys::McnfFunction, allocating: bool) {
-    // SAFETY: the shim keeps the function valid until this call returns.
-    run_step(&unsafe { Function::new(raw) }, |function| driver::select(function, &options::current(), allocating));
+extern "C" fn mcnf_rs_end_module(compilation: Box<Compilation>) {
+    driver::end_module(&compilation);
 }
 
 #[unsafe(no_mangle)]
-unsafe extern "C" fn mcnf_rs_prepare_setjmp(raw: *mut sys::McnfFunction) {
-    // SAFETY: the shim keeps the function valid until this call returns.
-    run_step(&unsafe { Function::new(raw) }, driver::prepare_setjmp);
-}
-
-#[unsafe(no_mangle)]
-unsafe extern "C" fn mcnf_rs_prepare_invokes(raw: *mut sys::McnfFunction) {
-    // SAFETY: the shim keeps the function valid until this call returns.
-    run_step(&unsafe { Function::new(raw) }, driver::prepare_invokes);
-}
-
-#[unsafe(no_mangle)]
-unsafe extern "C" fn mcnf_rs_mend_masks(raw: *mut sys::McnfFunction) {
-    // SAFETY: the shim keeps the function valid until this call returns.
-    run_step(&unsafe { Function::new(raw) }, driver::mend_masks);
-}
-
-#[unsafe(no_mangle)]
-unsafe extern "C" fn mcnf_rs_check_save_points(raw: *mut sys::McnfFunction) {
-    // SAFETY: the shim keeps the function valid until this call returns.
-    run_step(&unsafe { Function::new(raw) }, driver::check_save_points);
-}
-
-#[unsafe(no_mangle)]
-unsafe extern "C" fn mcnf_rs_spread_bindings(raw: *mut sys::McnfFunction) {
-    // SAFETY: the shim keeps the function valid until this call returns.
-    run_step(&unsafe { Function::new(raw) }, debug_values::spread);
-}
-
-#[unsafe(no_mangle)]
-unsafe extern "C" fn mcnf_rs_allocate(raw: *mut sys::McnfFunction) -> sys::McnfText {
-    // SAFETY: the shim keeps the function valid until this call returns.
-    complaint(|| driver::allocate(&unsafe { Function::new(raw) }, &options::current()))
-}
-
-#[unsafe(no_mangle)]
-unsafe extern "C" fn mcnf_rs_validate(raw: *mut sys::McnfFunction) -> sys::McnfText {
-    // SAFETY: the shim keeps the function valid until this call returns.
-    complaint(|| driver::validate(|| unsafe { Function::new(raw) }))
-}
-
-/// A convention that is not kept means wrong code, so it is an error whatever the flags.
-fn keep_conventions(function: &Function, step: fn(&Function) -> Result<(), String>) {
-    if let Err(reason) = catch_panic(|| step(function)).flatten() {
-        function.fail(&format!("{} cannot be compiled with -mcnf-ipra: {reason}", function.info.name));
-    }
-}
-
-#[unsafe(no_mangle)]
-unsafe extern "C" fn mcnf_rs_set_conventions(raw: *mut sys::McnfFunction) {
-    // SAFETY: the shim keeps the function valid until this call returns.
-    keep_conventions(&unsafe { Function::new(raw) }, ipra::set_conventions);
-}
-
-#[unsafe(no_mangle)]
-unsafe extern "C" fn mcnf_rs_audit_conventions(raw: *mut sys::McnfFunction) {
-    // SAFETY: the shim keeps the function valid until this call returns.
-    keep_conventions(&unsafe { Function::new(raw) }, ipra::audit);
-}
-
-#[unsafe(no_mangle)]
-unsafe extern "C" fn mcnf_rs_start_module(raw: *mut sys::McnfModule) {
-    // SAFETY: the shim keeps the module valid until this call returns.
-    let mut module = unsafe { Module::new(raw) };
-    let options = options::current();
-    if let Some(form) = options.ipra
-        && let Err(reason) = catch_panic(|| ipra::start(&mut module, &options, form)).flatten()
-    {
-        ipra::end();
-        module.complain(&format!("-mcnf-ipra {reason}"), false);
-    }
-    if options.guard
-        && let Err(reason) = catch_panic(|| guard::start(&mut module)).flatten()
-    {
-        guard::end();
-        module.complain(&format!("-mcnf-guard cannot work here: {reason}"), options.strict);
-    }
-}
-
-#[unsafe(no_mangle)]
-extern "C" fn mcnf_rs_end_module() {
-    ipra::end();
-    guard::end();
+unsafe extern "C" fn mcnf_rs_run(
+    step: sys::McnfStep,
+    compilation: &mut Compilation,
+    raw: *mut sys::McnfFunction,
+    complaint: &mut sys::McnfString,
+) {
+    complain(complaint, || {
+        let (_, step) = STEPS.into_iter().find(|&(known, _)| known == step).expect("the shim has no other step");
+        // SAFETY: the shim keeps the function valid until this call returns.
+        driver::run(step, compilation, &unsafe { Function::new(raw) })
+    });
 }

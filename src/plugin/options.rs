@@ -32,6 +32,8 @@ pub struct Options {
     pub ipra: Option<Form>,
     pub stats: Option<PathBuf>,
     pub dump: Option<PathBuf>,
+    /// Names as in `rejected`.
+    pub traced: Vec<String>,
 }
 
 pub struct Flag {
@@ -139,6 +141,15 @@ pub const FLAGS: &[Flag] = &[
         },
     },
     Flag {
+        name: "mcnf-trace",
+        value: Some("names"),
+        help: "Print these functions' problems and allocations, and why each value is spilled; a name may end in *",
+        set: |options, value| {
+            options.traced = value.split(',').map(String::from).collect();
+            Ok(())
+        },
+    },
+    Flag {
         name: "mcnf-stats",
         value: Some("file"),
         help: "Append one line of JSON per function",
@@ -154,9 +165,11 @@ pub const FLAGS: &[Flag] = &[
 
 impl Options {
     pub fn rejects(&self, function: &str) -> bool {
-        self.rejected
-            .iter()
-            .any(|name| name.strip_suffix('*').map_or(name == function, |start| function.starts_with(start)))
+        is_named(&self.rejected, function)
+    }
+
+    pub(super) fn traces(&self, function: &str) -> bool {
+        is_named(&self.traced, function)
     }
 
     /// The objective for a function that is, or is not, marked to be optimised for size.
@@ -183,6 +196,10 @@ impl Options {
         }
         Ok(())
     }
+}
+
+fn is_named(names: &[String], function: &str) -> bool {
+    names.iter().any(|name| name.strip_suffix('*').map_or(name == function, |start| function.starts_with(start)))
 }
 
 static CURRENT: LazyLock<RwLock<Arc<Options>>> = LazyLock::new(RwLock::default);

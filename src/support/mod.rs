@@ -8,4 +8,4 @@ mod panic;
 pub use cfg::Cfg;
 pub use choice::choice;
 pub use liveness::{LiveSets, Mentions};
-pub use panic::catch_panic;
+pub use panic::{Panic, catch_panic};

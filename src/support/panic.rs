@@ -2,9 +2,13 @@
 
 use std::panic::{self, AssertUnwindSafe};
 
-pub fn catch_panic<T>(work: impl FnOnce() -> T) -> Result<T, String> {
+#[derive(Debug, thiserror::Error)]
+#[error("internal error: {0}")]
+pub struct Panic(String);
+
+pub fn catch_panic<T>(work: impl FnOnce() -> T) -> Result<T, Panic> {
     panic::catch_unwind(AssertUnwindSafe(work)).map_err(|payload| {
         let text = payload.downcast_ref::<String>().map(String::as_str).or(payload.downcast_ref::<&str>().copied());
-        format!("internal error: {}", text.unwrap_or("no message"))
+        Panic(text.unwrap_or("no message").into())
     })
 }

@@ -1,4 +1,4 @@
-//! `mcnf doctor`: finds what keeps the plugin from working here, and names the cure.
+//! `mcnf doctor`: finds what keeps the plugin from working here, and says how to fix it.
 
 use crate::flags::{self, Host};
 use crate::{locate, measure, process};
@@ -23,15 +23,15 @@ struct Report {
 
 impl Report {
     /// Something that has to hold.
-    fn require(&mut self, subject: &str, outcome: Result<String>, cure: &str) {
+    fn require(&mut self, subject: &str, outcome: Result<String>, fix: &str) {
         self.failures += usize::from(outcome.is_err());
-        self.add("FAIL", subject, outcome, cure);
+        self.add("FAIL", subject, outcome, fix);
     }
 
-    fn add(&mut self, mark: &str, subject: &str, outcome: Result<String>, cure: &str) {
+    fn add(&mut self, mark: &str, subject: &str, outcome: Result<String>, fix: &str) {
         self.text += &match outcome {
             Ok(finding) => format!("ok    {subject}: {finding}\n"),
-            Err(error) => format!("{mark}  {subject}: {error:#}\n      cure: {cure}\n"),
+            Err(error) => format!("{mark}  {subject}: {error:#}\n      cure: {fix}\n"),
         };
     }
 }
@@ -42,9 +42,9 @@ pub fn run(_: &Arguments) -> Result<ExitCode> {
     let rebuild = format!("build and install mcnf again, against the LLVM {major} that you compile with");
     report.require("plugin", locate::plugin().map(|path| path.display().to_string()), &rebuild);
     for (tool, package) in TOOLS {
-        let cure =
+        let fix =
             format!("apt-get install {package}-{major}, or set MCNF_LLVM_BINDIR to the tools of LLVM {BUILT_FOR}");
-        report.require(tool, matching_version(&mut locate::llvm(tool)), &cure);
+        report.require(tool, matching_version(&mut locate::llvm(tool)), &fix);
     }
     if let Some(line) = std::env::var_os(ENVIRONMENT) {
         let line = line.to_string_lossy();
@@ -57,11 +57,11 @@ pub fn run(_: &Arguments) -> Result<ExitCode> {
     }
     let bare = format!("name the one in {} instead", locate::llvm_directory().display());
     let rust = "for Rust, choose with rustup a toolchain that has this LLVM";
-    for (tool, cure) in [("clang", &*bare), ("llc", &bare), ("rustc", rust)] {
+    for (tool, fix) in [("clang", &*bare), ("llc", &bare), ("rustc", rust)] {
         let mut command = Command::new(tool);
         if locate::is_on_path(tool) {
             let outcome = matching_version(command.args((tool == "rustc").then_some("--verbose")));
-            report.add("note", &format!("{tool} on the PATH"), outcome, cure);
+            report.add("note", &format!("{tool} on the PATH"), outcome, fix);
         }
     }
     process::print(&report.text)?;

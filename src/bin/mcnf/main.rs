@@ -27,7 +27,7 @@ struct Cli {
 enum Command {
     /// Print the flags that make a compiler, linker or build system use the plugin.
     Flags(flags::Arguments),
-    /// Check that the plugin and LLVM fit together, and name the cure if they do not.
+    /// Check that the plugin and LLVM fit together, and say what to do if they do not.
     Doctor(doctor::Arguments),
     /// Build your own code with several allocators, and see what each would gain.
     Compare(compare::Arguments),
@@ -35,7 +35,7 @@ enum Command {
     Corpus(corpus::Arguments),
     /// Replay problems written by -mcnf-dump, and show the cost and the lower bound as they converge.
     Solve(solve::Arguments),
-    /// Compile and run random programs, and hold their behaviour against stock LLVM's.
+    /// Compile and run random programs, and compare their behaviour with stock LLVM's.
     Fuzz(fuzz::Arguments),
 }
 

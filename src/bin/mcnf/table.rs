@@ -1,5 +1,7 @@
 //! Plain-text tables, and the way figures are written in them.
 
+use comfy_table::{CellAlignment, presets};
+
 /// Rows under a header. Leading columns hold names and are flush left; the rest hold figures and are flush right.
 pub struct Table {
     name_columns: usize,
@@ -17,19 +19,16 @@ impl Table {
 
     /// Leaves out the columns that no row fills.
     pub fn render(&self) -> String {
-        let length = |row: &Vec<String>, column: usize| row.get(column).map_or(0, |cell| cell.chars().count());
-        let columns: Vec<(usize, usize)> = (0..self.rows[0].len())
-            .filter(|&column| self.rows[1..].iter().any(|row| length(row, column) > 0))
-            .map(|column| (column, self.rows.iter().map(|row| length(row, column)).max().unwrap_or(0)))
-            .collect();
-        let line = |row: &Vec<String>| {
-            let cells = columns.iter().map(|&(column, width)| {
-                let cell = row.get(column).map_or("", String::as_str);
-                if column < self.name_columns { format!("{cell:<width$}") } else { format!("{cell:>width$}") }
-            });
-            format!("{}\n", cells.collect::<Vec<_>>().join("  ").trim_end())
-        };
-        self.rows.iter().map(line).collect()
+        let is_filled = |&column: &usize| self.rows[1..].iter().any(|row| row.get(column).is_some_and(|c| !c.is_empty()));
+        let columns: Vec<usize> = (0..self.rows[0].len()).filter(is_filled).collect();
+        let mut table = comfy_table::Table::new();
+        table.load_preset(presets::NOTHING);
+        table.add_rows(self.rows.iter().map(|row| columns.iter().map(|&at| row.get(at).map_or("", String::as_str))));
+        for (column, &at) in table.column_iter_mut().zip(&columns) {
+            column.set_padding((0, 2));
+            column.set_cell_alignment(if at < self.name_columns { CellAlignment::Left } else { CellAlignment::Right });
+        }
+        table.trim_fmt() + "\n"
     }
 }
 

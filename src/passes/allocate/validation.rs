@@ -1,28 +1,13 @@
-//! Carries a function from the allocator's pass to the validator's, and gives the validator the target's rules.
+//! Gives the validator the target's rules, and keeps later passes to them.
 
 use crate::llvm::Function;
 use crate::llvm::mir::{Bar, Block, Inst, Reg, Scratch};
 use crate::target::known::{self, Copies};
 use crate::target::{self, Target, safety};
 use crate::validate::{Original, Permissions, Rules};
-use std::cell::Cell;
-
-thread_local! {
-    /// The function that this thread has allocated, and that LLVM's rewriter has yet to finish.
-    static PENDING: Cell<Option<(String, Original)>> = const { Cell::new(None) };
-}
 
 pub fn read_original(function: &Function) -> Original {
     Original::read(function, &TargetRules { function, target: &*target::of(function) })
-}
-
-pub fn expect(function: &Function, original: Original) {
-    PENDING.set(Some((function.info.name.clone(), original)));
-}
-
-/// The name is the function's. A pipeline that stops before the rewriter leaves an earlier function here.
-pub fn take_pending() -> Option<(String, Original)> {
-    PENDING.take()
 }
 
 /// Keeps later passes from changes that are right only for what greedy would have done. Copy propagation goes by the

@@ -1,21 +1,19 @@
 //! `-mcnf-ipra`: gives each function that only its own module can call the calling convention that costs least.
 //!
-//! A trial compile of a copy surveys every function, [`crate::solvers::call_graph`] chooses the conventions, and the real compile
-//! imposes them before allocation. A module's trial and its real compile run on one thread, so the state is that
-//! thread's.
+//! A trial compile of a copy surveys every function, [`crate::solvers::call_graph`] chooses the conventions, and the
+//! real compile imposes them before allocation.
 
 mod enforce;
 mod facts;
 mod plan;
 mod survey;
 
-use crate::llvm::{Function, Module};
-use crate::plugin::options::Options;
+use crate::llvm::Function;
+use crate::support::Panic;
 use crate::target::ladder::{self, Ladder};
 use facts::{Facts, Rungs};
 use indexmap::IndexMap;
 use plan::{Levels, Surveyed};
-use std::cell::RefCell;
 
 /// The two forms of Kurlander and Fischer's allocator.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -25,88 +23,90 @@ pub enum Form {
     SaveFree,
 }
 
-#[derive(Default)]
-struct Survey {
-    rungs: Option<Rungs>,
-    functions: IndexMap<String, Surveyed>,
-    /// Why the module has to keep the platform's convention.
-    obstacle: Option<String>,
+/// Why a module keeps the platform's convention. Each completes the sentence "-mcnf-ipra ...".
+#[derive(Debug, thiserror::Error)]
+pub enum Obstacle {
+    #[error("is not offered on {0}, only on {offered}", offered = ladder::OFFERED)]
+    NotOffered(String),
+    #[error("does nothing without -regalloc=mcnf")]
+    NoAllocator,
+    #[error("does nothing under -mcnf-guard")]
+    Guard,
+    #[error("does nothing when the host runs only a part of code generation")]
+    PartialPipeline,
+    #[error("does nothing, since a trial compile to an object file failed")]
+    TrialFailed,
+    #[error("does nothing beside LLVM's -enable-ipra")]
+    LlvmIpra,
+    #[error(transparent)]
+    Panic(#[from] Panic),
 }
+
+/// One module's conventions, or the survey that they will be chosen from.
+#[derive(Default)]
+pub struct Conventions(State);
 
 #[derive(Default)]
 enum State {
     #[default]
-    Idle,
+    Platform,
     Surveying(Survey),
     Decided(Rungs, Levels),
 }
 
-thread_local! {
-    static STATE: RefCell<State> = RefCell::default();
+struct Survey {
+    ladder: &'static Ladder,
+    rungs: Option<Rungs>,
+    functions: IndexMap<String, Surveyed>,
+    obstacle: Option<Obstacle>,
 }
 
-pub fn in_trial() -> bool {
-    STATE.with_borrow(|state| matches!(state, State::Surveying(_)))
-}
-
-fn not_offered(triple: &str) -> String {
-    format!("is not offered on {triple}, only on {}", ladder::OFFERED)
-}
-
-/// Decides the conventions. The error completes the sentence "-mcnf-ipra ...", and [`end`] then has to follow.
-pub fn start(module: &mut Module, options: &Options, form: Form) -> Result<(), String> {
-    let triple = module.triple();
-    let ladder = Ladder::of(&triple).ok_or_else(|| not_offered(&triple))?;
-    if options.allocator.is_none() {
-        return Err("does nothing without -regalloc=mcnf".into());
-    } else if options.guard {
-        return Err("does nothing under -mcnf-guard".into());
-    } else if module.pipeline_is_partial() {
-        return Err("does nothing when the host runs only a part of code generation".into());
+impl Conventions {
+    /// The state for a trial compile.
+    pub fn survey(triple: &str) -> Result<Conventions, Obstacle> {
+        let ladder = Ladder::of(triple).ok_or_else(|| Obstacle::NotOffered(triple.into()))?;
+        Ok(Conventions(State::Surveying(Survey { ladder, rungs: None, functions: IndexMap::new(), obstacle: None })))
     }
-    STATE.set(State::Surveying(Survey::default()));
-    module.compile().ok_or("does nothing, since a trial compile to an object file failed")?;
-    match STATE.take() {
-        State::Surveying(Survey { obstacle: Some(obstacle), .. }) => return Err(obstacle),
-        State::Surveying(Survey { rungs: Some(rungs), functions, .. }) => {
-            STATE.set(State::Decided(rungs, plan::levels(&functions, ladder, form)));
-        }
-        _ => {}
+
+    pub fn is_surveying(&self) -> bool {
+        matches!(self.0, State::Surveying(_))
     }
-    Ok(())
-}
 
-pub fn end() {
-    STATE.take();
-}
-
-/// Runs before register allocation, in the trial and in the real compile.
-pub fn set_conventions(function: &Function) -> Result<(), String> {
-    STATE.with_borrow_mut(|state| match state {
-        State::Surveying(survey) => {
-            survey.enter(function);
-            Ok(())
+    /// The state for the real compile, from that of the finished trial.
+    pub fn decide(self, form: Form) -> Result<Conventions, Obstacle> {
+        match self.0 {
+            State::Surveying(Survey { obstacle: Some(obstacle), .. }) => Err(obstacle),
+            State::Surveying(Survey { ladder, rungs: Some(rungs), functions, .. }) => {
+                Ok(Conventions(State::Decided(rungs, plan::levels(&functions, ladder, form))))
+            }
+            _ => Ok(Conventions::default()),
         }
-        State::Decided(rungs, levels) if !levels.is_empty() => enforce::set_conventions(function, rungs, levels),
-        _ => Ok(()),
-    })
-}
+    }
 
-/// Stands in for allocation in the trial.
-pub fn measure(function: &Function) {
-    STATE.with_borrow_mut(|state| {
-        if let State::Surveying(survey) = state {
+    /// Runs before register allocation, in the trial and in the real compile.
+    pub fn impose(&mut self, function: &Function) -> Result<(), String> {
+        match &mut self.0 {
+            State::Surveying(survey) => survey.enter(function),
+            State::Decided(rungs, levels) if !levels.is_empty() => enforce::set_conventions(function, rungs, levels)?,
+            _ => {}
+        }
+        Ok(())
+    }
+
+    /// Stands in for allocation in the trial.
+    pub fn measure(&mut self, function: &Function) {
+        if let State::Surveying(survey) = &mut self.0 {
             survey.measure(function);
         }
-    });
-}
+    }
 
-/// Runs on the finished code.
-pub fn audit(function: &Function) -> Result<(), String> {
-    STATE.with_borrow(|state| match state {
-        State::Decided(rungs, levels) => enforce::audit(function, rungs, levels),
-        _ => Ok(()),
-    })
+    /// Runs on the finished code.
+    pub fn audit(&self, function: &Function) -> Result<(), String> {
+        match &self.0 {
+            State::Decided(rungs, levels) => enforce::audit(function, rungs, levels),
+            _ => Ok(()),
+        }
+    }
 }
 
 impl Survey {
@@ -114,11 +114,11 @@ impl Survey {
     fn enter(&mut self, function: &Function) {
         let (info, linkage) = (&function.info, function.linkage());
         let Some(ladder) = Ladder::of(&info.triple).filter(|_| linkage.is_elf) else {
-            self.obstacle = Some(not_offered(&info.triple));
+            self.obstacle = Some(Obstacle::NotOffered(info.triple.clone()));
             return;
         };
         if linkage.uses_llvm_ipra {
-            self.obstacle = Some("does nothing beside LLVM's -enable-ipra".into());
+            self.obstacle = Some(Obstacle::LlvmIpra);
         }
         let rungs = self.rungs.get_or_insert_with(|| Rungs::new(function, ladder));
         let mut facts = Facts::read(function, rungs, &function.blocks());
@@ -128,7 +128,7 @@ impl Survey {
             facts.merge(namesake.facts);
         }
         let is_private = linkage.is_local && !linkage.is_address_taken;
-        let entry_count = Some(linkage.entry_count).filter(|&count| count >= 0.0);
+        let entry_count = linkage.entry_count;
         self.functions.insert(info.name.clone(), Surveyed { facts, is_private, entry_count, appetite: None });
     }
 

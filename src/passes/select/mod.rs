@@ -76,9 +76,10 @@ pub(crate) fn run(function: &Function, selector: Selector, objective: Objective)
     let mut report = Report { algorithm: algorithm.name().into(), ..Report::default() };
     let planned =
         catch_panic(|| plan::select(function, &function.blocks(), &tile_set(variant), algorithm, &mut report));
-    match planned.flatten() {
-        Ok(edits) => function.apply(&edits),
-        Err(reason) => report.fallback = Some(reason),
+    match planned {
+        Ok(Ok(edits)) => function.apply(&edits),
+        Ok(Err(reason)) => report.fallback = Some(reason.to_string()),
+        Err(panic) => report.fallback = Some(panic.to_string()),
     }
     report.micros = started.elapsed().as_micros() as u64;
     Some(report)

@@ -1,70 +1,75 @@
 //! `-mcnf-guard`: trial compiles decide, for each function, whether the plugin or stock LLVM makes its code.
 //!
 //! A function stays with the plugin only if it was no larger than stock's in a trial of the very mixture that the host
-//! then compiles. A module's trials and its real compile run on one thread, so the state is that thread's.
+//! then compiles.
 
 mod sizes;
 
-use crate::llvm::Module;
 use crate::model::allocation::Unallocatable;
 use crate::model::problem::Problem;
 use crate::plugin::stats::{Verdict, Winner};
 use crate::solvers::allocators::Answer;
+use crate::support::Panic;
 use rustc_hash::FxHashMap;
-use sizes::Sizes;
-use std::cell::{Cell, RefCell};
 use std::io::BufWriter;
 use xxhash_rust::xxh3::Xxh3Default;
 
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Phase {
-    Unguarded,
-    StockTrial,
-    MixedTrial,
-    Decided,
+pub use sizes::Sizes;
+
+/// Why a module cannot be guarded.
+#[derive(Debug, thiserror::Error)]
+pub enum Obstacle {
+    #[error("the host runs only a part of code generation")]
+    PartialPipeline,
+    #[error("a trial compile to an object file failed")]
+    TrialFailed,
+    #[error("only ELF objects record the size of a function")]
+    NotElf,
+    #[error(transparent)]
+    Unreadable(#[from] object::Error),
+    #[error(transparent)]
+    Panic(#[from] Panic),
 }
 
-type Verdicts = FxHashMap<String, Verdict>;
+pub type Verdicts = FxHashMap<String, Verdict>;
 
-thread_local! {
-    static PHASE: Cell<Phase> = const { Cell::new(Phase::Unguarded) };
-    static VERDICTS: RefCell<Verdicts> = RefCell::default();
-    /// By a hash of the problem.
-    static ANSWERS: RefCell<FxHashMap<u128, Answer>> = RefCell::default();
+pub struct Guard {
+    pub verdicts: Verdicts,
+    pub answers: Answers,
 }
 
-pub fn phase() -> Phase {
-    PHASE.get()
-}
-
-/// A trial writes no file.
-pub fn in_trial() -> bool {
-    matches!(phase(), Phase::StockTrial | Phase::MixedTrial)
-}
-
-/// `None` without the guard. Stock keeps a function that has no symbol to measure it by.
-pub fn verdict(function: &str) -> Option<Verdict> {
-    // LLVM marks with this byte a name that is not to be mangled.
-    let symbol = function.trim_start_matches('\u{1}');
-    (phase() != Phase::Unguarded).then(|| VERDICTS.with_borrow(|all| all.get(symbol).copied().unwrap_or_default()))
-}
-
-pub fn leaves_to_stock(function: &str) -> bool {
-    verdict(function).is_some_and(|verdict| verdict.winner == Winner::Stock)
-}
-
-/// Solves each problem once for all of a module's compiles. That also keeps a time limit from upsetting the verdicts.
-pub fn solve_once(
-    problem: &Problem,
-    solve: impl FnOnce() -> Result<Answer, Unallocatable>,
-) -> Result<Answer, Unallocatable> {
-    let Some(key) = (phase() != Phase::Unguarded).then(|| hash(problem)).flatten() else { return solve() };
-    if let Some(answer) = ANSWERS.with_borrow(|answers| answers.get(&key).cloned()) {
-        return Ok(answer);
+impl Guard {
+    /// Stock keeps a function that has no symbol to measure it by.
+    pub fn verdict(&self, function: &str) -> Verdict {
+        // LLVM marks with this byte a name that is not to be mangled.
+        self.verdicts.get(function.trim_start_matches('\u{1}')).copied().unwrap_or_default()
     }
-    let answer = solve()?;
-    ANSWERS.with_borrow_mut(|answers| answers.insert(key, answer.clone()));
-    Ok(answer)
+
+    pub fn leaves_to_stock(&self, function: &str) -> bool {
+        self.verdict(function).winner == Winner::Stock
+    }
+}
+
+/// The allocations of earlier trials, by a hash of the problem.
+#[derive(Default)]
+pub struct Answers(FxHashMap<u128, Answer>);
+
+impl Answers {
+    /// Solves each problem once for all of a module's compiles. That also keeps a time limit from upsetting the
+    /// verdicts.
+    pub fn solve_once(
+        &mut self,
+        problem: &Problem,
+        solve: impl FnOnce() -> Result<Answer, Unallocatable>,
+    ) -> Result<Answer, Unallocatable> {
+        let Some(key) = hash(problem) else { return solve() };
+        if let Some(answer) = self.0.get(&key) {
+            return Ok(answer.clone());
+        }
+        let answer = solve()?;
+        self.0.insert(key, answer.clone());
+        Ok(answer)
+    }
 }
 
 fn hash(problem: &Problem) -> Option<u128> {
@@ -73,31 +78,12 @@ fn hash(problem: &Problem) -> Option<u128> {
     Some(hasher.into_inner().ok()?.digest128())
 }
 
-/// Runs the trials. The error says why the module cannot be guarded; [`end`] then has to follow.
-pub fn start(module: &mut Module) -> Result<(), String> {
-    if module.pipeline_is_partial() {
-        return Err("the host runs only a part of code generation".into());
-    }
-    let mut trial = |phase, verdicts: &Verdicts| {
-        PHASE.set(phase);
-        VERDICTS.set(verdicts.clone());
-        sizes::read(module.compile().ok_or("a trial compile to an object file failed")?)
-    };
-    let stock = trial(Phase::StockTrial, &Verdicts::default())?;
-    VERDICTS.set(decide(&stock, |verdicts| trial(Phase::MixedTrial, verdicts))?);
-    PHASE.set(Phase::Decided);
-    Ok(())
-}
-
-pub fn end() {
-    PHASE.set(Phase::Unguarded);
-    VERDICTS.take();
-    ANSWERS.take();
-}
-
 /// Hands the losers to stock until there are none. One round is not enough, because a function's size depends on the
 /// others': through the reach of short jumps, and through the outliner.
-fn decide(stock: &Sizes, mut trial: impl FnMut(&Verdicts) -> Result<Sizes, String>) -> Result<Verdicts, String> {
+pub fn decide(
+    stock: &Sizes,
+    mut trial: impl FnMut(&Verdicts) -> Result<Sizes, Obstacle>,
+) -> Result<Verdicts, Obstacle> {
     let open = |bytes| Verdict { winner: Winner::Plugin, stock_bytes: Some(bytes), plugin_bytes: None };
     let mut verdicts: Verdicts = stock.functions.iter().map(|(name, &bytes)| (name.clone(), open(bytes))).collect();
     loop {

@@ -1,5 +1,6 @@
 //! The size of each function in a trial's object file.
 
+use super::Obstacle;
 use object::{BinaryFormat, Object, ObjectSection, ObjectSymbol, SectionKind};
 use rustc_hash::FxHashMap;
 
@@ -9,20 +10,22 @@ pub struct Sizes {
     pub functions: FxHashMap<String, u64>,
 }
 
-pub fn read(bytes: &[u8]) -> Result<Sizes, String> {
-    let file = object::File::parse(bytes).ok().filter(|file| file.format() == BinaryFormat::Elf);
-    let file = file.ok_or("only ELF objects record the size of a function")?;
-    let mut functions = FxHashMap::default();
-    let is_code = |index| file.section_by_index(index).is_ok_and(|section| section.kind() == SectionKind::Text);
-    // Not by the symbol's own type, which the parts of a function lack.
-    for symbol in file.symbols().filter(|symbol| symbol.section_index().is_some_and(is_code)) {
-        let name = String::from_utf8_lossy(symbol.name_bytes().map_err(|error| error.to_string())?);
-        *functions.entry(owner(&name).to_owned()).or_default() += symbol.size();
+impl Sizes {
+    pub fn read(bytes: &[u8]) -> Result<Sizes, Obstacle> {
+        let file = object::File::parse(bytes).ok().filter(|file| file.format() == BinaryFormat::Elf);
+        let file = file.ok_or(Obstacle::NotElf)?;
+        let mut functions = FxHashMap::default();
+        let is_code = |index| file.section_by_index(index).is_ok_and(|section| section.kind() == SectionKind::Text);
+        // Not by the symbol's own type, which the parts of a function lack.
+        for symbol in file.symbols().filter(|symbol| symbol.section_index().is_some_and(is_code)) {
+            let name = String::from_utf8_lossy(symbol.name_bytes()?);
+            *functions.entry(owner(&name).to_owned()).or_default() += symbol.size();
+        }
+        // The sections' own symbols have no name.
+        functions.remove("");
+        let code = file.sections().filter(|section| section.kind() == SectionKind::Text);
+        Ok(Sizes { text: code.map(|section| section.size()).sum(), functions })
     }
-    // The sections' own symbols have no name.
-    functions.remove("");
-    let code = file.sections().filter(|section| section.kind() == SectionKind::Text);
-    Ok(Sizes { text: code.map(|section| section.size()).sum(), functions })
 }
 
 /// The function that a symbol is part of, where blocks are given sections of their own.

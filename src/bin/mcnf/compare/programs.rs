@@ -1,4 +1,4 @@
-//! `--run`: links each configuration's objects into programs, runs them, and holds each against stock's.
+//! `--run`: links each configuration's objects into programs, runs them, and compares each with stock's.
 //!
 //! Every file that defines `main` is a program, and the other files are its library.
 

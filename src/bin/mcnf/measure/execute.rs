@@ -1,4 +1,4 @@
-//! Links object files, runs the result natively or under qemu-user, and holds its behaviour against stock's.
+//! Links object files, runs the result natively or under qemu-user, and compares its behaviour with stock's.
 
 use crate::locate;
 use crate::process::{self, Finished};

@@ -4,7 +4,6 @@
 
 mod blocks;
 mod copies;
-mod echoes;
 mod exclusive;
 mod exits;
 mod fast_path;
@@ -13,6 +12,7 @@ mod forms;
 mod frame;
 mod merges;
 mod registers;
+mod repeats;
 mod rewrite;
 mod sealed;
 mod twins;
@@ -20,10 +20,10 @@ mod variables;
 mod variants;
 mod weights;
 
-pub use echoes::Echoes;
 pub use exits::split_after_invokes;
 pub use fast_path::framed_share;
 pub use registers::{Class, Registers};
+pub use repeats::{Occurrences, Repeats};
 pub use rewrite::{Rewrite, folded_operands};
 pub use variables::Variables;
 

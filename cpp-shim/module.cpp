@@ -1,4 +1,4 @@
-// The pass that offers Rust trial compiles of a module, before the host's own pipeline has touched it.
+// The pass that holds the plugin's state for a module, and offers Rust trial compiles before the host's own begins.
 
 #include "function.h"
 
@@ -28,33 +28,42 @@ struct McnfModule {
 namespace {
 
 // An immutable pass is initialised before every other, in every host. A pass plugin's callback is not called by all.
-class GuardPass : public ImmutablePass {
+class StatePass : public ImmutablePass {
 public:
   static char ID;
-  explicit GuardPass(const TargetMachine *Machine = nullptr)
-      : ImmutablePass(ID), Machine(Machine), Options(Machine ? Machine->Options : TargetOptions()) {}
+  // LLVM makes one with no arguments for a pass of ours that runs alone, as under llc's -run-pass.
+  explicit StatePass(const TargetMachine *Machine = nullptr, McnfPlan Plan = {}, McnfState *Trial = nullptr)
+      : ImmutablePass(ID), Machine(Machine), Options(Machine ? Machine->Options : TargetOptions()), Plan(Plan),
+        Trial(Trial) {}
 
   bool doInitialization(Module &M) override {
-    if (Machine) {
-      McnfModule Handle{M, *Machine, Options, {}, {}};
-      mcnf_rs_start_module(&Handle);
-    }
+    if (Trial)
+      return false;
+    std::optional<McnfModule> Handle;
+    if (Machine)
+      Handle.emplace(McnfModule{M, *Machine, Options, {}, {}});
+    Own.reset(mcnf_rs_start_module(Handle ? &*Handle : nullptr, Plan));
     return false;
   }
 
   bool doFinalization(Module &) override {
-    mcnf_rs_end_module();
+    Own.reset();
     return false;
   }
+
+  McnfState *state() const { return Trial ? Trial : Own.get(); }
 
 private:
   const TargetMachine *Machine;
   // As the host set them, before a pipeline changed any.
   TargetOptions Options;
+  McnfPlan Plan;
+  McnfState *Trial;
+  std::unique_ptr<McnfState, void (*)(McnfState *)> Own{nullptr, mcnf_rs_end_module};
 };
 
-char GuardPass::ID = 0;
-const RegisterPass<GuardPass> Registration("mcnf-trials", "mcnf trial compiles", false, true);
+char StatePass::ID = 0;
+const RegisterPass<StatePass> Registration("mcnf-trials", "mcnf state and trial compiles", false, true);
 
 struct Silence : DiagnosticHandler {
   bool handleDiagnostics(const DiagnosticInfo &) override { return true; }
@@ -92,11 +101,17 @@ std::unique_ptr<Module> copyModule(McnfModule &Handle, LLVMContext &Context) {
 
 } // namespace
 
-Pass *mcnf::createGuardPass(const TargetMachine &Machine) { return new GuardPass(&Machine); }
+char &mcnf::StatePassID = StatePass::ID;
+
+Pass *mcnf::createStatePass(const TargetMachine &Machine, McnfPlan Plan, McnfState *Trial) {
+  return new StatePass(&Machine, Plan, Trial);
+}
+
+McnfState *mcnf::stateFor(const Pass &User) { return User.getAnalysis<StatePass>().state(); }
 
 bool mcnf_pipeline_is_partial() { return TargetPassConfig::hasLimitedCodeGenPipeline(); }
 
-McnfText mcnf_trial_compile(McnfModule *Handle) {
+McnfText mcnf_trial_compile(McnfModule *Handle, McnfState *State) {
   // A context of its own keeps the trial's diagnostics and remarks from the host.
   LLVMContext Context;
   Context.setDiagnosticHandler(std::make_unique<Silence>());
@@ -112,7 +127,10 @@ McnfText mcnf_trial_compile(McnfModule *Handle) {
   Passes.add(new TargetLibraryInfoWrapperPass(TargetLibraryInfoImpl(Target, Options.VecLib)));
   Passes.add(new RuntimeLibraryInfoWrapper(Target, Options.ExceptionModel, Options.FloatABIType, Options.EABIVersion,
                                            Options.MCOptions.ABIName, Options.VecLib));
-  if (Machine->addPassesToEmitFile(Passes, Stream, nullptr, CodeGenFileType::ObjectFile))
+  setTrial(State);
+  const bool Failed = Machine->addPassesToEmitFile(Passes, Stream, nullptr, CodeGenFileType::ObjectFile);
+  setTrial(nullptr);
+  if (Failed)
     return {};
   Passes.run(*Copy);
   return Context.getDiagHandlerPtr()->HasErrors ? McnfText{} : text(Handle->Object);

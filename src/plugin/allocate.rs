@@ -1,0 +1,203 @@
+//! The way of one function through allocation: MIR → problem → solver → checker → MIR → validator.
+//!
+//! The code is not changed until the checker has accepted an allocation, so any failure before that leaves the
+//! function to LLVM's greedy allocator. A failure after that stops the compile.
+
+use super::report;
+use super::state::Compilation;
+use super::stats::Record;
+use super::trace::Trace;
+use crate::check::{self, CheckError};
+use crate::llvm::{Function, Phase};
+use crate::model::allocation::Unallocatable;
+use crate::passes::allocate::lower::{self, Lowered, Occurrences, Request, Rigour};
+use crate::passes::allocate::{validation, write_back};
+use crate::solvers::allocators::{self, Allocator, Answer};
+use crate::solvers::flow::{Progress, Settings, Solver};
+use crate::support::{Panic, catch_panic};
+use crate::target;
+use crate::validate::{self, Original};
+use std::cell::Cell;
+use std::time::Instant;
+
+/// Why a function is left, unchanged, to the greedy allocator.
+#[derive(Debug, thiserror::Error)]
+enum Fallback {
+    #[error("{0}")]
+    Lowering(String),
+    #[error(transparent)]
+    Unallocatable(#[from] Unallocatable),
+    #[error("the checker refused the allocation: {0}")]
+    Refused(#[from] CheckError),
+    #[error("-mcnf-reject names it")]
+    Rejected,
+    #[error(transparent)]
+    Panic(#[from] Panic),
+}
+
+/// The function has been changed, and is wrong or half written. This is one line, whatever is in the names and in
+/// inline assembly.
+#[derive(Debug, thiserror::Error)]
+#[error("in {function}: {reason}. This is a bug in mcnf; -mcnf-reject={function} leaves the function to LLVM")]
+pub struct WrongCode {
+    function: String,
+    reason: String,
+}
+
+impl WrongCode {
+    fn new(function: &Function, reason: &str) -> WrongCode {
+        let one_line = |text: &str| text.replace(char::is_control, " ");
+        WrongCode { function: one_line(&function.info.name), reason: one_line(reason) }
+    }
+}
+
+pub fn allocate(compilation: &mut Compilation, function: &Function) -> Result<(), WrongCode> {
+    compilation.unvalidated = None;
+    let (started, selected) = (Instant::now(), compilation.selected.take());
+    if compilation.leaves_to_stock(function) {
+        report::append_stats(compilation, function, &report::new_record(compilation, function, "greedy", selected));
+        return Ok(());
+    }
+    let allocator = compilation.options.allocator.unwrap_or(Allocator::Flow);
+    let record = report::new_record(compilation, function, allocator.name(), selected);
+    let mut job = Job { compilation, function, allocator, record };
+    let solved = catch_panic(|| {
+        let original = Phase::ReadOriginal.time(|| validation::read_original(function));
+        job.solve().map(|(lowered, answer)| (original, lowered, answer))
+    });
+    match solved.unwrap_or_else(|panic| Err(panic.into())) {
+        Ok((original, lowered, answer)) => job.write(original, &lowered, &answer)?,
+        Err(reason) => job.record.fallback = Some(reason.to_string()),
+    }
+    job.record.micros = started.elapsed().as_micros() as u64;
+    report::allocation(job.compilation, function, &job.record, allocator);
+    Ok(())
+}
+
+/// Runs after LLVM's last rewriter. A pipeline that stops before that leaves an earlier function unvalidated.
+pub fn validate(compilation: &mut Compilation, function: &Function) -> Result<(), WrongCode> {
+    let Some((_, original)) = compilation.unvalidated.take().filter(|(name, _)| *name == function.info.name) else {
+        return Ok(());
+    };
+    let _timer = Phase::Validate.start();
+    let verdict = catch_panic(|| {
+        let verdict = validate::validate(function, &original);
+        verdict.map_err(|refusal| WrongCode::new(function, &refusal.describe(function)))?;
+        validation::restrain_later_passes(function, &original);
+        Ok(())
+    });
+    verdict.unwrap_or_else(|panic| Err(WrongCode::new(function, &panic.to_string())))
+}
+
+/// One function's allocation, with the stats that it gathers.
+struct Job<'a> {
+    compilation: &'a mut Compilation,
+    function: &'a Function,
+    allocator: Allocator,
+    record: Record,
+}
+
+/// One problem for the function, and what the allocator made of it.
+struct Attempt {
+    lowered: Lowered,
+    occurrences: Occurrences,
+    progress: Vec<Progress>,
+    answer: Result<Answer, Unallocatable>,
+}
+
+impl Job<'_> {
+    fn solve(&mut self) -> Result<(Lowered, Answer), Fallback> {
+        let Attempt { lowered, occurrences, progress, answer } = self.attempt_until_solved()?;
+        self.record.instructions = lowered.problem.insts.len();
+        report::dump(self.compilation, self.function, &lowered.problem);
+        let answer = answer.or_else(|error| self.last_resort(&lowered).ok_or(error));
+        self.trace(&lowered, &progress, answer.as_ref());
+        let answer = answer?;
+        Phase::Check.time(|| check::check(&lowered.problem, &answer.allocation))?;
+        if self.compilation.options.rejects(&self.function.info.name) {
+            return Err(Fallback::Rejected);
+        }
+        self.compilation.repeats.remember(&occurrences, &lowered, &answer.allocation);
+        Ok((lowered, answer))
+    }
+
+    /// Asks less of the allocation each time that there is none.
+    fn attempt_until_solved(&mut self) -> Result<Attempt, Fallback> {
+        let mut rigour = if matches!(self.allocator, Allocator::Flow) { Rigour::Narrow } else { Rigour::Plain };
+        loop {
+            let attempt = self.attempt(rigour)?;
+            match rigour.looser() {
+                Some(looser) if attempt.answer.is_err() => rigour = looser,
+                _ => return Ok(attempt),
+            }
+        }
+    }
+
+    fn attempt(&mut self, rigour: Rigour) -> Result<Attempt, Fallback> {
+        let request = Request { objective: self.compilation.objective(self.function), rigour };
+        let timer = Phase::Lower.start();
+        let mut lowered =
+            lower::lower(self.function, &*target::of(self.function), &request).map_err(Fallback::Lowering)?;
+        let occurrences = self.compilation.repeats.advise(self.function, &mut lowered);
+        drop(timer);
+        let mut progress = Vec::new();
+        let mut solve = || run_timed(self.allocator, &lowered, &self.compilation.options.settings, &mut progress);
+        let answer = match &mut self.compilation.guard {
+            Some(guard) => guard.answers.solve_once(&lowered.problem, solve),
+            None => solve(),
+        };
+        Ok(Attempt { lowered, occurrences, progress, answer })
+    }
+
+    /// With very few registers the flow allocator's evictions can go round in circles. A scan's cannot.
+    fn last_resort(&mut self, lowered: &Lowered) -> Option<Answer> {
+        let settings = &self.compilation.options.settings;
+        if !matches!(self.allocator, Allocator::Flow) || settings.solver != Solver::Progressive {
+            return None;
+        }
+        let scan = allocators::named("linear-scan").ok()?;
+        let answer = run_timed(scan, lowered, settings, &mut Vec::new()).ok()?;
+        self.record.allocator = scan.name().into();
+        Some(answer)
+    }
+
+    fn trace(&mut self, lowered: &Lowered, progress: &[Progress], answer: Result<&Answer, &Unallocatable>) {
+        if !self.compilation.is_trial && self.compilation.options.traces(&self.function.info.name) {
+            self.compilation.has_traced = true;
+            Trace { function: self.function, lowered, record: &self.record, progress, answer }.print();
+        }
+    }
+
+    /// Changes the code, and leaves what it was for the validator.
+    fn write(&mut self, mut original: Original, lowered: &Lowered, answer: &Answer) -> Result<(), WrongCode> {
+        let _timer = Phase::WriteBack.start();
+        let in_hand = Cell::new("its start");
+        let written = catch_panic(|| {
+            let written = write_back::apply(self.function, lowered, &answer.allocation, &in_hand);
+            original.note_changes(self.function, written.replacements);
+            match written.unfinished {
+                None => self.record.describe(&lowered.problem, answer),
+                Some(reason) => self.record.fallback = Some(reason.to_string()),
+            }
+        });
+        self.compilation.unvalidated = Some((self.function.info.name.clone(), original));
+        written.map_err(|panic| WrongCode::new(self.function, &format!("at {}: {panic}", in_hand.get())))
+    }
+}
+
+/// The first report of progress divides the first solution's time from that of the rest.
+fn run_timed(
+    allocator: Allocator,
+    lowered: &Lowered,
+    settings: &Settings,
+    progress: &mut Vec<Progress>,
+) -> Result<Answer, Unallocatable> {
+    let mut timer = Some(Phase::FirstSolution.start());
+    allocator.run_observed(&lowered.problem, settings, &mut |step| {
+        if progress.is_empty() {
+            timer.take();
+            timer = Some(Phase::Improve.start());
+        }
+        progress.push(step);
+    })
+}

@@ -1,0 +1,60 @@
+//! Which of the plugin's passes a code-generation pipeline gets.
+
+use super::options::Options;
+use crate::passes::select::Selector;
+use crate::solvers::allocators::Allocator;
+use crate::target;
+
+/// The passes, in the order in which they run. `cpp-shim/mcnf.h` says where each stands among LLVM's.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Step {
+    Select,
+    PrepareSetjmp,
+    PrepareCalls,
+    SetConventions,
+    SpreadBindings,
+    Allocate,
+    Validate,
+    CheckSavePoints,
+    AuditConventions,
+}
+
+/// The default is stock LLVM's pipeline.
+#[derive(Clone, Copy, Default)]
+pub struct Plan {
+    pub select: bool,
+    pub allocate: bool,
+    /// Functions may get calling conventions of their own.
+    pub conventions: bool,
+    /// Copies of the module are compiled first, for the guard or for the conventions.
+    pub trials: bool,
+}
+
+impl Plan {
+    /// `has_llvm_allocator` says that the command line names one of LLVM's allocators, which overrides `MCNF_FLAGS`.
+    pub fn new(options: &Options, triple: &str, is_optimizing: bool, has_llvm_allocator: bool) -> Plan {
+        let is_possible = is_optimizing && target::is_cpu(triple);
+        let allocate = is_possible && options.allocator.is_some() && !has_llvm_allocator;
+        let select = match options.selector {
+            Selector::Ours(_) => is_possible,
+            Selector::Auto => allocate && matches!(options.allocator, Some(Allocator::Flow)),
+            Selector::Llvm => false,
+        };
+        // Where `-mcnf-ipra` cannot work, it is its trial that says why.
+        let trials = is_optimizing && options.ipra.is_some() || options.guard && (allocate || select);
+        Plan { select, allocate, conventions: allocate && options.ipra.is_some(), trials }
+    }
+
+    pub fn has(self, step: Step) -> bool {
+        match step {
+            Step::Select => self.select,
+            Step::SetConventions | Step::AuditConventions => self.conventions,
+            Step::PrepareSetjmp
+            | Step::PrepareCalls
+            | Step::SpreadBindings
+            | Step::Allocate
+            | Step::Validate
+            | Step::CheckSavePoints => self.allocate,
+        }
+    }
+}

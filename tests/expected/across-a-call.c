@@ -1,0 +1,13 @@
+// More values live across a call than registers survive it. Those with the fewest uses wait in memory.
+// CHECK trace i386 -Oz
+// CHECK listing thumb1 -Oz
+// CHECK listing thumb1 -Oz -regalloc=linear-scan
+extern volatile int port;
+void wait(void);
+
+void relay(void) {
+  int a = port, b = port, c = port, d = port, e = port;
+  wait();
+  port = a, port = b, port = c, port = d, port = e;
+  port = a, port = b, port = c, port = d;
+}
