@@ -8,6 +8,7 @@ use super::slots::Slots;
 use super::{CheckError, Fault, Site};
 use crate::model::allocation::{Action, Allocation, Edit};
 use crate::model::problem::{BlockId, ClassId, InstId, InstKind, Place, Problem, RegSet, Var};
+use crate::support::Cfg;
 use cranelift_entity::{EntitySet, SecondaryMap};
 use fixedbitset::FixedBitSet;
 
@@ -40,15 +41,15 @@ impl Known {
     }
 }
 
-pub fn check(problem: &Problem, allocation: &Allocation, slots: &Slots) -> Result<(), CheckError> {
-    let order = problem.reverse_postorder();
+pub fn check(problem: &Problem, cfg: &Cfg<BlockId>, allocation: &Allocation, slots: &Slots) -> Result<(), CheckError> {
+    let order = cfg.reverse_postorder();
     let Some(&entry) = order.first() else { return Ok(()) };
     let mut on_entry: SecondaryMap<BlockId, Option<Known>> = SecondaryMap::with_capacity(problem.blocks.len());
     on_entry[entry] = Some(Known { registers: Vec::new(), stored: FixedBitSet::with_capacity(slots.count) });
     let mut pending = EntitySet::with_capacity(problem.blocks.len());
     pending.insert(entry);
     while !pending.is_empty() {
-        for &block in &order {
+        for &block in order {
             let Some(known) = on_entry[block].as_ref().filter(|_| pending.remove(block)) else { continue };
             let mut machine = Machine { problem, allocation, slots, known: known.clone() };
             machine.run(block)?;

@@ -1,7 +1,7 @@
 //! The allocators that `-regalloc=` can name, behind one interface.
 
 use crate::model::allocation::{Allocation, Unallocatable};
-use crate::model::problem::Problem;
+use crate::model::problem::{Analysis, Problem};
 use crate::solvers::classic;
 use crate::solvers::flow::{self, Settings};
 use crate::support::choice;
@@ -52,14 +52,26 @@ impl Allocator {
         settings: &Settings,
         observe: &mut dyn FnMut(flow::Progress),
     ) -> Result<Answer, Unallocatable> {
+        self.run_analysed(problem, &Analysis::new(problem), settings, observe)
+    }
+
+    /// [`Allocator::run_observed`], for a problem that has been analysed already.
+    pub(crate) fn run_analysed(
+        self,
+        problem: &Problem,
+        analysis: &Analysis,
+        settings: &Settings,
+        observe: &mut dyn FnMut(flow::Progress),
+    ) -> Result<Answer, Unallocatable> {
         match self {
-            Allocator::Flow => flow::solve_observed(problem, settings, observe).map(|solution| Answer {
+            Allocator::Flow => flow::solve_analysed(problem, analysis, settings, observe).map(|solution| Answer {
                 allocation: solution.allocation,
                 lower_bound: Some(solution.lower_bound),
                 iterations: solution.iterations,
             }),
             Allocator::Classic(index) => {
-                Ok(Answer { allocation: classic::ALL[index].2(problem)?, lower_bound: None, iterations: 0 })
+                let allocation = classic::allocate(index, problem, analysis)?;
+                Ok(Answer { allocation, lower_bound: None, iterations: 0 })
             }
         }
     }

@@ -11,6 +11,7 @@ pub(crate) use prune::prune;
 pub use shuffle::sequence;
 
 use crate::model::problem::{BlockId, Home, Lanes, Place, Problem, Var};
+use crate::support::Cfg;
 use cranelift_entity::SecondaryMap;
 
 #[derive(Clone, Debug, PartialEq)]
@@ -56,16 +57,31 @@ pub struct Counts {
 
 impl Allocation {
     /// Puts the edits in order and gives stack slots to the variables that need them, shared where possible.
-    pub fn new(problem: &Problem, places: Vec<Place>, mut edits: Vec<Edit>) -> Allocation {
+    pub fn new(problem: &Problem, places: Vec<Place>, edits: Vec<Edit>) -> Allocation {
+        Allocation::with_cfg(problem, &problem.cfg(), places, edits)
+    }
+
+    /// [`Allocation::new`], for a caller that has the problem's control-flow graph.
+    pub(crate) fn with_cfg(
+        problem: &Problem,
+        cfg: &Cfg<BlockId>,
+        places: Vec<Place>,
+        mut edits: Vec<Edit>,
+    ) -> Allocation {
         edits.sort_by_key(|edit| (edit.block, edit.position));
-        let slots = slots::assign(problem, &places, &edits);
+        let slots = slots::assign(problem, cfg, &places, &edits);
         Allocation { places, edits, slots }
     }
 
-    /// The same without the edits that nothing reads. Every allocator makes its answer this way.
-    pub(crate) fn without_dead_code(problem: &Problem, mut places: Vec<Place>, mut edits: Vec<Edit>) -> Allocation {
-        prune(problem, &mut places, &mut edits);
-        Allocation::new(problem, places, edits)
+    /// [`Allocation::with_cfg`], after dropping the edits that nothing reads. Every allocator makes its answer this way.
+    pub(crate) fn without_dead_code(
+        problem: &Problem,
+        cfg: &Cfg<BlockId>,
+        mut places: Vec<Place>,
+        mut edits: Vec<Edit>,
+    ) -> Allocation {
+        prune(problem, cfg, &mut places, &mut edits);
+        Allocation::with_cfg(problem, cfg, places, edits)
     }
 
     /// The edits of one block.

@@ -6,7 +6,8 @@
 
 use super::{Action, Edit, edits_in};
 use crate::model::problem::{BlockId, Home, InstId, Place, Places, Problem, Var};
-use cranelift_entity::{EntitySet, PrimaryMap, SecondaryMap};
+use crate::support::Cfg;
+use cranelift_entity::{EntitySet, SecondaryMap};
 
 /// Something that happens to one variable.
 #[derive(Clone, Copy)]
@@ -31,9 +32,9 @@ struct Need {
 
 /// Puts the edits in order and drops the dead ones. A constant that is defined in a register where nothing reads it
 /// starts at home instead, if its definition has such a form. Returns the variables that had dead code.
-pub fn prune(problem: &Problem, places: &mut [Place], edits: &mut Vec<Edit>) -> Vec<Var> {
+pub fn prune(problem: &Problem, cfg: &Cfg<BlockId>, places: &mut [Place], edits: &mut Vec<Edit>) -> Vec<Var> {
     edits.sort_by_key(|edit| (edit.block, edit.position));
-    let mut liveness = PlaceLiveness { predecessors: problem.predecessors(), on_entry: SecondaryMap::new() };
+    let mut liveness = PlaceLiveness { cfg, on_entry: SecondaryMap::new() };
     let mut is_dead = vec![false; edits.len()];
     let mut pruned = Vec::new();
     for (var, events) in find_events(problem, places, edits).iter() {
@@ -117,13 +118,13 @@ fn ends(action: Action) -> (Place, Place) {
     }
 }
 
-struct PlaceLiveness {
-    predecessors: PrimaryMap<BlockId, Vec<BlockId>>,
+struct PlaceLiveness<'a> {
+    cfg: &'a Cfg<BlockId>,
     /// The last variable that was found to be needed at each block's start, and in which places.
     on_entry: SecondaryMap<BlockId, (Option<Var>, Places)>,
 }
 
-impl PlaceLiveness {
+impl PlaceLiveness<'_> {
     /// The places in which a variable is needed after each of its events.
     fn after_each(&mut self, var: Var, events: &[Event]) -> Vec<Places> {
         let mut needed = vec![Places::NONE; events.len()];
@@ -159,7 +160,7 @@ impl PlaceLiveness {
         }
         if insert(places, place) {
             let at_end = |&block: &BlockId| Need { block, after: events.partition_point(|e| e.block <= block), place };
-            out.extend(self.predecessors[block].iter().map(at_end));
+            out.extend(self.cfg.predecessors()[block].iter().map(at_end));
         }
     }
 }

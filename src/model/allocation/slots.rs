@@ -4,7 +4,8 @@
 
 use super::{Action, Edit, edits_in, neighbours};
 use crate::model::problem::{BlockId, Home, InstId, InstKind, Place, Problem, Var};
-use cranelift_entity::{PrimaryMap, SecondaryMap};
+use crate::support::Cfg;
+use cranelift_entity::SecondaryMap;
 use std::cmp::Reverse;
 use std::collections::BTreeMap;
 use std::ops::Range;
@@ -36,7 +37,12 @@ impl Slot {
     }
 }
 
-pub fn assign(problem: &Problem, places: &[Place], edits: &[Edit]) -> SecondaryMap<Var, Option<u32>> {
+pub fn assign(
+    problem: &Problem,
+    cfg: &Cfg<BlockId>,
+    places: &[Place],
+    edits: &[Edit],
+) -> SecondaryMap<Var, Option<u32>> {
     let (accesses, block_times) = find_accesses(problem, places, edits);
     let spilled: Vec<Var> = accesses.iter().filter(|(_, list)| !list.is_empty()).map(|(var, _)| var).collect();
     let mut assigned = SecondaryMap::new();
@@ -46,8 +52,7 @@ pub fn assign(problem: &Problem, places: &[Place], edits: &[Edit]) -> SecondaryM
     let mut rows = neighbours::rows(problem, &spilled, &accesses);
     rows.sort_by_key(|row| Reverse(row.iter().map(|&var| accesses[var].len()).sum::<usize>().div_ceil(row.len())));
 
-    let (predecessors, live_out) = (problem.predecessors(), SecondaryMap::new());
-    let mut lifetimes = Lifetimes { predecessors, block_times, live_out };
+    let mut lifetimes = Lifetimes { cfg, block_times, live_out: SecondaryMap::new() };
     let mut slots: Vec<Slot> = Vec::new();
     for row in rows {
         let spans: Vec<_> = row.iter().map(|&var| lifetimes.of(var, &accesses[var])).collect();
@@ -64,14 +69,14 @@ pub fn assign(problem: &Problem, places: &[Place], edits: &[Edit]) -> SecondaryM
     assigned
 }
 
-struct Lifetimes {
-    predecessors: PrimaryMap<BlockId, Vec<BlockId>>,
+struct Lifetimes<'a> {
+    cfg: &'a Cfg<BlockId>,
     block_times: SecondaryMap<BlockId, (u32, u32)>,
     /// The last variable that was found to be needed at each block's end.
     live_out: SecondaryMap<BlockId, Option<Var>>,
 }
 
-impl Lifetimes {
+impl Lifetimes<'_> {
     /// When a variable with these accesses needs its slot.
     fn of(&mut self, var: Var, list: &[Access]) -> Spans {
         let mut spans: Spans = list.iter().map(|access| access.time..access.time + 1).collect();
@@ -82,7 +87,7 @@ impl Lifetimes {
                 Some(earlier) => spans.push(earlier.time..time),
                 None => {
                     spans.push(self.block_times[block].0..time);
-                    for &predecessor in &self.predecessors[block] {
+                    for &predecessor in &self.cfg.predecessors()[block] {
                         if self.live_out[predecessor].replace(var) != Some(var) {
                             needed.push((predecessor, self.block_times[predecessor].1));
                         }

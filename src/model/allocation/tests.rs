@@ -130,7 +130,7 @@ fn edits_that_only_feed_each_other_round_a_loop_go_and_free_the_slot() {
     let wasteful = Allocation::new(&problem, vec![Place(0); 2], edits.clone());
     check(&problem, &wasteful).unwrap();
     assert_eq!(dead_code(&problem, &wasteful).len(), 4);
-    let lean = Allocation::without_dead_code(&problem, wasteful.places, edits);
+    let lean = Allocation::without_dead_code(&problem, &problem.cfg(), wasteful.places, edits);
     assert_eq!((lean.edits.len(), lean.slots[var]), (0, None));
 }
 
@@ -142,7 +142,7 @@ fn a_constant_that_is_only_read_after_a_rematerialisation_starts_at_home() {
     let problem = b.finish();
     let edit = |action| Edit { block: BlockId::from_u32(0), position: 1, var, action };
     let [moved, loaded] = [Action::Move { from: 0, to: 1 }, Action::Load { to: 1 }].map(edit);
-    let lean = |edits| Allocation::without_dead_code(&problem, vec![Place(0), Place(1)], edits);
+    let lean = |edits| Allocation::without_dead_code(&problem, &problem.cfg(), vec![Place(0), Place(1)], edits);
     assert_eq!(lean(vec![moved, loaded]), Allocation::new(&problem, vec![Place::HOME, Place(1)], vec![loaded]));
     assert_eq!(lean(vec![loaded, moved]), Allocation::new(&problem, vec![Place(0), Place(1)], vec![moved]));
 }

@@ -2,7 +2,7 @@
 //! variable can be live in every block. Each limit is checked before the step whose cost it bounds.
 
 use super::Refusal;
-use crate::model::problem::{Form, Liveness, Problem};
+use crate::model::problem::{Analysis, Form, Problem};
 
 const MOST_CLASSES: u64 = 512;
 const MOST_OPERANDS_EACH: u64 = 1024;
@@ -33,7 +33,7 @@ pub fn validate(problem: &Problem) -> Result<(), Refusal> {
     problem.validate_shape()?;
     let edges = problem.blocks.values().map(|block| block.successors.len()).sum::<usize>();
     let limit = MOST_ENTRIES / (1 + edges / problem.blocks.len()) as u64;
-    let liveness = Liveness::within(problem, limit as usize);
-    let liveness = liveness.ok_or(Refusal::Oversized { what: "variables live into its blocks", limit })?;
-    Ok(problem.validate_definitions(&liveness)?)
+    let analysis = Analysis::within(problem, limit as usize);
+    let analysis = analysis.ok_or(Refusal::Oversized { what: "variables live into its blocks", limit })?;
+    Ok(problem.validate_definitions(&analysis.liveness)?)
 }

@@ -2,8 +2,8 @@
 //! range. Each step relies only on the steps before it.
 
 use super::{
-    BlockId, ClassId, Form, Home, InstId, InstKind, Lanes, Liveness, MAX_LANES, Objective, Operand, Places, Problem,
-    RegSet, Role, Var,
+    Analysis, BlockId, ClassId, Form, Home, InstId, InstKind, Lanes, Liveness, MAX_LANES, Objective, Operand, Places,
+    Problem, RegSet, Role, Var,
 };
 use cranelift_entity::SecondaryMap;
 
@@ -25,7 +25,7 @@ macro_rules! require {
 impl Problem {
     pub fn validate(&self) -> Verdict {
         self.validate_shape()?;
-        self.validate_definitions(&Liveness::new(self))
+        self.validate_definitions(&Analysis::new(self).liveness)
     }
 
     /// Everything that needs no liveness, and all that finding it relies on.

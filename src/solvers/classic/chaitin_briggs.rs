@@ -8,12 +8,10 @@ use super::lifetimes::Lifetimes;
 use super::plan::Plan;
 use super::ranges::Ranges;
 use crate::model::allocation::{Allocation, Unallocatable};
-use crate::model::problem::Problem;
 
-pub fn allocate(problem: &Problem) -> Result<Allocation, Unallocatable> {
-    let lives = Lifetimes::new(problem);
-    let ranges = Ranges::whole(&lives);
-    Plan::of_ranges(&lives, &ranges, &colour(&lives, &ranges)).rewrite()
+pub fn allocate(lives: &Lifetimes) -> Result<Allocation, Unallocatable> {
+    let ranges = Ranges::whole(lives);
+    Plan::of_ranges(lives, &ranges, &colour(lives, &ranges)).rewrite()
 }
 
 pub fn colour(lives: &Lifetimes, ranges: &Ranges) -> Colours {

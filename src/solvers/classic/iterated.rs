@@ -9,15 +9,14 @@ use super::lifetimes::Lifetimes;
 use super::plan::Plan;
 use super::ranges::{Affinity, AffinityKind, RangeId, Ranges};
 use crate::model::allocation::{Allocation, Unallocatable};
-use crate::model::problem::{InstKind, Problem};
+use crate::model::problem::InstKind;
 use std::cmp::Reverse;
 use std::collections::BTreeSet;
 
-pub fn allocate(problem: &Problem) -> Result<Allocation, Unallocatable> {
-    let lives = Lifetimes::new(problem);
-    let ranges = Ranges::whole(&lives);
-    let colours: Colours = colour_in_rounds(&lives, &ranges, |graph| Worklists::new(graph).run().select().0);
-    Plan::of_ranges(&lives, &ranges, &colours).rewrite()
+pub fn allocate(lives: &Lifetimes) -> Result<Allocation, Unallocatable> {
+    let ranges = Ranges::whole(lives);
+    let colours: Colours = colour_in_rounds(lives, &ranges, |graph| Worklists::new(graph).run().select().0);
+    Plan::of_ranges(lives, &ranges, &colours).rewrite()
 }
 
 #[derive(Clone, Copy)]

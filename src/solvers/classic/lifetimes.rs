@@ -4,7 +4,10 @@
 //! instruction reads its uses at the first, destroys registers at the second, and writes its definitions at the third.
 //! Two values can share a register exactly when their segments share no point.
 
-use crate::model::problem::{BlockId, Class, ClassId, InstId, InstKind, Lanes, Liveness, Problem, Role, Var, Variable};
+use crate::model::problem::{
+    Analysis, BlockId, Class, ClassId, InstId, InstKind, Lanes, Liveness, Problem, Role, Var, Variable,
+};
+use crate::support::Cfg;
 use cranelift_entity::{EntitySet, PrimaryMap, SecondaryMap, entity_impl};
 use smallvec::SmallVec;
 use std::ops::Range;
@@ -42,6 +45,7 @@ pub struct Segment {
 
 pub struct Lifetimes<'a> {
     pub problem: &'a Problem,
+    pub cfg: &'a Cfg<BlockId>,
     pub order: Vec<BlockId>,
     pub segments: PrimaryMap<Seg, Segment>,
     pub of_operand: Vec<Seg>,
@@ -66,13 +70,14 @@ pub fn narrowed(lanes: Lanes, wanted: Lanes) -> Lanes {
 }
 
 impl<'a> Lifetimes<'a> {
-    pub fn new(problem: &'a Problem) -> Lifetimes<'a> {
-        let mut order = problem.reverse_postorder();
+    pub fn new(problem: &'a Problem, Analysis { cfg, liveness }: &'a Analysis) -> Lifetimes<'a> {
+        let mut order = cfg.reverse_postorder().to_vec();
         let mut reachable = EntitySet::new();
         reachable.extend(order.iter().copied());
         order.extend(problem.blocks.keys().filter(|&block| !reachable.contains(block)));
         let mut lives = Lifetimes {
             problem,
+            cfg,
             order,
             segments: PrimaryMap::new(),
             of_operand: vec![Seg::default(); problem.operands.len()],
@@ -83,9 +88,9 @@ impl<'a> Lifetimes<'a> {
             top: SecondaryMap::new(),
             destroyers: Vec::new(),
         };
-        let (liveness, mut current) = (Liveness::new(problem), SecondaryMap::new());
+        let mut current = SecondaryMap::new();
         for index in 0..lives.order.len() {
-            lives.add_block(lives.order[index], &liveness, &mut current);
+            lives.add_block(lives.order[index], liveness, &mut current);
         }
         lives.add_flows();
         for seg in lives.segments.keys() {
@@ -132,7 +137,7 @@ impl<'a> Lifetimes<'a> {
     }
 
     fn add_flows(&mut self) {
-        let predecessors = self.problem.predecessors();
+        let predecessors = self.cfg.predecessors();
         for &block in &self.order {
             for &to in &self.entering[block] {
                 for leaving in predecessors[block].iter().map(|&predecessor| &self.leaving[predecessor]) {

@@ -10,15 +10,14 @@ use super::lifetimes::{Lifetimes, Mention, Point, STEP, Seg};
 use super::ranges::{RangeId, Ranges};
 use super::rewrite::{self, Policy};
 use crate::model::allocation::{Allocation, Unallocatable};
-use crate::model::problem::{Lanes, Place, Places, Problem};
+use crate::model::problem::{Lanes, Place, Places};
 use cranelift_entity::SecondaryMap;
 
 /// How many operands ahead give hints, and how many segments ahead the end of a hole is looked for.
 const LOOKAHEAD: usize = 8;
 
-pub fn allocate(problem: &Problem) -> Result<Allocation, Unallocatable> {
-    let lives = Lifetimes::new(problem);
-    rewrite::rewrite(&lives, Charges::new(problem), &mut Scan::new(&lives))
+pub fn allocate(lives: &Lifetimes) -> Result<Allocation, Unallocatable> {
+    rewrite::rewrite(lives, Charges::new(lives.problem), &mut Scan::new(lives))
 }
 
 struct Scan<'a> {

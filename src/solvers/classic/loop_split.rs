@@ -10,7 +10,7 @@ use super::lifetimes::{Lifetimes, Seg};
 use super::plan::Plan;
 use super::ranges::{AffinityKind, Ranges};
 use crate::model::allocation::{Allocation, Unallocatable};
-use crate::model::problem::{Place, Problem};
+use crate::model::problem::Place;
 use cranelift_entity::EntitySet;
 
 /// The spill heuristics of Bernstein and others (1989). Each round keeps the colouring that spills least.
@@ -20,23 +20,22 @@ pub const METRICS: [Metric; 3] = [
     |cost, degree, area| cost / (area * degree * degree),
 ];
 
-pub fn allocate(problem: &Problem) -> Result<Allocation, Unallocatable> {
-    let lives = Lifetimes::new(problem);
-    let whole = Ranges::whole(&lives);
-    let mut graph = Graph::build(&lives, &whole, &EntitySet::new());
+pub fn allocate(lives: &Lifetimes) -> Result<Allocation, Unallocatable> {
+    let whole = Ranges::whole(lives);
+    let mut graph = Graph::build(lives, &whole, &EntitySet::new());
     graph.coalesce(|_, _, _| true);
     let colours = attempt(graph, COST_PER_DEGREE).0;
     if whole.ranges.keys().all(|range| colours[range] != Place::HOME) {
-        return Plan::of_ranges(&lives, &whole, &colours).rewrite();
+        return Plan::of_ranges(lives, &whole, &colours).rewrite();
     }
 
-    let depth = |seg: Seg| problem.blocks[lives.segments[seg].block].loop_depth;
-    let ranges = Ranges::split(&lives, |from, to| depth(from) != depth(to));
-    let colours = colour_in_rounds(&lives, &ranges, |mut graph| {
+    let depth = |seg: Seg| lives.problem.blocks[lives.segments[seg].block].loop_depth;
+    let ranges = Ranges::split(lives, |from, to| depth(from) != depth(to));
+    let colours = colour_in_rounds(lives, &ranges, |mut graph| {
         graph.coalesce(|graph, copy, merger| matches!(copy.kind, AffinityKind::Copy(_)) || is_limited(graph, merger));
         best_of_three(&graph).0
     });
-    Plan::of_ranges(&lives, &ranges, &colours).rewrite()
+    Plan::of_ranges(lives, &ranges, &colours).rewrite()
 }
 
 /// The merged range is no harder to colour than the harder of the two was (section 4.2.1).

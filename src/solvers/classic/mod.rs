@@ -23,12 +23,15 @@ mod ssa;
 mod tests;
 
 use crate::model::allocation::{Allocation, Unallocatable};
-use crate::model::problem::Problem;
+use crate::model::problem::{Analysis, Problem};
+use lifetimes::Lifetimes;
 
 pub type Allocator = fn(&Problem) -> Result<Allocation, Unallocatable>;
 
-/// Each allocator's name for `-regalloc`, its description, and the allocator.
-pub const ALL: &[(&str, &str, Allocator)] = &[
+/// An allocator as its module defines it: it starts from the lifetimes, which all of them need.
+type Method = fn(&Lifetimes) -> Result<Allocation, Unallocatable>;
+
+const METHODS: [(&str, &str, Method); 6] = [
     ("linear-scan", "second-chance binpacking linear scan", linear_scan::allocate),
     ("chaitin-briggs", "optimistic graph colouring with conservative coalescing", chaitin_briggs::allocate),
     ("iterated-coalescing", "George and Appel's iterated register coalescing", iterated::allocate),
@@ -36,3 +39,19 @@ pub const ALL: &[(&str, &str, Allocator)] = &[
     ("loop-split", "graph colouring with live ranges split around loops", loop_split::allocate),
     ("ssa", "spilling to the register limit, then colouring SSA values in dominance order", ssa::allocate),
 ];
+
+/// Each allocator's name for `-regalloc`, its description, and the allocator.
+pub const ALL: &[(&str, &str, Allocator)] = &{
+    let all: [_; METHODS.len()] = [entry::<0>(), entry::<1>(), entry::<2>(), entry::<3>(), entry::<4>(), entry::<5>()];
+    all
+};
+
+/// An entry of [`METHODS`], with an allocator that analyses the problem for itself.
+const fn entry<const INDEX: usize>() -> (&'static str, &'static str, Allocator) {
+    (METHODS[INDEX].0, METHODS[INDEX].1, |problem| allocate(INDEX, problem, &Analysis::new(problem)))
+}
+
+/// Runs the allocator that has this index in [`ALL`].
+pub(super) fn allocate(index: usize, problem: &Problem, analysis: &Analysis) -> Result<Allocation, Unallocatable> {
+    METHODS[index].2(&Lifetimes::new(problem, analysis))
+}

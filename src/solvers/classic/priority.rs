@@ -14,7 +14,7 @@ use super::occupancy::Occupancy;
 use super::plan::Plan;
 use super::ranges::{Affinity, RangeId, Ranges, updates};
 use crate::model::allocation::{Allocation, Unallocatable};
-use crate::model::problem::{InstKind, Lanes, Place, Problem};
+use crate::model::problem::{InstKind, Lanes, Place};
 use cranelift_entity::{EntityRef, EntitySet, SecondaryMap};
 use smallvec::SmallVec;
 use std::cmp::Reverse;
@@ -24,8 +24,8 @@ use std::ops::Range;
 /// A long block is cut into units of this many instructions.
 const UNIT_LENGTH: u32 = 16;
 
-pub fn allocate(problem: &Problem) -> Result<Allocation, Unallocatable> {
-    plan(&Lifetimes::new(problem)).rewrite()
+pub fn allocate(lives: &Lifetimes) -> Result<Allocation, Unallocatable> {
+    plan(lives).rewrite()
 }
 
 pub fn plan<'a>(lives: &'a Lifetimes<'a>) -> Plan<'a> {

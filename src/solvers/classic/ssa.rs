@@ -13,14 +13,13 @@ use super::partition::Partition;
 use super::plan::Plan;
 use super::ranges::{RangeId, Ranges};
 use crate::model::allocation::{Allocation, Unallocatable};
-use crate::model::problem::{Class, Lanes, Place, Problem, lanes_of};
+use crate::model::problem::{Class, Lanes, Place, lanes_of};
 use cranelift_entity::{EntityRef, EntitySet, SecondaryMap};
 
-pub fn allocate(problem: &Problem) -> Result<Allocation, Unallocatable> {
-    let lives = Lifetimes::new(problem);
-    let (webs, values) = (Ranges::whole(&lives), rename(&lives));
-    let spilled = spill(&lives, &webs);
-    Plan::of_ranges(&lives, &values, &colour(&lives, &webs, &values, &spilled)).rewrite()
+pub fn allocate(lives: &Lifetimes) -> Result<Allocation, Unallocatable> {
+    let (webs, values) = (Ranges::whole(lives), rename(lives));
+    let spilled = spill(lives, &webs);
+    Plan::of_ranges(lives, &values, &colour(lives, &webs, &values, &spilled)).rewrite()
 }
 
 /// One range for each SSA value. Every live-in starts as a φ, and those that merge only one value are removed.

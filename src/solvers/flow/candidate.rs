@@ -8,7 +8,8 @@ use super::network::{Network, State};
 use super::routing::Routing;
 use super::{Progress, Solution};
 use crate::model::allocation::{Allocation, prune};
-use crate::model::problem::Var;
+use crate::model::problem::{BlockId, Var};
+use crate::support::Cfg;
 
 pub struct Candidate {
     pub states: Vec<State>,
@@ -18,11 +19,12 @@ pub struct Candidate {
 }
 
 impl Candidate {
-    pub fn of(routing: &mut Routing) -> Candidate {
+    pub fn of(routing: &mut Routing, cfg: &Cfg<BlockId>) -> Candidate {
         let problem = routing.network.problem;
         let (mut places, mut edits) = routing.network.code(&routing.states);
-        let pruned = prune(problem, &mut places, &mut edits);
-        let cost = if pruned.is_empty() { None } else { Allocation::new(problem, places, edits).cost(problem) };
+        let pruned = prune(problem, cfg, &mut places, &mut edits);
+        let cost =
+            if pruned.is_empty() { None } else { Allocation::with_cfg(problem, cfg, places, edits).cost(problem) };
         Candidate { states: routing.states.clone(), cost: cost.unwrap_or_else(|| routing.cost()), pruned }
     }
 
@@ -31,12 +33,17 @@ impl Candidate {
         Progress { iteration, cost: self.cost, lower_bound: flow_bound.min(self.cost) }
     }
 
-    pub fn allocation(&self, network: &Network) -> Allocation {
+    pub fn allocation(&self, network: &Network, cfg: &Cfg<BlockId>) -> Allocation {
         let (places, edits) = network.code(&self.states);
-        Allocation::without_dead_code(network.problem, places, edits)
+        Allocation::without_dead_code(network.problem, cfg, places, edits)
     }
 
-    pub fn solution(&self, network: &Network, Progress { iteration, lower_bound, .. }: Progress) -> Solution {
-        Solution { allocation: self.allocation(network), cost: self.cost, lower_bound, iterations: iteration }
+    pub fn solution(
+        &self,
+        network: &Network,
+        cfg: &Cfg<BlockId>,
+        Progress { iteration, lower_bound, .. }: Progress,
+    ) -> Solution {
+        Solution { allocation: self.allocation(network, cfg), cost: self.cost, lower_bound, iterations: iteration }
     }
 }

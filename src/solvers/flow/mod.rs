@@ -21,7 +21,8 @@ mod threads;
 mod ties;
 
 use crate::model::allocation::{Allocation, Unallocatable};
-use crate::model::problem::Problem;
+use crate::model::problem::{Analysis, BlockId, Problem};
+use crate::support::Cfg;
 use candidate::Candidate;
 use kernel::Simd;
 use network::Network;
@@ -108,32 +109,44 @@ pub fn solve_observed(
     settings: &Settings,
     observe: &mut dyn FnMut(Progress),
 ) -> Result<Solution, Unallocatable> {
-    let network = Network::new(problem)?;
-    solve_network(&network, settings, observe).or_else(|error| {
-        let wider = Network::with_early_loads(problem)?;
-        if wider.nodes.len() > network.nodes.len() { solve_network(&wider, settings, observe) } else { Err(error) }
+    solve_analysed(problem, &Analysis::new(problem), settings, observe)
+}
+
+/// [`solve_observed`], for a problem that has been analysed already.
+pub(crate) fn solve_analysed(
+    problem: &Problem,
+    analysis: &Analysis,
+    settings: &Settings,
+    observe: &mut dyn FnMut(Progress),
+) -> Result<Solution, Unallocatable> {
+    let Analysis { cfg, liveness } = analysis;
+    let network = Network::with_liveness(problem, liveness)?;
+    solve_network(&network, cfg, settings, observe).or_else(|error| {
+        let wider = Network::with_early_loads(problem, liveness)?;
+        if wider.nodes.len() > network.nodes.len() { solve_network(&wider, cfg, settings, observe) } else { Err(error) }
     })
 }
 
 fn solve_network(
     network: &Network,
+    cfg: &Cfg<BlockId>,
     settings: &Settings,
     observe: &mut dyn FnMut(Progress),
 ) -> Result<Solution, Unallocatable> {
     let router = || Router::new(settings.simd);
-    let iterative = || Ok(Candidate::of(&mut iterative::allocate(network, &mut router(), None)?));
-    let simultaneous = || Ok(Candidate::of(&mut simultaneous::allocate(network, &mut router())?));
+    let iterative = || Ok(Candidate::of(&mut iterative::allocate(network, &mut router(), None)?, cfg));
+    let simultaneous = || Ok(Candidate::of(&mut simultaneous::allocate(network, cfg, &mut router())?, cfg));
     let best = match settings.solver {
-        Solver::Progressive => return progressive::solve(network, settings, observe),
+        Solver::Progressive => return progressive::solve(network, cfg, settings, observe),
         #[cfg(feature = "exact")]
-        Solver::Exact => return exact::solve(network, settings, observe),
+        Solver::Exact => return exact::solve_with_cfg(network, cfg, settings, observe),
         Solver::Iterative => iterative()?,
         Solver::Simultaneous => simultaneous()?,
         Solver::Hybrid => cheaper(iterative(), simultaneous())?,
     };
     let progress = best.progress(0, network.floor());
     observe(progress);
-    Ok(best.solution(network, progress))
+    Ok(best.solution(network, cfg, progress))
 }
 
 type Attempt = Result<Candidate, Unallocatable>;

@@ -10,8 +10,9 @@ use super::router::Router;
 use super::routing::Routing;
 use super::search::Search;
 use super::{Progress, Settings, Solution, iterative, simultaneous};
-use crate::model::allocation::Unallocatable;
-use crate::model::allocation::gap_percent;
+use crate::model::allocation::{Unallocatable, gap_percent};
+use crate::model::problem::BlockId;
+use crate::support::Cfg;
 use cranelift_entity::EntitySet;
 use std::time::Instant;
 
@@ -37,17 +38,18 @@ const POLISH_TRIES: u32 = 3;
 
 pub fn solve(
     network: &Network,
+    cfg: &Cfg<BlockId>,
     settings: &Settings,
     observe: &mut dyn FnMut(Progress),
 ) -> Result<Solution, Unallocatable> {
     let started = Instant::now();
     let mut router = Router::new(settings.simd);
     let routing = iterative::try_briefly(network, &mut router)
-        .or_else(|_| simultaneous::allocate(network, &mut router))
+        .or_else(|_| simultaneous::allocate(network, cfg, &mut router))
         .or_else(|_| iterative::allocate(network, &mut router, None))?;
     let mut prover = Prover { network, settings, relaxation: None, earned: 0, counted: router.work };
     let mut search = Search::new(routing, router);
-    let mut best = Candidate::of(&mut search.routing);
+    let mut best = Candidate::of(&mut search.routing, cfg);
     let mut progress = best.progress(0, network.floor());
     let is_done = |progress: &Progress| {
         gap_percent(progress.cost, progress.lower_bound) <= settings.gap
@@ -57,7 +59,7 @@ pub fn solve(
     while progress.iteration < settings.iterations && !is_done(&progress) {
         let iteration = progress.iteration + 1;
         improve(&mut search, iteration);
-        keep_cheaper(&mut best, &mut search.routing);
+        keep_cheaper(&mut best, &mut search.routing, cfg);
         progress = best.progress(iteration, progress.lower_bound);
         prover.earn(search.router.work, iteration);
         while !is_done(&progress)
@@ -72,7 +74,7 @@ pub fn solve(
             && rival.cost() < search.routing.cost()
         {
             search.routing = rival;
-            keep_cheaper(&mut best, &mut search.routing);
+            keep_cheaper(&mut best, &mut search.routing, cfg);
             progress = best.progress(iteration, progress.lower_bound);
         }
         observe(progress);
@@ -80,15 +82,15 @@ pub fn solve(
     // An early proof settles the cost, but not yet which of the optimal flows suits the twins.
     if progress.cost == progress.lower_bound && !network.problem.twins.is_empty() {
         (progress.iteration..settings.iterations.min(TWIN_SWEEPS)).for_each(|_| search.sweep());
-        let swept = Candidate::of(&mut search.routing);
+        let swept = Candidate::of(&mut search.routing, cfg);
         if swept.cost == best.cost {
             best = swept;
         }
     }
     if progress.iteration > 0 {
-        best = polished(best, &mut search);
+        best = polished(best, &mut search, cfg);
     }
-    Ok(best.solution(network, progress))
+    Ok(best.solution(network, cfg, progress))
 }
 
 /// The local search's part of an iteration. They count from one.
@@ -103,8 +105,8 @@ fn improve(search: &mut Search, iteration: u32) {
 }
 
 /// A cheaper flow can give a dearer allocation, by having less dead code. A tie goes to the later flow.
-fn keep_cheaper(best: &mut Candidate, routing: &mut Routing) {
-    let latest = Candidate::of(routing);
+fn keep_cheaper(best: &mut Candidate, routing: &mut Routing, cfg: &Cfg<BlockId>) {
+    let latest = Candidate::of(routing, cfg);
     if latest.cost <= best.cost {
         *best = latest;
     }
@@ -112,14 +114,14 @@ fn keep_cheaper(best: &mut Candidate, routing: &mut Routing) {
 
 /// Breaks the last ties. The cost must not even fall, or a longer run could end above this one. So where polishing
 /// changes the dead code, it starts again and leaves those variables alone.
-fn polished(best: Candidate, search: &mut Search) -> Candidate {
+fn polished(best: Candidate, search: &mut Search, cfg: &Cfg<BlockId>) -> Candidate {
     let mut fixed = EntitySet::new();
     for _ in 0..POLISH_TRIES {
         if search.routing.states != best.states {
             search.routing = Routing::with_states(search.routing.network, best.states.clone());
         }
         search.polish_except(&fixed);
-        let polished = Candidate::of(&mut search.routing);
+        let polished = Candidate::of(&mut search.routing, cfg);
         if polished.cost == best.cost {
             return polished;
         }

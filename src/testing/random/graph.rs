@@ -38,7 +38,8 @@ pub fn draw(shape: &Shape, rng: &mut Rng, builder: &mut Builder) {
         };
     edges.into_iter().for_each(|(from, to)| link(blocks, from, to));
 
-    let dominators = builder.problem.dominators();
+    let cfg = builder.problem.cfg();
+    let dominators = cfg.dominators();
     let blocks = &mut builder.problem.blocks;
     for (rank, &latch) in reachable.iter().enumerate().skip(1) {
         let header = reachable[rng.usize(rank.saturating_sub(REACH).max(1)..=rank)];

@@ -118,7 +118,8 @@ impl Shape {
         graph::draw(self, &mut rng, &mut builder);
 
         // A block reads only what its dominators define, so nothing is live into the entry.
-        let dominators = builder.problem.dominators();
+        let cfg = builder.problem.cfg();
+        let dominators = cfg.dominators();
         let mut pools: SecondaryMap<BlockId, Vec<Var>> = SecondaryMap::new();
         let mut writer = code::Writer::new(*self, rng, builder, machine);
         for block in (0..self.blocks as u32).map(BlockId::from_u32) {

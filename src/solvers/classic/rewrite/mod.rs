@@ -45,7 +45,7 @@ pub fn rewrite(lives: &Lifetimes, charges: Charges, policy: &mut dyn Policy) -> 
     let mut walk = Walk { lives, policy, charges, junctions, machine: Machine::new(lives), places };
     lives.order.iter().try_for_each(|&block| walk.block(block))?;
     let edits = stores::place(lives, &walk.junctions, &walk.places, walk.machine.edits);
-    Ok(Allocation::without_dead_code(lives.problem, walk.places, edits))
+    Ok(Allocation::without_dead_code(lives.problem, lives.cfg, walk.places, edits))
 }
 
 struct Walk<'a> {

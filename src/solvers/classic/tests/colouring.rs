@@ -1,7 +1,7 @@
 //! The three allocators that simplify a graph.
 
 use super::{checked, memory_edits};
-use crate::model::problem::{BlockId, InstId, Place, Problem, Var};
+use crate::model::problem::{Analysis, BlockId, InstId, Place, Problem, Var};
 use crate::solvers::classic::graph::Graph;
 use crate::solvers::classic::iterated::Worklists;
 use crate::solvers::classic::lifetimes::Lifetimes;
@@ -37,7 +37,8 @@ fn with_graph(registers: u8, edges: &[(usize, usize)], copy: Option<(usize, usiz
 }
 
 fn on_graph<T>(problem: &Problem, test: impl FnOnce(Graph) -> T) -> T {
-    let lives = Lifetimes::new(problem);
+    let analysis = Analysis::new(problem);
+    let lives = Lifetimes::new(problem, &analysis);
     test(Graph::build(&lives, &Ranges::whole(&lives), &EntitySet::new()))
 }
 

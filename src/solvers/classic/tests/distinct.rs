@@ -2,7 +2,7 @@
 
 use super::{checked, memory_edits, places};
 use crate::model::allocation::Action;
-use crate::model::problem::{Cost, InstId, Place, Problem};
+use crate::model::problem::{Analysis, Cost, InstId, Place, Problem};
 use crate::solvers::classic::lifetimes::Lifetimes;
 use crate::solvers::classic::ranges::Ranges;
 use crate::solvers::classic::rewrite::Policy;
@@ -80,7 +80,8 @@ fn linear_scan_resolves_an_edge_that_disagrees() {
 
 /// Where priority-based colouring wants the first operand of each instruction.
 fn prioritised<const N: usize>(problem: &Problem, insts: [InstId; N]) -> [Place; N] {
-    let lives = Lifetimes::new(problem);
+    let analysis = Analysis::new(problem);
+    let lives = Lifetimes::new(problem, &analysis);
     let plan = priority::plan(&lives);
     insts.map(|inst| {
         let seg = lives.of_operand[problem.insts[inst].operands.start as usize];
@@ -166,7 +167,8 @@ fn ssa_needs_no_more_registers_than_are_live_at_once() {
     let problem = rotating_loop();
     let counts = checked(ssa::allocate, &problem).counts(&problem);
     assert_eq!((counts.spills, counts.moves), (0, 1));
-    let lives = Lifetimes::new(&problem);
+    let analysis = Analysis::new(&problem);
+    let lives = Lifetimes::new(&problem, &analysis);
     let ranges = Ranges::whole(&lives);
     let colours = chaitin_briggs::colour(&lives, &ranges);
     assert!(ranges.ranges.keys().any(|range| colours[range] == Place::HOME));
@@ -175,7 +177,8 @@ fn ssa_needs_no_more_registers_than_are_live_at_once() {
 #[test]
 fn ssa_has_a_phi_only_where_values_merge() {
     // Four definitions, and one φ for `x` at the top of the loop but none at the exit.
-    assert_eq!(ssa::rename(&Lifetimes::new(&rotating_loop())).ranges.len(), 5);
+    let problem = rotating_loop();
+    assert_eq!(ssa::rename(&Lifetimes::new(&problem, &Analysis::new(&problem))).ranges.len(), 5);
 }
 
 #[test]
@@ -183,7 +186,8 @@ fn ssa_colouring_never_fails_after_spilling_on_a_regular_machine() {
     let mut spills = 0;
     for seed in 0..300 {
         let problem = Shape { features: Features::NONE, ..Shape::random(seed) }.generate(seed).problem;
-        let lives = Lifetimes::new(&problem);
+        let analysis = Analysis::new(&problem);
+        let lives = Lifetimes::new(&problem, &analysis);
         let (webs, values) = (Ranges::whole(&lives), ssa::rename(&lives));
         let spilled = ssa::spill(&lives, &webs);
         let colours = ssa::colour(&lives, &webs, &values, &spilled);

@@ -4,22 +4,24 @@ mod colouring;
 mod distinct;
 mod rewrite;
 
-use super::{ALL, Allocator};
+use super::lifetimes::Lifetimes;
+use super::{ALL, METHODS, Method};
 use crate::check::check;
 use crate::model::allocation::{Action, Allocation};
-use crate::model::problem::{BlockId, Cost, InstId, Objective, Place, Problem};
+use crate::model::problem::{Analysis, BlockId, Cost, InstId, Objective, Place, Problem};
 use crate::testing::{Builder, Shape, random_problem};
 
 #[track_caller]
-fn checked(allocate: Allocator, problem: &Problem) -> Allocation {
-    let allocation = allocate(problem).unwrap_or_else(|error| panic!("{}: {error}", problem.name));
+fn checked(allocate: Method, problem: &Problem) -> Allocation {
+    let allocation = allocate(&Lifetimes::new(problem, &Analysis::new(problem)));
+    let allocation = allocation.unwrap_or_else(|error| panic!("{}: {error}", problem.name));
     check(problem, &allocation).unwrap_or_else(|error| panic!("{}: {error}", problem.name));
     allocation
 }
 
 /// Runs `test` on each allocator's checked answer.
 fn with_each(problem: &Problem, test: impl Fn(&str, Allocation)) {
-    ALL.iter().for_each(|&(name, _, allocate)| test(name, checked(allocate, problem)));
+    METHODS.iter().for_each(|&(name, _, allocate)| test(name, checked(allocate, problem)));
 }
 
 fn places<'a>(problem: &Problem, allocation: &'a Allocation, inst: InstId) -> &'a [Place] {
@@ -37,7 +39,7 @@ fn random_problems_pass_the_checker_and_cost_far_less_than_spilling_everything()
         let generated = Shape::random(seed).generate(seed);
         let counts = i64::from(generated.problem.objective == Objective::Size);
         witnesses += counts * generated.witness.cost(&generated.problem).unwrap();
-        for (total, &(_, _, allocate)) in totals.iter_mut().zip(ALL) {
+        for (total, &(_, _, allocate)) in totals.iter_mut().zip(&METHODS) {
             *total += counts * checked(allocate, &generated.problem).cost(&generated.problem).unwrap();
         }
     }

@@ -9,9 +9,9 @@ use super::candidate::Candidate;
 use super::network::{Link, Network, State, Step, indices};
 use super::routing::Routing;
 use super::{Progress, Settings, Solution, progressive};
-use crate::model::allocation::Unallocatable;
-use crate::model::allocation::gap_percent;
-use crate::model::problem::Place;
+use crate::model::allocation::{Unallocatable, gap_percent};
+use crate::model::problem::{BlockId, Place};
+use crate::support::Cfg;
 use model::Model;
 use petgraph::graph::DiGraph;
 use std::collections::BTreeMap;
@@ -32,16 +32,25 @@ pub fn solve(
     settings: &Settings,
     observe: &mut dyn FnMut(Progress),
 ) -> Result<Solution, Unallocatable> {
+    solve_with_cfg(network, &network.problem.cfg(), settings, observe)
+}
+
+pub(super) fn solve_with_cfg(
+    network: &Network,
+    cfg: &Cfg<BlockId>,
+    settings: &Settings,
+    observe: &mut dyn FnMut(Progress),
+) -> Result<Solution, Unallocatable> {
     let started = Instant::now();
-    let mut best = progressive::solve(network, settings, observe)?;
+    let mut best = progressive::solve(network, cfg, settings, observe)?;
     if gap_percent(best.cost, best.lower_bound) <= settings.gap || network.nodes.len() > MOST_NODES {
         return Ok(best);
     }
     let verdict = optimise(network, settings.gap, settings.time_limit.map(|limit| started + limit));
-    if let Some(found) = verdict.states.map(|states| Candidate::of(&mut Routing::with_states(network, states)))
+    if let Some(found) = verdict.states.map(|states| Candidate::of(&mut Routing::with_states(network, states), cfg))
         && found.cost < best.cost
     {
-        (best.cost, best.allocation) = (found.cost, found.allocation(network));
+        (best.cost, best.allocation) = (found.cost, found.allocation(network, cfg));
     }
     best.lower_bound = best.lower_bound.max(verdict.lower_bound).min(best.cost);
     best.iterations = best.iterations.saturating_add(1);

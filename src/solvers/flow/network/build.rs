@@ -26,9 +26,9 @@ struct Event {
     written: Option<u32>,
 }
 
-struct Builder<'p> {
+struct Builder<'p, 'l> {
     network: Network<'p>,
-    liveness: Liveness,
+    liveness: &'l Liveness,
     /// The lanes of each class that cannot be held through each tick.
     barred: PrimaryMap<ClassId, Vec<Lanes>>,
     /// The position of the first call at or after each instruction.
@@ -54,17 +54,28 @@ struct Cursor {
 
 impl<'p> Network<'p> {
     pub fn new(problem: &'p Problem) -> Result<Network<'p>, Unallocatable> {
-        Network::build(problem, false)
+        Network::with_liveness(problem, &Liveness::new(problem))
+    }
+
+    /// [`Network::new`], for a caller that has the problem's liveness.
+    pub(in crate::solvers::flow) fn with_liveness(
+        problem: &'p Problem,
+        liveness: &Liveness,
+    ) -> Result<Network<'p>, Unallocatable> {
+        Network::build(problem, liveness, false)
     }
 
     /// A variable that cannot be loaded while the flags are live gets one more crossbar in each stretch that ends with
     /// live flags, at the last gap where they are dead. Without it the variable must hold a register from the start of
     /// the stretch, even across a call.
-    pub(in crate::solvers::flow) fn with_early_loads(problem: &'p Problem) -> Result<Network<'p>, Unallocatable> {
-        Network::build(problem, true)
+    pub(in crate::solvers::flow) fn with_early_loads(
+        problem: &'p Problem,
+        liveness: &Liveness,
+    ) -> Result<Network<'p>, Unallocatable> {
+        Network::build(problem, liveness, true)
     }
 
-    fn build(problem: &'p Problem, early_loads: bool) -> Result<Network<'p>, Unallocatable> {
+    fn build(problem: &'p Problem, liveness: &Liveness, early_loads: bool) -> Result<Network<'p>, Unallocatable> {
         let weights: PrimaryMap<InstId, u32> =
             problem.blocks.values().flat_map(|block| block.insts().map(|_| block.weight)).collect();
         let scale = scale(problem)?;
@@ -86,7 +97,7 @@ impl<'p> Network<'p> {
         };
         let mut builder = Builder {
             network,
-            liveness: Liveness::new(problem),
+            liveness,
             barred: problem.classes.keys().map(|class| barred(problem, class)).collect(),
             next_call: next_calls(problem),
             open: problem.blocks.keys().map(|block| open_gaps(problem, block)).collect(),
@@ -164,7 +175,7 @@ fn open_gaps(problem: &Problem, block: BlockId) -> Option<(u32, u32)> {
     open.clone().next().zip(open.clone().next_back())
 }
 
-impl Builder<'_> {
+impl Builder<'_, '_> {
     fn add_commodities(&mut self) {
         let problem = self.network.problem;
         let mut events: SecondaryMap<Var, Vec<Event>> = SecondaryMap::with_capacity(problem.variables.len());

@@ -14,6 +14,7 @@ use super::router::{Router, Window, tariff};
 use super::routing::Routing;
 use crate::model::allocation::Unallocatable;
 use crate::model::problem::{BlockId, Lanes, Var, lanes_of};
+use crate::support::Cfg;
 use board::{Board, Costs};
 use cranelift_entity::{EntitySet, SecondaryMap};
 use rustc_hash::FxHashMap;
@@ -21,8 +22,12 @@ use rustc_hash::FxHashMap;
 /// How many of a variable's latest nodes an eviction can change. It keeps the work linear.
 const REACH: usize = 12;
 
-pub fn allocate<'n>(network: &'n Network<'n>, router: &mut Router) -> Result<Routing<'n>, Unallocatable> {
-    let (states, set_aside) = sweep(network);
+pub fn allocate<'n>(
+    network: &'n Network<'n>,
+    cfg: &Cfg<BlockId>,
+    router: &mut Router,
+) -> Result<Routing<'n>, Unallocatable> {
+    let (states, set_aside) = sweep(network, cfg);
     let mut routing = Routing::new(network);
     routing.states = states;
     for (index, _) in (0..).zip(&network.pieces).filter(|(_, piece)| !set_aside.contains(piece.var)) {
@@ -33,7 +38,7 @@ pub fn allocate<'n>(network: &'n Network<'n>, router: &mut Router) -> Result<Rou
 }
 
 /// A state for each node, and the variables whose states mean nothing.
-pub(super) fn sweep(network: &Network) -> (Vec<State>, EntitySet<Var>) {
+pub(super) fn sweep(network: &Network, cfg: &Cfg<BlockId>) -> (Vec<State>, EntitySet<Var>) {
     let mut sweep = Sweep {
         network,
         board: Board::new(network),
@@ -44,7 +49,7 @@ pub(super) fn sweep(network: &Network) -> (Vec<State>, EntitySet<Var>) {
         set_aside: EntitySet::new(),
         paid: 0,
     };
-    traces::traces(network.problem).iter().for_each(|trace| sweep.allocate_trace(trace));
+    traces::traces(network.problem, cfg).iter().for_each(|trace| sweep.allocate_trace(trace));
     ((0..network.nodes.len()).map(|node| sweep.board.state(node).unwrap_or(State::HOME)).collect(), sweep.set_aside)
 }
 

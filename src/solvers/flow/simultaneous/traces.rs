@@ -1,6 +1,7 @@
 //! Cuts the control-flow graph into traces (Koes 2009, section 5.2.2): chains of blocks that are allocated as one.
 
 use crate::model::problem::{BlockId, Objective, Problem};
+use crate::support::Cfg;
 use cranelift_entity::{EntitySet, SecondaryMap};
 use std::cmp::Reverse;
 
@@ -8,8 +9,8 @@ use std::cmp::Reverse;
 ///
 /// For size, traces are as long as they can be, but the head of a loop always starts one. For speed, a trace keeps to
 /// one depth of loops, and the deepest come first.
-pub fn traces(problem: &Problem) -> Vec<Vec<BlockId>> {
-    let mut order = problem.reverse_postorder();
+pub fn traces(problem: &Problem, cfg: &Cfg<BlockId>) -> Vec<Vec<BlockId>> {
+    let mut order = cfg.reverse_postorder().to_vec();
     let mut rank: SecondaryMap<BlockId, Option<usize>> = SecondaryMap::new();
     order.iter().enumerate().for_each(|(index, &block)| rank[block] = Some(index));
     let mut heads = EntitySet::new();
@@ -62,7 +63,8 @@ mod tests {
             b.fall_through(successors);
             b.problem.blocks[block].loop_depth = u32::from(block == b2 || block == b3);
         }
-        let traces = traces(&Problem { objective, ..b.finish() });
+        let problem = Problem { objective, ..b.finish() };
+        let traces = traces(&problem, &problem.cfg());
         traces.iter().map(|trace| trace.iter().map(|block| block.as_u32()).collect()).collect()
     }
 

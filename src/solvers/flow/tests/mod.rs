@@ -116,7 +116,7 @@ fn the_simultaneous_allocator_leaves_little_to_the_iterative_one() {
     let (mut variables, mut set_aside) = (0, 0);
     for problem in (0..100).map(random_problem) {
         variables += problem.variables.len();
-        set_aside += simultaneous::sweep(&Network::new(&problem).unwrap()).1.iter().count();
+        set_aside += simultaneous::sweep(&Network::new(&problem).unwrap(), &problem.cfg()).1.iter().count();
     }
     assert!(set_aside * 20 < variables, "{set_aside} of {variables} were set aside");
 }
