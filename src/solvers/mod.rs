@@ -3,5 +3,6 @@
 pub mod allocators;
 pub mod call_graph;
 pub mod classic;
+mod failure;
 pub mod flow;
 pub mod tiling;

@@ -7,9 +7,10 @@ use super::colouring::{COST_PER_DEGREE, Colouring, Colours, colour_in_rounds};
 use super::lifetimes::Lifetimes;
 use super::plan::Plan;
 use super::ranges::Ranges;
-use crate::model::allocation::{Allocation, Unallocatable};
+use crate::model::allocation::Allocation;
+use crate::solvers::failure::Failure;
 
-pub fn allocate(lives: &Lifetimes) -> Result<Allocation, Unallocatable> {
+pub fn allocate(lives: &Lifetimes) -> Result<Allocation, Failure> {
     let ranges = Ranges::whole(lives);
     Plan::of_ranges(lives, &ranges, &colour(lives, &ranges)).rewrite()
 }

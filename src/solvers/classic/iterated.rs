@@ -8,12 +8,13 @@ use super::graph::{Graph, NodeId};
 use super::lifetimes::Lifetimes;
 use super::plan::Plan;
 use super::ranges::{Affinity, AffinityKind, RangeId, Ranges};
-use crate::model::allocation::{Allocation, Unallocatable};
+use crate::model::allocation::Allocation;
 use crate::model::problem::InstKind;
+use crate::solvers::failure::Failure;
 use std::cmp::Reverse;
 use std::collections::BTreeSet;
 
-pub fn allocate(lives: &Lifetimes) -> Result<Allocation, Unallocatable> {
+pub fn allocate(lives: &Lifetimes) -> Result<Allocation, Failure> {
     let ranges = Ranges::whole(lives);
     let colours: Colours = colour_in_rounds(lives, &ranges, |graph| Worklists::new(graph).run().select().0);
     Plan::of_ranges(lives, &ranges, &colours).rewrite()

@@ -9,14 +9,15 @@ use super::costs::{Charges, Prices, UNIT, lanes_touching};
 use super::lifetimes::{Lifetimes, Mention, Point, STEP, Seg};
 use super::ranges::{RangeId, Ranges};
 use super::rewrite::{self, Policy};
-use crate::model::allocation::{Allocation, Unallocatable};
+use crate::model::allocation::Allocation;
 use crate::model::problem::{Lanes, Place, Places};
+use crate::solvers::failure::Failure;
 use cranelift_entity::SecondaryMap;
 
 /// How many operands ahead give hints, and how many segments ahead the end of a hole is looked for.
 const LOOKAHEAD: usize = 8;
 
-pub fn allocate(lives: &Lifetimes) -> Result<Allocation, Unallocatable> {
+pub fn allocate(lives: &Lifetimes) -> Result<Allocation, Failure> {
     rewrite::rewrite(lives, Charges::new(lives.problem), &mut Scan::new(lives))
 }
 

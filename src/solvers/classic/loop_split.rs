@@ -9,8 +9,9 @@ use super::graph::{Graph, Merger};
 use super::lifetimes::{Lifetimes, Seg};
 use super::plan::Plan;
 use super::ranges::{AffinityKind, Ranges};
-use crate::model::allocation::{Allocation, Unallocatable};
+use crate::model::allocation::Allocation;
 use crate::model::problem::Place;
+use crate::solvers::failure::Failure;
 use cranelift_entity::EntitySet;
 
 /// The spill heuristics of Bernstein and others (1989). Each round keeps the colouring that spills least.
@@ -20,7 +21,7 @@ pub const METRICS: [Metric; 3] = [
     |cost, degree, area| cost / (area * degree * degree),
 ];
 
-pub fn allocate(lives: &Lifetimes) -> Result<Allocation, Unallocatable> {
+pub fn allocate(lives: &Lifetimes) -> Result<Allocation, Failure> {
     let whole = Ranges::whole(lives);
     let mut graph = Graph::build(lives, &whole, &EntitySet::new());
     graph.coalesce(|_, _, _| true);

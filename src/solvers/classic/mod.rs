@@ -24,12 +24,13 @@ mod tests;
 
 use crate::model::allocation::{Allocation, Unallocatable};
 use crate::model::problem::{Analysis, Problem};
+use crate::solvers::failure::Failure;
 use lifetimes::Lifetimes;
 
 pub type Allocator = fn(&Problem) -> Result<Allocation, Unallocatable>;
 
 /// An allocator as its module defines it: it starts from the lifetimes, which all of them need.
-type Method = fn(&Lifetimes) -> Result<Allocation, Unallocatable>;
+type Method = fn(&Lifetimes) -> Result<Allocation, Failure>;
 
 const METHODS: [(&str, &str, Method); 6] = [
     ("linear-scan", "second-chance binpacking linear scan", linear_scan::allocate),
@@ -53,5 +54,5 @@ const fn entry<const INDEX: usize>() -> (&'static str, &'static str, Allocator) 
 
 /// Runs the allocator that has this index in [`ALL`].
 pub(super) fn allocate(index: usize, problem: &Problem, analysis: &Analysis) -> Result<Allocation, Unallocatable> {
-    METHODS[index].2(&Lifetimes::new(problem, analysis))
+    Ok(METHODS[index].2(&Lifetimes::new(problem, analysis))?)
 }

@@ -7,8 +7,9 @@ use super::costs::{Charges, Prices, UNIT};
 use super::lifetimes::{Lifetimes, Point, STEP, Seg};
 use super::ranges::{RangeId, Ranges};
 use super::rewrite::{self, Policy};
-use crate::model::allocation::{Allocation, Unallocatable};
+use crate::model::allocation::Allocation;
 use crate::model::problem::{Place, Places};
+use crate::solvers::failure::Failure;
 use cranelift_entity::SecondaryMap;
 use smallvec::SmallVec;
 
@@ -36,7 +37,7 @@ impl<'a> Plan<'a> {
         self.charges.pay(self.lives.class_id(seg), place);
     }
 
-    pub fn rewrite(mut self) -> Result<Allocation, Unallocatable> {
+    pub fn rewrite(mut self) -> Result<Allocation, Failure> {
         rewrite::rewrite(self.lives, self.charges.clone(), &mut self)
     }
 }

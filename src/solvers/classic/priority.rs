@@ -13,8 +13,9 @@ use super::lifetimes::{Lifetimes, Mention, STEP, Seg, Span, narrowed, overlap, t
 use super::occupancy::Occupancy;
 use super::plan::Plan;
 use super::ranges::{Affinity, RangeId, Ranges, updates};
-use crate::model::allocation::{Allocation, Unallocatable};
+use crate::model::allocation::Allocation;
 use crate::model::problem::{InstKind, Lanes, Place};
+use crate::solvers::failure::Failure;
 use cranelift_entity::{EntityRef, EntitySet, SecondaryMap};
 use smallvec::SmallVec;
 use std::cmp::Reverse;
@@ -24,7 +25,7 @@ use std::ops::Range;
 /// A long block is cut into units of this many instructions.
 const UNIT_LENGTH: u32 = 16;
 
-pub fn allocate(lives: &Lifetimes) -> Result<Allocation, Unallocatable> {
+pub fn allocate(lives: &Lifetimes) -> Result<Allocation, Failure> {
     plan(lives).rewrite()
 }
 

@@ -12,11 +12,12 @@ use super::occupancy::Occupancy;
 use super::partition::Partition;
 use super::plan::Plan;
 use super::ranges::{RangeId, Ranges};
-use crate::model::allocation::{Allocation, Unallocatable};
+use crate::model::allocation::Allocation;
 use crate::model::problem::{Class, Lanes, Place, lanes_of};
+use crate::solvers::failure::Failure;
 use cranelift_entity::{EntityRef, EntitySet, SecondaryMap};
 
-pub fn allocate(lives: &Lifetimes) -> Result<Allocation, Unallocatable> {
+pub fn allocate(lives: &Lifetimes) -> Result<Allocation, Failure> {
     let (webs, values) = (Ranges::whole(lives), rename(lives));
     let spilled = spill(lives, &webs);
     Plan::of_ranges(lives, &values, &colour(lives, &webs, &values, &spilled)).rewrite()

@@ -7,8 +7,8 @@ use super::charges::Charges;
 use super::network::{Network, indices};
 use super::router::{Router, Terms, Tolls, Window};
 use super::routing::Routing;
-use crate::model::allocation::Unallocatable;
 use crate::model::problem::{Lanes, MAX_LANES, Var, lanes_of};
+use crate::solvers::failure::Failure;
 use rustc_hash::FxHashMap;
 use std::cmp::Reverse;
 use std::ops::Range;
@@ -32,7 +32,7 @@ pub fn allocate<'n>(
     network: &'n Network<'n>,
     router: &mut Router,
     tolls: Option<&dyn Tolls>,
-) -> Result<Routing<'n>, Unallocatable> {
+) -> Result<Routing<'n>, Failure> {
     let mut order = priority_order(network);
     allocate_within(network, router, tolls, &order, EVICTIONS_PER_OPERAND).or_else(|error| {
         let restart = |seed| {
@@ -44,7 +44,7 @@ pub fn allocate<'n>(
 }
 
 /// Gives the same flow as [`allocate`], or gives up sooner.
-pub fn try_briefly<'n>(network: &'n Network<'n>, router: &mut Router) -> Result<Routing<'n>, Unallocatable> {
+pub fn try_briefly<'n>(network: &'n Network<'n>, router: &mut Router) -> Result<Routing<'n>, Failure> {
     allocate_within(network, router, None, &priority_order(network), HASTY_EVICTIONS_PER_OPERAND)
 }
 
@@ -54,7 +54,7 @@ fn allocate_within<'n>(
     tolls: Option<&dyn Tolls>,
     order: &[Var],
     evictions_per_operand: usize,
-) -> Result<Routing<'n>, Unallocatable> {
+) -> Result<Routing<'n>, Failure> {
     let mut routing = Routing::new(network);
     let windows = order.iter().map(|&var| Window::whole(network, var));
     complete_within(&mut routing, router, tolls, windows, evictions_per_operand)?;
@@ -84,7 +84,7 @@ pub fn complete(
     router: &mut Router,
     tolls: Option<&dyn Tolls>,
     windows: impl IntoIterator<Item = Window>,
-) -> Result<(), Unallocatable> {
+) -> Result<(), Failure> {
     complete_within(routing, router, tolls, windows, EVICTIONS_PER_OPERAND)
 }
 
@@ -94,7 +94,7 @@ fn complete_within(
     tolls: Option<&dyn Tolls>,
     windows: impl IntoIterator<Item = Window>,
     evictions_per_operand: usize,
-) -> Result<(), Unallocatable> {
+) -> Result<(), Failure> {
     let network = routing.network;
     let mut charges = Charges::default();
     let mut random = fastrand::Rng::with_seed(0);
@@ -116,11 +116,11 @@ fn complete_within(
                 contest(network, &mut terms, &window, contests[window.var], &mut random);
                 terms.tolls = Some(&history);
                 while !router.route(routing, &window, &terms) {
-                    allowance = allowance.checked_sub(10).ok_or_else(|| no_route(window.var))?;
+                    allowance = allowance.checked_sub(10).ok_or(Failure::NoRoute(window.var))?;
                     window = lift_more(routing, Window::whole(network, window.var), &mut pending);
                     terms.seed = random.u32(..);
                 }
-                allowance = allowance.checked_sub(1).ok_or_else(|| no_route(window.var))?;
+                allowance = allowance.checked_sub(1).ok_or(Failure::NoRoute(window.var))?;
                 let penalty = terms.contest_cost;
                 history.record(routing, &window, penalty);
                 evict(routing, &window, &mut pending);
@@ -189,8 +189,4 @@ pub fn lift_more(routing: &mut Routing, window: Window, pending: &mut Vec<Window
         }
     });
     window
-}
-
-fn no_route(var: Var) -> Unallocatable {
-    Unallocatable(format!("no way was found to give {var} a register wherever it needs one"))
 }

@@ -22,6 +22,7 @@ mod ties;
 
 use crate::model::allocation::{Allocation, Unallocatable};
 use crate::model::problem::{Analysis, BlockId, Problem};
+use crate::solvers::failure::Failure;
 use crate::support::Cfg;
 use candidate::Candidate;
 use kernel::Simd;
@@ -121,10 +122,11 @@ pub(crate) fn solve_analysed(
 ) -> Result<Solution, Unallocatable> {
     let Analysis { cfg, liveness } = analysis;
     let network = Network::with_liveness(problem, liveness)?;
-    solve_network(&network, cfg, settings, observe).or_else(|error| {
+    let solution = solve_network(&network, cfg, settings, observe).or_else(|error| {
         let wider = Network::with_early_loads(problem, liveness)?;
         if wider.nodes.len() > network.nodes.len() { solve_network(&wider, cfg, settings, observe) } else { Err(error) }
-    })
+    });
+    Ok(solution?)
 }
 
 fn solve_network(
@@ -132,7 +134,7 @@ fn solve_network(
     cfg: &Cfg<BlockId>,
     settings: &Settings,
     observe: &mut dyn FnMut(Progress),
-) -> Result<Solution, Unallocatable> {
+) -> Result<Solution, Failure> {
     let router = || Router::new(settings.simd);
     let iterative = || Ok(Candidate::of(&mut iterative::allocate(network, &mut router(), None)?, cfg));
     let simultaneous = || Ok(Candidate::of(&mut simultaneous::allocate(network, cfg, &mut router())?, cfg));
@@ -149,7 +151,7 @@ fn solve_network(
     Ok(best.solution(network, cfg, progress))
 }
 
-type Attempt = Result<Candidate, Unallocatable>;
+type Attempt = Result<Candidate, Failure>;
 
 fn cheaper(first: Attempt, second: Attempt) -> Attempt {
     match (first, second) {

@@ -10,8 +10,9 @@ use super::router::Router;
 use super::routing::Routing;
 use super::search::Search;
 use super::{Progress, Settings, Solution, iterative, simultaneous};
-use crate::model::allocation::{Unallocatable, gap_percent};
+use crate::model::allocation::gap_percent;
 use crate::model::problem::BlockId;
+use crate::solvers::failure::Failure;
 use crate::support::Cfg;
 use cranelift_entity::EntitySet;
 use std::time::Instant;
@@ -41,7 +42,7 @@ pub fn solve(
     cfg: &Cfg<BlockId>,
     settings: &Settings,
     observe: &mut dyn FnMut(Progress),
-) -> Result<Solution, Unallocatable> {
+) -> Result<Solution, Failure> {
     let started = Instant::now();
     let mut router = Router::new(settings.simd);
     let routing = iterative::try_briefly(network, &mut router)

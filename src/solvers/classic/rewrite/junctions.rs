@@ -7,11 +7,11 @@
 use super::pins::Pins;
 use super::run::Run;
 use super::{Policy, search};
-use crate::model::allocation::Unallocatable;
 use crate::model::problem::{BlockId, Lanes, Place, Places};
 use crate::solvers::classic::lifetimes::{Lifetimes, Point, Seg};
 use crate::solvers::classic::occupancy::Occupancy;
 use crate::solvers::classic::partition::Partition;
+use crate::solvers::failure::Failure;
 use cranelift_entity::{EntityRef, PrimaryMap, SecondaryMap, entity_impl};
 use smallvec::SmallVec;
 
@@ -91,7 +91,7 @@ impl<'a> Junctions<'a> {
     }
 
     /// Decides the junctions that may have no choice, then those that the policy has a plan for, the unanimous first.
-    pub fn settle_ahead(&mut self, policy: &dyn Policy) -> Result<(), Unallocatable> {
+    pub fn settle_ahead(&mut self, policy: &dyn Policy) -> Result<(), Failure> {
         let mut early = Vec::new();
         for id in self.all.keys() {
             let (forced, ranked) = (self.is_forced(id), self.rank(id, policy));
@@ -135,7 +135,7 @@ impl<'a> Junctions<'a> {
         id: JunctionId,
         ranked: impl IntoIterator<Item = Place>,
         in_register: Option<Seg>,
-    ) -> Result<(), Unallocatable> {
+    ) -> Result<(), Failure> {
         let (lives, seg) = (self.lives, self.all[id].starts[0]);
         let others = Places::registers(lives.class(seg).lanes()).iter();
         let mut places = ranked.into_iter().chain([Place::HOME]).chain(others);
@@ -143,7 +143,7 @@ impl<'a> Junctions<'a> {
             return Ok(());
         }
         let segment = &lives.segments[seg];
-        Err(Unallocatable(format!("no place can be found for {} on the way into {}", segment.var, segment.block)))
+        Err(Failure::NoPlaceOnEdge { var: segment.var, block: segment.block })
     }
 
     /// `in_register` is an end at which the value is known to be in some register already.

@@ -14,8 +14,9 @@ mod stores;
 
 use super::costs::{Charges, Prices};
 use super::lifetimes::{Lifetimes, Point, Seg};
-use crate::model::allocation::{Allocation, Unallocatable};
+use crate::model::allocation::Allocation;
 use crate::model::problem::{BlockId, InstKind, Place, Places};
+use crate::solvers::failure::Failure;
 use junctions::Junctions;
 use machine::{Holding, Machine};
 use run::{Demand, Run};
@@ -38,7 +39,7 @@ pub trait Policy {
     fn placed(&mut self, _seg: Seg, _place: Place) {}
 }
 
-pub fn rewrite(lives: &Lifetimes, charges: Charges, policy: &mut dyn Policy) -> Result<Allocation, Unallocatable> {
+pub fn rewrite(lives: &Lifetimes, charges: Charges, policy: &mut dyn Policy) -> Result<Allocation, Failure> {
     let mut junctions = Junctions::new(lives);
     junctions.settle_ahead(policy)?;
     let places = vec![Place::OPEN; lives.problem.operands.len()];
@@ -65,7 +66,7 @@ struct Shelter {
 }
 
 impl Walk<'_> {
-    fn block(&mut self, block: BlockId) -> Result<(), Unallocatable> {
+    fn block(&mut self, block: BlockId) -> Result<(), Failure> {
         let lives = self.lives;
         self.machine.holdings.clear();
         for &seg in &lives.entering[block] {
@@ -80,14 +81,14 @@ impl Walk<'_> {
             }
             let demands = run.demands(lives, &self.junctions, |seg| self.machine.lanes_holding(seg));
             let prices: Vec<Prices> = demands.iter().map(|demand| self.prices(&run, demand)).collect();
-            let places = search::cheapest(lives, &run, &demands, &prices).ok_or_else(|| run.unallocatable())?;
-            self.execute(&run, &demands, &places).ok_or_else(|| run.unallocatable())?;
+            let places = search::cheapest(lives, &run, &demands, &prices).ok_or_else(|| run.failure())?;
+            self.execute(&run, &demands, &places).ok_or_else(|| run.failure())?;
         }
         Ok(())
     }
 
     /// Decides the edges that this block is the first to reach. Values that can stay where they are choose first.
-    fn settle_exits(&mut self, run: &Run) -> Result<(), Unallocatable> {
+    fn settle_exits(&mut self, run: &Run) -> Result<(), Failure> {
         let mut moving = Vec::new();
         for &seg in &self.lives.leaving[run.block] {
             let (junction, lanes) = (self.junctions.below(seg), self.machine.lanes_holding(seg));

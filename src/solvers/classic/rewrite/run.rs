@@ -4,9 +4,9 @@
 //! open. Only a block's first run can start at a closed gap.
 
 use super::junctions::Junctions;
-use crate::model::allocation::Unallocatable;
 use crate::model::problem::{BlockId, Gap, InstId, Lanes, Place, Places, Problem, Role};
 use crate::solvers::classic::lifetimes::{Lifetimes, Mention, Seg, Span};
+use crate::solvers::failure::Failure;
 use std::ops::Range;
 
 #[derive(Clone)]
@@ -72,8 +72,8 @@ impl Run {
         self.gap.open && lives.variable(seg).load_at(self.gap).lanes != 0
     }
 
-    pub fn unallocatable(&self) -> Unallocatable {
-        Unallocatable(format!("no registers can be found at instruction i{} of {}", self.insts.start, self.block))
+    pub fn failure(&self) -> Failure {
+        Failure::NoRegisters { block: self.block, position: self.insts.start }
     }
 
     /// One demand for each operand, in order, then the values to carry through.

@@ -11,6 +11,7 @@ use super::routing::Routing;
 use super::{Progress, Settings, Solution, progressive};
 use crate::model::allocation::{Unallocatable, gap_percent};
 use crate::model::problem::{BlockId, Place};
+use crate::solvers::failure::Failure;
 use crate::support::Cfg;
 use model::Model;
 use petgraph::graph::DiGraph;
@@ -32,7 +33,7 @@ pub fn solve(
     settings: &Settings,
     observe: &mut dyn FnMut(Progress),
 ) -> Result<Solution, Unallocatable> {
-    solve_with_cfg(network, &network.problem.cfg(), settings, observe)
+    Ok(solve_with_cfg(network, &network.problem.cfg(), settings, observe)?)
 }
 
 pub(super) fn solve_with_cfg(
@@ -40,7 +41,7 @@ pub(super) fn solve_with_cfg(
     cfg: &Cfg<BlockId>,
     settings: &Settings,
     observe: &mut dyn FnMut(Progress),
-) -> Result<Solution, Unallocatable> {
+) -> Result<Solution, Failure> {
     let started = Instant::now();
     let mut best = progressive::solve(network, cfg, settings, observe)?;
     if gap_percent(best.cost, best.lower_bound) <= settings.gap || network.nodes.len() > MOST_NODES {

@@ -7,9 +7,10 @@
 use super::{ClassTables, Commodity, Link, Network, Node, Piece, tick_after};
 use crate::model::allocation::Unallocatable;
 use crate::model::problem::{
-    BlockId, ClassId, Cost, InstId, InstKind, Lanes, Liveness, MAX_LANES, Problem, Role, Transfer, Var, Variable,
-    lanes_of,
+    Block, BlockId, ClassId, Cost, InstId, InstKind, Lanes, Liveness, MAX_LANES, Problem, Role, Transfer, Var,
+    Variable, lanes_of,
 };
+use crate::solvers::failure::Failure;
 use crate::solvers::flow::kernel::INFINITE;
 use cranelift_entity::{PrimaryMap, SecondaryMap};
 use std::ops::Range;
@@ -54,14 +55,14 @@ struct Cursor {
 
 impl<'p> Network<'p> {
     pub fn new(problem: &'p Problem) -> Result<Network<'p>, Unallocatable> {
-        Network::with_liveness(problem, &Liveness::new(problem))
+        Ok(Network::with_liveness(problem, &Liveness::new(problem))?)
     }
 
     /// [`Network::new`], for a caller that has the problem's liveness.
     pub(in crate::solvers::flow) fn with_liveness(
         problem: &'p Problem,
         liveness: &Liveness,
-    ) -> Result<Network<'p>, Unallocatable> {
+    ) -> Result<Network<'p>, Failure> {
         Network::build(problem, liveness, false)
     }
 
@@ -71,11 +72,11 @@ impl<'p> Network<'p> {
     pub(in crate::solvers::flow) fn with_early_loads(
         problem: &'p Problem,
         liveness: &Liveness,
-    ) -> Result<Network<'p>, Unallocatable> {
+    ) -> Result<Network<'p>, Failure> {
         Network::build(problem, liveness, true)
     }
 
-    fn build(problem: &'p Problem, liveness: &Liveness, early_loads: bool) -> Result<Network<'p>, Unallocatable> {
+    fn build(problem: &'p Problem, liveness: &Liveness, early_loads: bool) -> Result<Network<'p>, Failure> {
         let weights: PrimaryMap<InstId, u32> =
             problem.blocks.values().flat_map(|block| block.insts().map(|_| block.weight)).collect();
         let scale = scale(problem)?;
@@ -109,19 +110,19 @@ impl<'p> Network<'p> {
 }
 
 /// The finest scale at which no variable's path can overflow.
-fn scale(problem: &Problem) -> Result<i32, Unallocatable> {
+fn scale(problem: &Problem) -> Result<i32, Failure> {
     let most = |a: Cost, b: Cost| Cost::new(a.bytes.max(b.bytes), a.time.max(b.time));
     let dearest = |t: Transfer| Cost::new(t.cost.bytes.saturating_add(t.surcharge), t.cost.time);
     let homes = problem.variables.values().flat_map(|v| [v.load, v.load_keeping_flags, v.store().unwrap_or_default()]);
     let transfer = homes.chain(problem.classes.values().map(|class| class.copy)).map(dearest).fold(Cost::FREE, most);
     let form = problem.forms.values().flatten().map(|form| form.cost).fold(Cost::FREE, most);
     let frame = problem.frame.cost(((1u128 << problem.frame.charges.len()) - 1) as u64, 2);
-    let block = |block: &crate::model::problem::Block| {
+    let block = |block: &Block| {
         (block.insts.len() as i64 + 1).saturating_mul(2 * transfer.at(block.weight) + form.at(block.weight))
     };
     let worst = problem.blocks.values().map(block).fold(frame + 1, i64::saturating_add);
     match (i64::from(INFINITE / 2) / worst).min(FINEST_SCALE) {
-        0 => Err(Unallocatable("its costs are too large to add up".into())),
+        0 => Err(Failure::CostsTooLarge),
         scale => Ok(1 << scale.ilog2()),
     }
 }

@@ -12,8 +12,8 @@ use super::kernel::{Chain, Front, INFINITE, Row};
 use super::network::{Link, Network, State, indices};
 use super::router::{Router, Window, tariff};
 use super::routing::Routing;
-use crate::model::allocation::Unallocatable;
 use crate::model::problem::{BlockId, Lanes, Var, lanes_of};
+use crate::solvers::failure::Failure;
 use crate::support::Cfg;
 use board::{Board, Costs};
 use cranelift_entity::{EntitySet, SecondaryMap};
@@ -22,11 +22,7 @@ use rustc_hash::FxHashMap;
 /// How many of a variable's latest nodes an eviction can change. It keeps the work linear.
 const REACH: usize = 12;
 
-pub fn allocate<'n>(
-    network: &'n Network<'n>,
-    cfg: &Cfg<BlockId>,
-    router: &mut Router,
-) -> Result<Routing<'n>, Unallocatable> {
+pub fn allocate<'n>(network: &'n Network<'n>, cfg: &Cfg<BlockId>, router: &mut Router) -> Result<Routing<'n>, Failure> {
     let (states, set_aside) = sweep(network, cfg);
     let mut routing = Routing::new(network);
     routing.states = states;

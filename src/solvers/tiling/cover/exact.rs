@@ -1,10 +1,19 @@
 //! The 0-1 program (Koes 2009, section 7.3), solved by HiGHS.
 
 use super::{Cover, Problem};
-use highs::{HighsModelStatus, RowProblem, Sense};
+use highs::{HighsModelStatus, HighsStatus, RowProblem, Sense};
 use indexmap::IndexMap;
 
-pub fn solve(problem: &Problem) -> Result<Cover, String> {
+/// Why HiGHS gave no cover.
+#[derive(Debug, thiserror::Error)]
+pub enum Unsolved {
+    #[error("HiGHS failed: {0:?}")]
+    Failed(HighsStatus),
+    #[error("HiGHS found no optimal cover: {0:?}")]
+    NotOptimal(HighsModelStatus),
+}
+
+pub fn solve(problem: &Problem) -> Result<Cover, Unsolved> {
     if problem.nodes.values().all(|choice| choice.matches.len() <= 1) {
         return Ok(problem.select(|node| problem.nodes[node].matches.start));
     }
@@ -29,9 +38,9 @@ pub fn solve(problem: &Problem) -> Result<Cover, String> {
     model.make_quiet();
     model.set_option("mip_rel_gap", 0.0);
     model.set_option("threads", 1);
-    let solved = model.try_solve().map_err(|status| format!("HiGHS failed: {status:?}"))?;
+    let solved = model.try_solve().map_err(Unsolved::Failed)?;
     if solved.status() != HighsModelStatus::Optimal {
-        return Err(format!("HiGHS found no optimal cover: {:?}", solved.status()));
+        return Err(Unsolved::NotOptimal(solved.status()));
     }
     let solution = solved.get_solution();
     let is_taken = |&index: &usize| solution.columns()[index] > 0.5;

@@ -49,7 +49,7 @@ impl Algorithm {
             Algorithm::CseNone => rivals::decompose(problem, |_| false),
             Algorithm::Munch => rivals::munch(problem),
             #[cfg(feature = "exact")]
-            Algorithm::Exact => exact::solve(problem)?,
+            Algorithm::Exact => exact::solve(problem).map_err(|error| error.to_string())?,
             #[cfg(not(feature = "exact"))]
             Algorithm::Exact => return Err(WITHOUT_EXACT.into()),
         })
