@@ -105,7 +105,7 @@ impl Rules<'_> {
     fn overlap(&self, (a, at_a): (Var, Place), (b, at_b): (Var, Place)) -> bool {
         let (class_a, class_b) = (self.problem.class_of(a), self.problem.class_of(b));
         match (at_a.lane(), at_b.lane()) {
-            (Some(x), Some(y)) => class_a.file == class_b.file && class_a.units(x) & class_b.units(y) != 0,
+            (Some(x), Some(y)) => class_a.overlaps(x, class_b, y),
             (None, None) => self.in_slot(a) && self.in_slot(b) && self.allocation.slots[a] == self.allocation.slots[b],
             _ => false,
         }

@@ -6,7 +6,7 @@
 use super::error::place_name;
 use super::slots::Slots;
 use super::{CheckError, Fault, Site};
-use crate::model::allocation::{Action, Allocation, Edit};
+use crate::model::allocation::{Allocation, Code, Edit, code_of};
 use crate::model::problem::{BlockId, ClassId, InstId, InstKind, Place, Problem, RegSet, Var};
 use crate::support::Cfg;
 use cranelift_entity::{EntitySet, SecondaryMap};
@@ -74,27 +74,17 @@ struct Machine<'a> {
 
 impl Machine<'_> {
     fn run(&mut self, id: BlockId) -> Result<(), CheckError> {
-        let block = &self.problem.blocks[id];
-        self.destroy(block.destroyed_on_entry);
-        let mut edits = self.allocation.edits_in(id).iter().peekable();
-        for position in block.insts.start..=block.insts.end {
-            while let Some(edit) = edits.next_if(|edit| edit.position == position) {
-                self.edit(edit).map_err(|fault| fault.at(Site::Edit { block: id, position }))?;
+        self.destroy(self.problem.blocks[id].destroyed_on_entry);
+        code_of(self.problem, &self.allocation.edits, id).try_for_each(|code| match code {
+            Code::Edit(edit) => {
+                self.edit(edit).map_err(|fault| fault.at(Site::Edit { block: id, position: edit.position }))
             }
-            if position < block.insts.end {
-                let inst = InstId::from_u32(position);
-                self.execute(inst).map_err(|fault| fault.at(Site::Inst(inst)))?;
-            }
-        }
-        Ok(())
+            Code::Inst(inst) => self.execute(inst).map_err(|fault| fault.at(Site::Inst(inst))),
+        })
     }
 
     fn edit(&mut self, edit: &Edit) -> Result<(), Fault> {
-        let (from, to) = match edit.action {
-            Action::Move { from, to } => (Place(from), Place(to)),
-            Action::Load { to } => (Place::HOME, Place(to)),
-            Action::Store { from } => (Place(from), Place::HOME),
-        };
+        let (from, to) = edit.action.ends();
         self.read(edit.var, from)?;
         self.write(edit.var, to);
         Ok(())

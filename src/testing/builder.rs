@@ -208,9 +208,8 @@ impl Builder {
     /// A copy, which vanishes within one register and otherwise becomes a move, a load or a store.
     pub fn copy(&mut self, to: Var, from: Var) -> InstId {
         let (target, source) = (self.problem.class_of(to), self.problem.class_of(from));
-        let twin = |a: u8| lanes_of(source.lanes()).find(|&b| source.units(b) == target.units(a));
-        let twins = lanes_of(target.lanes()).filter_map(|a| Some((Place(a), Place(twin(a)?))));
-        let map: LaneMap = twins.filter(|_| target.file == source.file).collect();
+        let pair = |lane: u8| Some((Place(lane), Place(source.same_register(target, lane)?)));
+        let map: LaneMap = lanes_of(target.lanes()).filter_map(pair).collect();
         let known = self.problem.maps.iter().find(|(_, known)| **known == map).map(|(id, _)| id);
         let map = known.unwrap_or_else(|| self.problem.maps.push(map));
 
@@ -269,10 +268,7 @@ impl Builder {
     pub fn finish(mut self) -> Problem {
         self.problem.blocks[self.current].end = self.gap;
         for units in self.sets.values() {
-            let mask = |class: &Class| {
-                let units = units.get(usize::from(class.file)).copied().unwrap_or(0);
-                lanes_of(class.lanes()).filter(|&lane| class.units(lane) & units != 0).map(|lane| 1 << lane).sum()
-            };
+            let mask = |class: &Class| class.lanes_touching(units.get(usize::from(class.file)).copied().unwrap_or(0));
             self.problem.reg_sets.push(self.problem.classes.values().map(mask).collect());
         }
         if self.problem.objective == Objective::Speed {

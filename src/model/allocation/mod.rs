@@ -10,7 +10,7 @@ mod tests;
 pub(crate) use prune::prune;
 pub use shuffle::sequence;
 
-use crate::model::problem::{BlockId, Home, Lanes, Place, Problem, Var};
+use crate::model::problem::{BlockId, Home, InstId, Lanes, Place, Problem, Var};
 use crate::support::Cfg;
 use cranelift_entity::SecondaryMap;
 
@@ -138,6 +138,17 @@ impl Allocation {
     }
 }
 
+impl Action {
+    /// The place that it reads, and the one that it writes.
+    pub(crate) fn ends(self) -> (Place, Place) {
+        match self {
+            Action::Move { from, to } => (Place(from), Place(to)),
+            Action::Load { to } => (Place::HOME, Place(to)),
+            Action::Store { from } => (Place(from), Place::HOME),
+        }
+    }
+}
+
 impl Edit {
     /// `None` if the edit cannot be done with its registers.
     pub fn cost(&self, problem: &Problem) -> Option<i64> {
@@ -154,6 +165,25 @@ impl Edit {
 /// How much of `cost` an optimal allocation could at most save.
 pub fn gap_percent(cost: i64, lower_bound: i64) -> f64 {
     if cost > 0 { (cost - lower_bound) as f64 * 100.0 / cost as f64 } else { 0.0 }
+}
+
+/// One item of a block's code after allocation.
+pub(crate) enum Code<'a> {
+    Edit(&'a Edit),
+    Inst(InstId),
+}
+
+/// A block's instructions and edits, in the order in which they run. `edits` are the whole function's, in order.
+pub(crate) fn code_of<'a>(
+    problem: &Problem,
+    edits: &'a [Edit],
+    block: BlockId,
+) -> impl Iterator<Item = Code<'a>> + use<'a> {
+    let (mut edits, mut positions) = (edits_in(edits, block).iter().peekable(), problem.blocks[block].insts.clone());
+    std::iter::from_fn(move || match edits.next_if(|edit| edit.position == positions.start) {
+        Some(edit) => Some(Code::Edit(edit)),
+        None => positions.next().map(|position| Code::Inst(InstId::from_u32(position))),
+    })
 }
 
 fn edits_in(edits: &[Edit], block: BlockId) -> &[Edit] {

@@ -4,7 +4,7 @@
 //! to its source, so chains and loops of edits that feed only each other go too. A need crosses each of its variable's
 //! events and live edges at most once for each place.
 
-use super::{Action, Edit, edits_in};
+use super::{Code, Edit, code_of};
 use crate::model::problem::{BlockId, Home, InstId, Place, Places, Problem, Var};
 use crate::support::Cfg;
 use cranelift_entity::{EntitySet, SecondaryMap};
@@ -84,16 +84,16 @@ fn find_events(problem: &Problem, places: &[Place], edits: &[Edit]) -> Secondary
             events[var].push(Event { block, effect });
         }
     };
-    let mut indices = 0..;
-    for (id, block) in &problem.blocks {
-        let mut edits = edits_in(edits, id).iter().zip(&mut indices).peekable();
-        for position in block.insts.start..=block.insts.end {
-            while let Some((edit, index)) = edits.next_if(|(edit, _)| edit.position == position) {
-                let (from, to) = ends(edit.action);
-                record(edit.var, id, Effect::Edit { index, from, to });
-            }
-            if position < block.insts.end {
-                effects(problem, places, InstId::from_u32(position)).for_each(|(var, effect)| record(var, id, effect));
+    let mut index = 0;
+    for block in problem.blocks.keys() {
+        for code in code_of(problem, edits, block) {
+            match code {
+                Code::Edit(edit) => {
+                    let (from, to) = edit.action.ends();
+                    record(edit.var, block, Effect::Edit { index, from, to });
+                    index += 1;
+                }
+                Code::Inst(inst) => effects(problem, places, inst).for_each(|(var, effect)| record(var, block, effect)),
             }
         }
     }
@@ -107,15 +107,6 @@ fn effects(problem: &Problem, places: &[Place], inst: InstId) -> impl Iterator<I
     let defs = operands.filter(|(_, operand)| operand.role.is_def());
     let uses = uses.map(|(index, operand)| (operand.var, Effect::Use(places[index])));
     uses.chain(defs.map(move |(index, operand)| (operand.var, Effect::Def { inst, operand: index })))
-}
-
-/// The place that an edit reads, and the one that it writes.
-fn ends(action: Action) -> (Place, Place) {
-    match action {
-        Action::Move { from, to } => (Place(from), Place(to)),
-        Action::Load { to } => (Place::HOME, Place(to)),
-        Action::Store { from } => (Place(from), Place::HOME),
-    }
 }
 
 struct PlaceLiveness<'a> {

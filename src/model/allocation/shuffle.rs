@@ -20,10 +20,9 @@ pub fn sequence(problem: &Problem, parallel: &[Edit], out: &mut Vec<Edit>) {
     while !moves.is_empty() {
         let overwrites_a_source = |&(edit, _, to): &(Edit, u8, u8)| {
             let class = problem.class_of(edit.var);
-            moves.iter().any(|&(other, from, _)| {
-                let source = problem.class_of(other.var);
-                other.var != edit.var && source.file == class.file && source.units(from) & class.units(to) != 0
-            })
+            moves
+                .iter()
+                .any(|&(other, from, _)| other.var != edit.var && class.overlaps(to, problem.class_of(other.var), from))
         };
         if let Some(ready) = moves.iter().position(|candidate| !overwrites_a_source(candidate)) {
             out.push(moves.remove(ready).0);

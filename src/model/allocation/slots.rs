@@ -2,8 +2,8 @@
 //!
 //! The most accessed variables are placed first, so accesses gather in few slots, which get the short offsets.
 
-use super::{Action, Edit, edits_in, neighbours};
-use crate::model::problem::{BlockId, Home, InstId, InstKind, Place, Problem, Var};
+use super::{Action, Code, Edit, code_of, neighbours};
+use crate::model::problem::{BlockId, Home, InstKind, Place, Problem, Var};
 use crate::support::Cfg;
 use cranelift_entity::SecondaryMap;
 use std::cmp::Reverse;
@@ -104,7 +104,7 @@ fn find_accesses(problem: &Problem, places: &[Place], edits: &[Edit]) -> (Access
     let mut accesses = Accesses::new();
     let mut block_times = SecondaryMap::new();
     let mut time = 0;
-    for (id, block) in &problem.blocks {
+    for id in problem.blocks.keys() {
         let start = time;
         let mut stretch = start;
         let mut record = |var: Var, time: u32, stretch: u32, writes: bool| {
@@ -112,25 +112,24 @@ fn find_accesses(problem: &Problem, places: &[Place], edits: &[Edit]) -> (Access
                 accesses[var].push(Access { block: id, time, stretch, writes });
             }
         };
-        let mut edits = edits_in(edits, id).iter().peekable();
-        for position in block.insts.start..=block.insts.end {
-            while let Some(edit) = edits.next_if(|edit| edit.position == position) {
-                time += 1;
-                match edit.action {
+        for code in code_of(problem, edits, id) {
+            time += 1;
+            match code {
+                Code::Edit(edit) => match edit.action {
                     Action::Load { .. } => record(edit.var, time, stretch, false),
                     Action::Store { .. } => record(edit.var, time, stretch, true),
                     Action::Move { .. } => {}
-                }
-            }
-            time += 1;
-            if position < block.insts.end {
-                let inst = &problem.insts[InstId::from_u32(position)];
-                stretch = if inst.kind == InstKind::Call { time } else { stretch };
-                for index in inst.operand_range().filter(|&index| places[index] == Place::HOME) {
-                    record(problem.operands[index].var, time, stretch, problem.operands[index].role.is_def());
+                },
+                Code::Inst(inst) => {
+                    let inst = &problem.insts[inst];
+                    stretch = if inst.kind == InstKind::Call { time } else { stretch };
+                    for index in inst.operand_range().filter(|&index| places[index] == Place::HOME) {
+                        record(problem.operands[index].var, time, stretch, problem.operands[index].role.is_def());
+                    }
                 }
             }
         }
+        time += 1;
         block_times[id] = (start, time);
     }
     (accesses, block_times)

@@ -17,7 +17,7 @@ pub fn at_most(count: u64, limit: u64, what: &'static str) -> Result<(), Refusal
 /// [`Problem::validate`], in bounded time.
 pub fn validate(problem: &Problem) -> Result<(), Refusal> {
     let positions = (problem.insts.len() + problem.blocks.len()) as u64;
-    let files = problem.classes.values().map(|class| usize::from(class.file) + 1).max().unwrap_or(0);
+    let files = problem.file_count();
     at_most(problem.classes.len() as u64, MOST_CLASSES, "register classes")?;
     at_most(positions * (problem.classes.len() + files) as u64, MOST_ENTRIES, "instructions times register classes")?;
     let weights = problem.blocks.values().map(|block| block.weight).chain([problem.frame.weight]);

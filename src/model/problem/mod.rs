@@ -198,6 +198,29 @@ impl Class {
     pub fn units(&self, lane: u8) -> u64 {
         self.registers[usize::from(lane)].units
     }
+
+    /// Whether register `lane` of this class shares a unit with register `other_lane` of `other`.
+    #[inline]
+    pub(crate) fn overlaps(&self, lane: u8, other: &Class, other_lane: u8) -> bool {
+        self.file == other.file && self.units(lane) & other.units(other_lane) != 0
+    }
+
+    /// The lane of this class that is the same machine register as `other_lane` of `other`, if it has one.
+    pub(crate) fn same_register(&self, other: &Class, other_lane: u8) -> Option<u8> {
+        lanes_of(self.lanes()).find(|&lane| self.file == other.file && self.units(lane) == other.units(other_lane))
+    }
+
+    /// The registers of this class that cover any of `units`.
+    #[inline]
+    pub(crate) fn lanes_touching(&self, units: u64) -> Lanes {
+        self.registers.iter().enumerate().fold(0, |set, (lane, r)| set | Lanes::from(r.units & units != 0) << lane)
+    }
+
+    /// The units that these registers cover together.
+    #[inline]
+    pub(crate) fn units_of(&self, lanes: Lanes) -> u64 {
+        lanes_of(lanes).fold(0, |units, lane| units | self.units(lane))
+    }
 }
 
 impl Variable {
@@ -228,6 +251,11 @@ impl Inst {
 impl Problem {
     pub fn class_of(&self, var: Var) -> &Class {
         &self.classes[self.variables[var].class]
+    }
+
+    /// One more than the highest number of a register file.
+    pub(crate) fn file_count(&self) -> usize {
+        self.classes.values().map(|class| usize::from(class.file) + 1).max().unwrap_or(0)
     }
 
     pub fn block_of(&self, inst: InstId) -> BlockId {

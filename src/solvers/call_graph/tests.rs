@@ -21,7 +21,9 @@ fn worth(graph: &CallGraph, shares: &[&Share]) -> Option<i64> {
     for (procedure, share) in graph.procedures.values().zip(shares) {
         let taken: Vec<u32> = share.registers.iter().flatten().copied().collect();
         let fits = taken.is_sorted_by(|a, b| a > b) && taken.iter().all(|taken| (1..=share.free).contains(taken));
-        (fits && procedure.free.contains(&share.free)).then_some(())?;
+        if !fits || !procedure.free.contains(&share.free) {
+            return None;
+        }
         total += procedure.benefits.iter().zip(&share.registers).filter_map(|(b, r)| r.and(Some(b))).sum::<i64>();
     }
     for call in &graph.calls {

@@ -112,15 +112,6 @@ impl Lifetimes<'_> {
     }
 }
 
-/// The registers of `class` that cover any of `units`.
-pub fn lanes_touching(class: &Class, units: u64) -> Lanes {
-    class.registers.iter().enumerate().fold(0, |set, (lane, r)| set | Lanes::from(r.units & units != 0) << lane)
-}
-
-pub fn units_of(class: &Class, lanes: Lanes) -> u64 {
-    lanes_of(lanes).fold(0, |units, lane| units | class.units(lane))
-}
-
 /// Which callee-saved registers have been paid for.
 #[derive(Clone)]
 pub struct Charges {

@@ -3,7 +3,7 @@
 //! Registers overlap and classes differ, so a degree counts how many of a node's registers its neighbours could take
 //! at worst (Smith, Ramsey and Holloway 2004). Fixed registers are no nodes: they are missing from a node's `lanes`.
 
-use super::costs::{Prices, lanes_touching, units_of};
+use super::costs::Prices;
 use super::lifetimes::{Lifetimes, Span, touch};
 use super::ranges::{Affinity, AffinityKind, RangeId, Ranges};
 use crate::model::problem::{Class, ClassId, Lanes, Place, lanes_of};
@@ -50,7 +50,7 @@ impl<'a> Graph<'a> {
     pub fn build(lives: &'a Lifetimes<'a>, ranges: &'a Ranges, spilled: &EntitySet<RangeId>) -> Graph<'a> {
         let problem = lives.problem;
         let covered = |a: &Class, b: &Class| {
-            let counts = b.registers.iter().map(|register| lanes_touching(a, register.units).count_ones());
+            let counts = b.registers.iter().map(|register| a.lanes_touching(register.units).count_ones());
             counts.max().filter(|_| a.file == b.file).unwrap_or(0)
         };
         let worst =
@@ -102,7 +102,7 @@ impl<'a> Graph<'a> {
     /// Edges are added only where an interval `begins` a range. Two that continue into a block have met already.
     fn add_edges(&mut self, mut intervals: Vec<(Span, NodeId, bool)>) {
         intervals.sort_by_key(|(span, _, begins)| (span.start, *begins));
-        let reach = |node| (self.class(node).file, units_of(self.class(node), self.nodes[node].lanes));
+        let reach = |node| (self.class(node).file, self.class(node).units_of(self.nodes[node].lanes));
         let reach: Vec<(u8, u64)> = (0..self.nodes.len()).map(reach).collect();
         let mut live: Vec<(u32, NodeId)> = Vec::new();
         for (span, node, begins) in intervals {
@@ -153,7 +153,7 @@ impl<'a> Graph<'a> {
 
     /// The registers of `node` that overlap register `lane` of `other`.
     pub fn covered(&self, node: NodeId, other: NodeId, lane: u8) -> Lanes {
-        lanes_touching(self.class(node), self.class(other).units(lane))
+        self.class(node).lanes_touching(self.class(other).units(lane))
     }
 
     /// Takes a node out, and tells `relieved` of each neighbour that stops being significant.
@@ -176,8 +176,8 @@ impl<'a> Graph<'a> {
         if from == to {
             return Some(lane);
         }
-        let (from, to) = (&self.lives.problem.classes[from], &self.lives.problem.classes[to]);
-        lanes_of(to.lanes()).find(|&twin| from.file == to.file && to.units(twin) == from.units(lane))
+        let classes = &self.lives.problem.classes;
+        classes[to].same_register(&classes[from], lane)
     }
 
     /// The merger of a copy's two ends, unless they are one already, interfere, or have no register in common.
@@ -192,13 +192,18 @@ impl<'a> Graph<'a> {
         {
             return None;
         }
-        let suits = |lane: u8| {
-            let in_class_of = |range: RangeId| self.twin(first.class, lane, self.ranges.ranges[range].class).map(Place);
-            let vanishes = Some(copy.matching(self.lives, copy.a, in_class_of(copy.b)?)) == in_class_of(copy.a);
-            (vanishes && second.lanes >> self.twin(first.class, lane, second.class)? & 1 != 0).then_some(1 << lane)
-        };
-        let lanes = lanes_of(first.lanes).filter_map(suits).sum();
+        let lanes = lanes_of(first.lanes)
+            .filter(|&lane| self.can_share(copy, [first, second], lane))
+            .map(|lane| 1 << lane)
+            .sum();
         (lanes != 0).then_some(Merger { a, b, lanes })
+    }
+
+    /// Whether both nodes can have register `lane` of the first one's class, and the copy vanishes if they do.
+    fn can_share(&self, copy: &Affinity, [first, second]: [&Node; 2], lane: u8) -> bool {
+        let in_class_of = |range: RangeId| self.twin(first.class, lane, self.ranges.ranges[range].class).map(Place);
+        in_class_of(copy.b).is_some_and(|place| Some(copy.matching(self.lives, copy.a, place)) == in_class_of(copy.a))
+            && self.twin(first.class, lane, second.class).is_some_and(|lane| second.lanes >> lane & 1 != 0)
     }
 
     fn joint_neighbours(&self, Merger { a, b, .. }: Merger) -> impl Iterator<Item = NodeId> {

@@ -5,7 +5,7 @@
 //! packed into those. An evicted lifetime gets a second chance, in any bin, at its next operand. The pass itself is
 //! [`rewrite`]; this module prices its choices.
 
-use super::costs::{Charges, Prices, UNIT, lanes_touching};
+use super::costs::{Charges, Prices, UNIT};
 use super::lifetimes::{Lifetimes, Mention, Point, STEP, Seg};
 use super::ranges::{RangeId, Ranges};
 use super::rewrite::{self, Policy};
@@ -73,7 +73,7 @@ impl<'a> Scan<'a> {
             for &(point, owner) in self.resumptions[first..].iter().take_while(|&&(point, _)| point < span.end) {
                 let theirs = &lives.problem.classes[self.ranges.ranges[owner].class];
                 let bin = self.bins[owner].filter(|_| owner != range && theirs.file == class.file);
-                ends.extend(bin.map(|bin| (point, lanes_touching(class, theirs.units(bin)))));
+                ends.extend(bin.map(|bin| (point, class.lanes_touching(theirs.units(bin)))));
             }
         }
         ends.sort_unstable();

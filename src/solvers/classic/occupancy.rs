@@ -1,6 +1,5 @@
 //! Which register units are taken at each point of the line.
 
-use super::costs::lanes_touching;
 use super::lifetimes::{Lifetimes, Span};
 use crate::model::problem::{Class, Lanes};
 
@@ -18,7 +17,7 @@ impl Occupancy {
     /// The registers of `class` that are taken anywhere in `span`.
     pub fn taken(&self, class: &Class, span: &Span) -> Lanes {
         let row = self.units[usize::from(class.file)].get(span.start as usize..span.end as usize);
-        lanes_touching(class, row.unwrap_or_default().iter().fold(0, |all, units| all | units))
+        class.lanes_touching(row.unwrap_or_default().iter().fold(0, |all, units| all | units))
     }
 
     pub fn take(&mut self, class: &Class, lane: u8, span: &Span) {

@@ -6,7 +6,7 @@
 //! parallel copy. Fixed registers can leave a value no one colour; it then moves when its register is wanted.
 
 use super::colouring::{Colours, wish};
-use super::costs::{Charges, lanes_touching, units_of};
+use super::costs::Charges;
 use super::lifetimes::{Lifetimes, Point, Seg, Span, touch};
 use super::occupancy::Occupancy;
 use super::partition::Partition;
@@ -70,7 +70,7 @@ pub fn spill(lives: &Lifetimes, webs: &Ranges) -> EntitySet<RangeId> {
             let mut claims: Vec<Claim> =
                 live.iter().filter_map(|&seg| claim(lives, webs, &spilled, seg, point)).collect();
             let Some((file, units)) = shortage(&mut claims) else { break };
-            let rivals = claims.iter().filter(|c| c.class.file == file && units_of(c.class, c.lanes) & !units == 0);
+            let rivals = claims.iter().filter(|c| c.class.file == file && c.class.units_of(c.lanes) & !units == 0);
             let relieves =
                 |&web: &RangeId| !live.iter().any(|&seg| webs.of[seg] == web && needs(lives, seg, point).is_some());
             match rivals.filter_map(|claim| claim.web).filter(relieves).min_by(|&a, &b| rank(a).total_cmp(&rank(b))) {
@@ -121,11 +121,11 @@ fn shortage(claims: &mut [Claim]) -> Option<(u8, u64)> {
         let (mut taken, mut packed) = (0, Vec::new());
         for claim in claims.iter().filter(|claim| claim.lanes != 0) {
             let Some(lane) = lanes_of(claim.lanes).find(|&lane| claim.class.units(lane) & taken == 0) else {
-                let wanted = units_of(claim.class, claim.lanes);
+                let wanted = claim.class.units_of(claim.lanes);
                 let holders = packed.iter().filter(|&&(units, _)| units & wanted != 0);
                 return Some((
                     claim.class.file,
-                    holders.fold(wanted, |all, &(_, c): &(u64, &Claim)| all | units_of(c.class, c.lanes)),
+                    holders.fold(wanted, |all, &(_, c): &(u64, &Claim)| all | c.class.units_of(c.lanes)),
                 ));
             };
             taken |= claim.class.units(lane);
@@ -160,7 +160,7 @@ pub fn colour(lives: &Lifetimes, webs: &Ranges, values: &Ranges, spilled: &Entit
             let (seg, theirs) = (later.segments[0], &lives.problem.classes[later.class]);
             let meets = lives.segments[seg].span.start < lives.segments[first].span.end && theirs.file == class.file;
             if let Some((lane, gain)) = wish(&later.prices, later.lanes).filter(|_| meets) {
-                prices.add_lanes(lanes_touching(class, theirs.units(lane)), gain / 2);
+                prices.add_lanes(class.lanes_touching(theirs.units(lane)), gain / 2);
             }
         }
         colours[id] = prices.cheapest(value.lanes & !taken.taken(class, &(start..start + 1))).unwrap_or(Place::OPEN);

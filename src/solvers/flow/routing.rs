@@ -59,7 +59,7 @@ impl<'n> Routing<'n> {
             is_unpriced: SecondaryMap::with_capacity(network.problem.insts.len()),
             footprints: vec![0; network.pieces.len()],
             transfers: vec![0; network.pieces.len()],
-            body: network.floors.values().map(|&floor| i64::from(floor)).sum(),
+            body: network.floor(),
             charge_users: [0; _],
             paid: 0,
             slot_users: SecondaryMap::new(),
@@ -146,14 +146,9 @@ impl<'n> Routing<'n> {
     pub fn place(&mut self, piece: u32) {
         self.apply::<true>(piece);
         let piece = &self.network.pieces[piece as usize];
-        piece
-            .entry
-            .into_iter()
-            .for_each(|bundle| self.labels[bundle as usize] = self.states[piece.nodes.start as usize]);
-        piece
-            .exit
-            .into_iter()
-            .for_each(|bundle| self.labels[bundle as usize] = self.states[piece.nodes.end as usize - 1]);
+        for (bundle, node) in piece.bundle_ends() {
+            self.labels[bundle as usize] = self.states[node];
+        }
     }
 
     pub fn lift(&mut self, piece: u32) {

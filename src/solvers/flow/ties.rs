@@ -35,6 +35,23 @@ impl Knot {
         self.mapped.get(rank).map_or(place, |places| places[member])
     }
 
+    /// Whether operand `read` of `inst` is a member, and a definition among the members always overlaps its register.
+    fn overwrites(&self, problem: &Problem, inst: InstId, read: usize) -> bool {
+        let operands = problem.operands_of(inst);
+        let Some(own) = self.operands.iter().position(|&operand| operand == read) else { return false };
+        let register = |member: usize, place: Place| {
+            let class = problem.class_of(operands[self.operands[member]].var);
+            Some((class.file, class.registers.get(usize::from(self.place_of(member, place).0))?.units))
+        };
+        let overlap = |(a, b): ((u8, u64), (u8, u64))| a.0 == b.0 && a.1 & b.1 != 0;
+        let is_missing = |place: Place| place.lane().is_some() && register(0, place).is_none();
+        self.operands.iter().enumerate().any(|(other, &operand)| {
+            let mut places = self.places.iter().filter(|&place| !is_missing(place));
+            operands[operand].role.is_def()
+                && places.all(|place| register(own, place).zip(register(other, place)).is_some_and(overlap))
+        })
+    }
+
     fn around(problem: &Problem, form: &Form, first: usize) -> Knot {
         let mut operands: SmallVec<[usize; 2]> = SmallVec::from_slice(&[first]);
         // The tie that brought in each later operand, and the member at its other end.
@@ -77,22 +94,8 @@ impl Knots {
     /// The forms of `inst` that write another variable over the register that operand `read` is in. The variable that
     /// is read cannot then stay in a register, which capacity alone does not show of a fractional flow.
     pub fn overwriting(&self, problem: &Problem, inst: InstId, read: usize) -> SmallVec<[usize; 4]> {
-        let operands = problem.operands_of(inst);
-        let overwrites = |knot: &Knot| {
-            let Some(own) = knot.operands.iter().position(|&operand| operand == read) else { return false };
-            let register = |member: usize, place: Place| {
-                let class = problem.class_of(operands[knot.operands[member]].var);
-                Some((class.file, class.registers.get(usize::from(knot.place_of(member, place).0))?.units))
-            };
-            let overlap = |(a, b): ((u8, u64), (u8, u64))| a.0 == b.0 && a.1 & b.1 != 0;
-            knot.operands.iter().enumerate().any(|(other, &operand)| {
-                let is_missing = |place: Place| place.lane().is_some() && register(0, place).is_none();
-                let mut places = knot.places.iter().filter(|&place| !is_missing(place));
-                operands[operand].role.is_def()
-                    && places.all(|place| register(own, place).zip(register(other, place)).is_some_and(overlap))
-            })
-        };
-        let has_one = |form: &usize| self.forms[*form].iter().any(|&knot| overwrites(&self.knots[knot]));
+        let has_one =
+            |form: &usize| self.forms[*form].iter().any(|&knot| self.knots[knot].overwrites(problem, inst, read));
         (0..self.forms.len()).filter(has_one).collect()
     }
 

@@ -5,7 +5,7 @@
 use super::run::Run;
 use crate::model::allocation::{Action, Edit};
 use crate::model::problem::{Class, Lanes, Place, lanes_of};
-use crate::solvers::classic::costs::lanes_touching;
+
 use crate::solvers::classic::lifetimes::{Lifetimes, Seg};
 use cranelift_entity::EntitySet;
 
@@ -29,7 +29,7 @@ impl Holding {
     }
 
     pub fn lanes_covered(&self, class: &Class) -> Lanes {
-        if class.file == self.file { lanes_touching(class, self.units) } else { 0 }
+        if class.file == self.file { class.lanes_touching(self.units) } else { 0 }
     }
 }
 
@@ -181,7 +181,11 @@ impl<'a> Machine<'a> {
     }
 
     fn emit(&mut self, run: &Run, seg: Seg, action: Action) -> Option<()> {
-        run.gap.open.then(|| self.edits.push((seg, self.edit(run, seg, action))))
+        if !run.gap.open {
+            return None;
+        }
+        self.edits.push((seg, self.edit(run, seg, action)));
+        Some(())
     }
 
     fn edit(&self, run: &Run, seg: Seg, action: Action) -> Edit {

@@ -111,8 +111,7 @@ impl Search<'_> {
                 return at == place;
             }
             let (Some(ours), Some(theirs)) = (place.lane(), at.lane()) else { return true };
-            let other_class = lives.class(other.seg);
-            let clash = class.file == other_class.file && class.units(ours) & other_class.units(theirs) != 0;
+            let clash = class.overlaps(ours, lives.class(other.seg), theirs);
             !(clash && overlap(&demand.span, &other.span))
                 || self.is_update(demand, other)
                 || self.is_update(other, demand)

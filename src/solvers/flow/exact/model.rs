@@ -1,7 +1,7 @@
 //! The network as an integer program: a binary column for each state of each node, and flows between them.
 
 use super::program::{Program, Sum};
-use crate::model::problem::{FormsId, Home, InstId, Lanes, Place, Places, Var, lanes_of};
+use crate::model::problem::{Form, FormsId, Home, InstId, Lanes, Place, Places, Var, lanes_of};
 use crate::solvers::flow::cliques::{Cliques, own_ticks};
 use crate::solvers::flow::network::{Link, Network, Piece, State, indices};
 use crate::solvers::flow::ties::Knots;
@@ -38,16 +38,11 @@ const AFTER_HOME: Point = Point::After(Place::HOME, false);
 impl<'n> Model<'n> {
     pub fn new(network: &'n Network<'n>) -> Model<'n> {
         let mut model = Model { network, program: Program::default(), states: Vec::new() };
-        let mut operand_nodes = vec![0; network.problem.operands.len()];
         for piece in &network.pieces {
-            for node in indices(&piece.nodes) {
-                model.add_node(piece, node);
-                let Some((_, read, written)) = network.nodes[node].link.operands() else { continue };
-                read.into_iter().for_each(|operand| operand_nodes[operand as usize] = node - 1);
-                written.into_iter().for_each(|operand| operand_nodes[operand as usize] = node);
-            }
+            indices(&piece.nodes).for_each(|node| model.add_node(piece, node));
         }
         model.add_bundles();
+        let operand_nodes: Vec<usize> = network.operand_nodes().into_iter().map(|node| node as usize).collect();
         let mut knots: BTreeMap<FormsId, Knots> = BTreeMap::new();
         for (id, inst) in &network.problem.insts {
             let knots = knots.entry(inst.forms).or_insert_with(|| Knots::new(network.problem, inst.forms));
@@ -148,15 +143,11 @@ impl<'n> Model<'n> {
 
     fn add_bundles(&mut self) {
         let mut first = vec![None; self.network.bundles.len()];
-        for piece in &self.network.pieces {
-            for (bundle, node) in
-                [(piece.entry, piece.nodes.start as usize), (piece.exit, piece.nodes.end as usize - 1)]
-            {
-                let Some(other) = bundle.map(|bundle| *first[bundle as usize].get_or_insert(node)) else { continue };
-                for &(state, column) in self.states[node].iter().filter(|_| other != node) {
-                    let twin = self.sum(other, |other| other == state);
-                    self.program.equal(&[column], &twin);
-                }
+        for (bundle, node) in self.network.pieces.iter().flat_map(Piece::bundle_ends) {
+            let other = *first[bundle as usize].get_or_insert(node);
+            for &(state, column) in self.states[node].iter().filter(|_| other != node) {
+                let same = self.sum(other, |other| other == state);
+                self.program.equal(&[column], &same);
             }
         }
     }
@@ -164,7 +155,7 @@ impl<'n> Model<'n> {
     /// An instruction takes one form, and each knot of that form takes places that its operands have.
     fn add_forms(&mut self, inst: InstId, knots: &Knots, nodes: &[usize]) {
         let problem = self.network.problem;
-        let cost = |form: &crate::model::problem::Form| form.cost.at(self.network.weights[inst]);
+        let cost = |form: &Form| form.cost.at(self.network.weights[inst]);
         let forms: Sum = problem.forms_of(inst).iter().map(|form| self.program.fraction(cost(form))).collect();
         self.program.one_of(&forms);
         let mut takers: BTreeMap<(usize, Place), Sum> = BTreeMap::new();

@@ -90,7 +90,7 @@ impl<'p> Network<'p> {
             operand_pieces: vec![0; problem.operands.len()],
             residents: problem.blocks.keys().map(|_| Vec::new()).collect(),
             classes: problem.classes.keys().map(|class| tables(problem, class)).collect(),
-            files: problem.classes.values().map(|class| usize::from(class.file) + 1).max().unwrap_or_default(),
+            files: problem.file_count(),
             ticks: 2 * (problem.insts.len() + problem.blocks.len()),
             floors: weights.iter().map(|entry| floor(entry).unwrap_or_default()).collect(),
             weights,

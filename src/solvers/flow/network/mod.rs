@@ -15,9 +15,12 @@ mod state;
 pub use state::{State, Step};
 
 use crate::model::allocation::{Action, Allocation, Edit, sequence};
-use crate::model::problem::{BlockId, ClassId, InstId, Lanes, MAX_LANES, Place, Problem, Var};
+use crate::model::problem::{BlockId, ClassId, InstId, Lanes, MAX_LANES, Place, Problem, Var, lanes_of};
 use cranelift_entity::PrimaryMap;
 use std::ops::Range;
+
+/// The kernel has rows of two widths: this one, and [`MAX_LANES`].
+pub(super) const NARROW_LANES: usize = 16;
 
 pub struct Network<'p> {
     pub problem: &'p Problem,
@@ -87,6 +90,14 @@ pub enum Link {
     Update { inst: InstId, read: u32, written: u32 },
 }
 
+impl Piece {
+    /// The bundles that the piece starts and ends at, each with the node that has the bundle's state.
+    pub(super) fn bundle_ends(&self) -> impl Iterator<Item = (u32, usize)> {
+        let ends = [(self.entry, self.nodes.start), (self.exit, self.nodes.end - 1)];
+        ends.into_iter().filter_map(|(bundle, node)| Some((bundle?, node as usize)))
+    }
+}
+
 impl Link {
     /// The instruction, the operand that it reads and the one that it writes.
     #[inline]
@@ -111,6 +122,16 @@ pub struct ClassTables {
 }
 
 impl ClassTables {
+    /// Whether the class fits the kernel's narrow rows.
+    pub(super) fn is_narrow(&self) -> bool {
+        self.lanes >> NARROW_LANES == 0
+    }
+
+    /// The lanes that incur any charge of this bit set.
+    pub(super) fn lanes_incurring(&self, charges: u64) -> Lanes {
+        let lanes = lanes_of(self.lanes).filter(|&lane| self.charges[usize::from(lane)] & charges != 0);
+        lanes.fold(0, |set, lane| set | 1 << lane)
+    }
     /// The lanes that overlap a set of units.
     #[inline]
     pub fn lanes_with(&self, mut units: u64) -> Lanes {
@@ -149,6 +170,17 @@ impl Network<'_> {
     /// The nodes of a non-empty run of pieces.
     pub fn nodes_of(&self, pieces: &Range<u32>) -> Range<usize> {
         self.pieces[pieces.start as usize].nodes.start as usize..self.pieces[pieces.end as usize - 1].nodes.end as usize
+    }
+
+    /// For each operand, the node whose place it has: the one before a read, and the one after a write.
+    pub(super) fn operand_nodes(&self) -> Vec<u32> {
+        let mut nodes = vec![0; self.problem.operands.len()];
+        for (index, node) in (0..).zip(&self.nodes) {
+            let Some((_, read, written)) = node.link.operands() else { continue };
+            read.into_iter().for_each(|operand| nodes[operand as usize] = index - 1);
+            written.into_iter().for_each(|operand| nodes[operand as usize] = index);
+        }
+        nodes
     }
 
     /// What crossing a crossbar of `piece` costs, or `None` if its registers cannot do it. It takes no account of

@@ -3,7 +3,7 @@
 //! The two halves of a split cover every flow of the whole, so the lesser of their bounds holds for it.
 
 use super::dual::Dual;
-use crate::model::problem::{Home, Places, Var, lanes_of};
+use crate::model::problem::{Home, Places, Var};
 use crate::solvers::flow::network::{Link, Network, indices};
 use std::ops::Range;
 
@@ -66,8 +66,7 @@ impl Case {
         let mut allowed = Vec::with_capacity(network.nodes.len());
         for (var, commodity) in network.commodities.iter().filter(|(_, commodity)| !commodity.pieces.is_empty()) {
             let tables = network.tables_of(var);
-            let open = lanes_of(tables.lanes).filter(|&lane| tables.charges[usize::from(lane)] & self.unpaid == 0);
-            let registers = Places::registers(open.fold(0, |lanes, lane| lanes | 1 << lane));
+            let registers = Places::registers(tables.lanes & !tables.lanes_incurring(self.unpaid));
             let has_home = !needs_slot(network, var)
                 || self.slots.end > 1 && self.sole.is_none_or(|sole| sole == var) && !self.slotless.contains(&var);
             allowed.extend(network.nodes[network.nodes_of(&commodity.pieces)].iter().map(|node| match node.link {

@@ -6,7 +6,7 @@ use super::balance::Balance;
 use super::case::Case;
 use super::forms::Chooser;
 use super::frame::Purchase;
-use super::layout::{Exclusion, Layout, NONE, grain};
+use super::layout::{Exclusion, File, Layout, NONE, grain};
 use super::paths::{self, Flows, Market, Paths, Toll};
 use crate::model::problem::{ClassId, MAX_LANES, Places, Var};
 use crate::solvers::flow::kernel::{Jump, Kernel, Real, Row, WithKernel};
@@ -205,23 +205,7 @@ impl<K: Kernel> Engine<K> {
                     *rounded = K::Row::from_fn(|lane| round(prices.get(lane)));
                 }
                 for (file, ticks) in layout.files.iter().zip(&layout.cliques.ticks) {
-                    let mut totals = [0i64; 64];
-                    for clique in 0..ticks.len() {
-                        let prices = &query.prices[(file.first_row + clique * file.rows_each) * layout.width..];
-                        for (total, &price) in totals.iter_mut().zip(&prices[..file.rows_each * layout.width]) {
-                            *total += i64::from(round(price));
-                        }
-                        for (class, pairs) in &file.classes {
-                            let mut lanes = [0; MAX_LANES];
-                            for &(lane, unit) in pairs {
-                                lanes[usize::from(lane) % MAX_LANES] += round(prices[usize::from(unit)]);
-                            }
-                            let earlier = self.rents[*class][clique];
-                            self.rents[*class][clique + 1] =
-                                K::Row::from_fn(|lane| earlier.get(lane).wrapping_add(lanes[usize::from(lane)]));
-                        }
-                    }
-                    for (owner, total) in file.owners.iter().zip(totals) {
+                    for (owner, total) in file.owners.iter().zip(self.sum_capacity_prices(query, file, ticks.len())) {
                         *owner.map_or(&mut unowned, |charge| &mut earnings[usize::from(charge)]) += total;
                     }
                 }
@@ -229,6 +213,28 @@ impl<K: Kernel> Engine<K> {
         );
         let tolerance = 2.0 * query.tolerance * grain(network, network.problem.frame.weight);
         self.purchase.choose(network, query.case, &earnings, Balance::within(tolerance)) - unowned
+    }
+
+    /// Fills the running sums of a file's classes, and returns the price of each unit over all its cliques.
+    #[inline(always)]
+    fn sum_capacity_prices(&mut self, query: &Query, file: &File, cliques: usize) -> [i64; 64] {
+        let (width, mut totals) = (query.layout.width, [0i64; 64]);
+        for clique in 0..cliques {
+            let prices = &query.prices[(file.first_row + clique * file.rows_each) * width..];
+            for (total, &price) in totals.iter_mut().zip(&prices[..file.rows_each * width]) {
+                *total += i64::from(round(price));
+            }
+            for (class, pairs) in &file.classes {
+                let mut lanes = [0; MAX_LANES];
+                for &(lane, unit) in pairs {
+                    lanes[usize::from(lane) % MAX_LANES] += round(prices[usize::from(unit)]);
+                }
+                let earlier = self.rents[*class][clique];
+                self.rents[*class][clique + 1] =
+                    K::Row::from_fn(|lane| earlier.get(lane).wrapping_add(lanes[usize::from(lane)]));
+            }
+        }
+        totals
     }
 
     /// The flow at each priced exit, less that at its bundle.
@@ -253,37 +259,50 @@ impl<K: Kernel> Engine<K> {
     /// The demand for each unit in each clique, less its supply.
     #[inline(never)]
     fn find_crowding(&mut self, layout: &Layout, gradient: &mut [f32]) {
-        let (network, zero) = (layout.network, Fractions::<K>::splat(0.0));
         self.kernel.run(
             #[inline(always)]
             || {
-                self.demands.values_mut().for_each(|changes| changes.fill(zero));
-                for piece in &network.pieces {
-                    let file = network.tables_of(piece.var).file;
-                    let changes = &mut self.demands[network.commodities[piece.var].class];
-                    for node in indices(&piece.nodes) {
-                        let run = layout.cliques_of(file, node);
-                        changes[run.start] = changes[run.start] + self.nodes[node];
-                        changes[run.end] = changes[run.end] - self.nodes[node];
-                    }
-                }
+                self.find_demands(layout);
                 for (file, ticks) in layout.files.iter().zip(&layout.cliques.ticks).filter(|(_, t)| !t.is_empty()) {
-                    let mut unused = [0.0; 64];
-                    for (unused, owner) in unused.iter_mut().zip(&file.owners) {
-                        *unused = -owner.map_or(1.0, |charge| self.purchase.charges[usize::from(charge)]);
-                    }
-                    let each = file.rows_each * layout.width;
-                    let rows = &mut gradient[file.first_row * layout.width..][..each * ticks.len()];
-                    rows.chunks_exact_mut(each).for_each(|units| units.copy_from_slice(&unused[..each]));
-                    for (class, pairs) in &file.classes {
-                        let mut demand = zero;
-                        for (units, &change) in rows.chunks_exact_mut(each).zip(&self.demands[*class]) {
-                            demand = demand + change;
-                            pairs.iter().for_each(|&(lane, unit)| units[usize::from(unit)] += demand.get(lane));
-                        }
-                    }
+                    let rows =
+                        &mut gradient[file.first_row * layout.width..][..file.rows_each * layout.width * ticks.len()];
+                    self.write_excess_demand(file, layout.width, rows);
                 }
             },
         );
+    }
+
+    /// Fills `demands` from the flow of every node.
+    #[inline(always)]
+    fn find_demands(&mut self, layout: &Layout) {
+        let (network, zero) = (layout.network, Fractions::<K>::splat(0.0));
+        self.demands.values_mut().for_each(|changes| changes.fill(zero));
+        for piece in &network.pieces {
+            let file = network.tables_of(piece.var).file;
+            let changes = &mut self.demands[network.commodities[piece.var].class];
+            for node in indices(&piece.nodes) {
+                let run = layout.cliques_of(file, node);
+                changes[run.start] = changes[run.start] + self.nodes[node];
+                changes[run.end] = changes[run.end] - self.nodes[node];
+            }
+        }
+    }
+
+    /// Writes one file's `rows` of the gradient. A unit that needs a charge is supplied only as far as that is paid.
+    #[inline(always)]
+    fn write_excess_demand(&self, file: &File, width: usize, rows: &mut [f32]) {
+        let mut unused = [0.0; 64];
+        for (unused, owner) in unused.iter_mut().zip(&file.owners) {
+            *unused = -owner.map_or(1.0, |charge| self.purchase.charges[usize::from(charge)]);
+        }
+        let each = file.rows_each * width;
+        rows.chunks_exact_mut(each).for_each(|units| units.copy_from_slice(&unused[..each]));
+        for (class, pairs) in &file.classes {
+            let mut demand = Fractions::<K>::splat(0.0);
+            for (units, &change) in rows.chunks_exact_mut(each).zip(&self.demands[*class]) {
+                demand = demand + change;
+                pairs.iter().for_each(|&(lane, unit)| units[usize::from(unit)] += demand.get(lane));
+            }
+        }
     }
 }

@@ -6,7 +6,7 @@
 use crate::model::problem::{ClassId, Cost, FormsId, InstId, MAX_LANES, Problem, lanes_of};
 use crate::solvers::flow::cliques::{Cliques, own_ticks};
 use crate::solvers::flow::kernel::INFINITE;
-use crate::solvers::flow::network::{Link, Network, indices};
+use crate::solvers::flow::network::{Link, NARROW_LANES, Network, indices};
 use crate::solvers::flow::ties::Knots;
 use cranelift_entity::PrimaryMap;
 use smallvec::SmallVec;
@@ -85,10 +85,10 @@ pub fn grain(network: &Network, weight: u32) -> f32 {
 
 impl<'n> Layout<'n> {
     pub fn new(network: &'n Network<'n>) -> Layout<'n> {
-        let narrow = network.commodities.keys().all(|var| network.tables_of(var).lanes >> 16 == 0);
+        let narrow = network.commodities.keys().all(|var| network.tables_of(var).is_narrow());
         let mut layout = Layout {
             network,
-            width: if narrow { 16 } else { MAX_LANES },
+            width: if narrow { NARROW_LANES } else { MAX_LANES },
             cliques: Cliques::new(network),
             files: vec![File::default(); network.files],
             capacity_rows: 0,
@@ -98,7 +98,7 @@ impl<'n> Layout<'n> {
             exclusions: Vec::new(),
             exclusion_rows: vec![NONE; network.problem.operands.len()],
             operand_rows: vec![NONE; network.problem.operands.len()],
-            operand_nodes: vec![NONE; network.problem.operands.len()],
+            operand_nodes: network.operand_nodes(),
             exit_rows: vec![NONE; network.pieces.len()],
             parents: vec![NONE; network.bundles.len()],
             first_entries: vec![NONE; network.bundles.len()],
@@ -152,11 +152,7 @@ impl<'n> Layout<'n> {
     fn add_couplings(&mut self) {
         let network = self.network;
         let problem = network.problem;
-        for (index, node) in network.nodes.iter().enumerate() {
-            let Some((_, read, written)) = node.link.operands() else { continue };
-            read.into_iter().for_each(|operand| self.operand_nodes[operand as usize] = index as u32 - 1);
-            written.into_iter().for_each(|operand| self.operand_nodes[operand as usize] = index as u32);
-        }
+
         for inst in problem.insts.keys().filter(|&inst| couples(problem, inst)) {
             let forms = problem.insts[inst].forms;
             if self.knots[forms].forms.is_empty() {

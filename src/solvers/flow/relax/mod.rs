@@ -132,9 +132,9 @@ impl<'n> Relaxation<'n> {
         let stalled = (branch.bound - first_bound).saturating_mul(STALL_TURNS) <= missing;
         let has_room = (self.open.len() + 2) * self.gradient.len().max(MOST_PRICES >> 10) <= MOST_PRICES;
         let ripe = |steps: u32| stalled && has_room && branch.steps >= steps;
-        let by_frame = || ripe(FRAME_PATIENCE).then(|| branch.case.split_frame(network, &trend))?;
-        let by_flow =
-            || ripe(FLOW_PATIENCE + network.nodes.len() as u32 / 10).then(|| branch.case.split_flow(&trend))?;
+        let by_frame = || if ripe(FRAME_PATIENCE) { branch.case.split_frame(network, &trend) } else { None };
+        let flow_steps = FLOW_PATIENCE + network.nodes.len() as u32 / 10;
+        let by_flow = || if ripe(flow_steps) { branch.case.split_flow(&trend) } else { None };
         let Some(halves) = by_frame().or_else(by_flow) else { return self.open.push(branch) };
         let age = branch.age.min(SPLIT_AGE);
         self.open.extend(halves.map(|case| Branch { case, prices: branch.prices.clone(), age, steps: 0, ..branch }));
@@ -147,7 +147,7 @@ impl Tolls for Relaxation<'_> {
         let network = self.layout.network;
         let tables = network.tables_of(var);
         let mut tolls = self.dual.rent(network.commodities[var].class, self.layout.cliques.during(tables.file, ticks));
-        for lane in lanes_of(tables.lanes).map(usize::from).filter(|&lane| tables.charges[lane] & self.unpaid != 0) {
+        for lane in lanes_of(tables.lanes_incurring(self.unpaid)).map(usize::from) {
             tolls[lane] = 8 * network.scale;
         }
         tolls

@@ -6,7 +6,7 @@ mod pricing;
 pub use pricing::{OperandCosts, crossing, tariff};
 
 use super::kernel::{Chain, Kernel, Simd, WithKernel};
-use super::network::{Network, State};
+use super::network::{NARROW_LANES, Network, State};
 use super::routing::Routing;
 use crate::model::problem::{Lanes, MAX_LANES, Var};
 use std::ops::Range;
@@ -107,7 +107,7 @@ pub struct Router {
 
 impl Router {
     pub fn new(simd: Simd) -> Router {
-        Router { narrow: simd.dispatch(16, NewEngine), wide: simd.dispatch(MAX_LANES, NewEngine), work: 0 }
+        Router { narrow: simd.dispatch(NARROW_LANES, NewEngine), wide: simd.dispatch(MAX_LANES, NewEngine), work: 0 }
     }
 
     /// Gives the lifted pieces of a window new states, without placing them. False if there is no route.
@@ -118,7 +118,7 @@ impl Router {
         }
         let nodes = network.nodes_of(&window.pieces);
         self.work += nodes.len() as u64;
-        let engine = if network.tables_of(window.var).lanes >> 16 == 0 { &mut self.narrow } else { &mut self.wide };
+        let engine = if network.tables_of(window.var).is_narrow() { &mut self.narrow } else { &mut self.wide };
         engine.route(routing, window, terms).map(|path| routing.states[nodes].copy_from_slice(path)).is_some()
     }
 }

@@ -2,9 +2,10 @@
 
 use super::{Engine, Terms, Window};
 use crate::model::problem::{Form, Home, InstId, Lanes, Place, Places, Problem, Transfer, Var};
-use crate::solvers::flow::kernel::{Crossing, INFINITE, Jump, Kernel, Link, Row, Stage, Tariff, sum};
-use crate::solvers::flow::network::{self, Network, indices};
+use crate::solvers::flow::kernel::{Chain, Crossing, INFINITE, Jump, Kernel, Link, Row, Stage, Tariff, sum};
+use crate::solvers::flow::network::{self, ClassTables, Network, Node, indices};
 use crate::solvers::flow::routing::Routing;
+use std::ops::Range;
 
 #[inline(always)]
 fn bytes<R: Row>(transfer: Transfer, scale: i32) -> R {
@@ -136,65 +137,118 @@ impl<K: Kernel> Engine<K> {
         let chain = &mut self.chain;
         self.kernel.run(
             #[inline(always)]
-            || {
-                let (network, var) = (routing.network, window.var);
-                let tables = network.tables_of(var);
-                let entry = K::Row::load(&terms.entry);
-                let shares = network.commodities[var].definitions.clamp(1, 8).ilog2();
-                let definition = K::Row::load(&terms.entry.map(|cost| cost >> shares));
-                let has_slot = network.problem.variables[var].home != Home::Constant;
-                let access = if has_slot { terms.access } else { 0 };
-                chain.tariff = tariff(network, var, entry.offset(terms.insertion), terms.store + access);
-                chain.tariff.load = [chain.tariff.load[0].offset(access), chain.tariff.load[1].offset(access)];
-                chain.stages.clear();
-                chain.jumps.clear();
-                for piece in &network.pieces[indices(&window.pieces)] {
-                    let weight = network.problem.blocks[piece.block].weight;
-                    let prices = [crossing(network, var, weight, 0, false), crossing(network, var, weight, 0, true)];
-                    for node in &network.nodes[indices(&piece.nodes)] {
-                        let taken = tables.lanes_with(routing.occupied(tables.file, &node.ticks));
-                        let usable = tables.lanes & !(node.barred | terms.banned | taken & !terms.contested);
-                        let mut hold = K::Row::splat(terms.contest_cost).select(taken, K::Row::splat(0)).only(usable);
-                        if let Some(tolls) = terms.tolls {
-                            hold = hold.plus(K::Row::load(&tolls.row(var, &node.ticks)));
-                        }
-                        let first_jump = chain.jumps.len() as u32;
-                        let OperandCosts { registers: mut operand, mut home } = match node.link.operands() {
-                            Some(operands) => OperandCosts::new(network, &routing.places, operands, &mut chain.jumps),
-                            None => OperandCosts { registers: hold, home: 0 },
-                        };
-                        if let Some((_, read, written)) = node.link.operands()
-                            && let Some(own) = read.or(written)
-                            && let Some((registers, at_home)) = routing.concord.pull::<K::Row>(own, terms.pull)
-                        {
-                            (operand, home) = (operand.plus(registers), sum(home, at_home));
-                            let usual = registers.get(0).max(at_home);
-                            chain.jumps[first_jump as usize..].iter_mut().for_each(|jump| jump.cost += usual);
-                        }
-                        let home = sum(home, access);
-                        let link = match node.link {
-                            network::Link::Enter => Link::Enter,
-                            network::Link::Crossbar { held, flags_live, .. } => {
-                                let sources = routing.move_sources(tables.file, node.ticks.start);
-                                let movable = !held & if sources == 0 { !0 } else { !tables.lanes_with(sources) };
-                                Link::Crossbar(Crossing { loadable: !held, movable, ..prices[usize::from(flags_live)] })
-                            }
-                            network::Link::Use { .. } => Link::Use { home },
-                            network::Link::LastUse { .. } => Link::LastUse { home },
-                            network::Link::Def { .. } => {
-                                operand = operand.plus(definition);
-                                Link::Def {
-                                    home: sum(home, if chain.tariff.constant { 0 } else { terms.store >> shares }),
-                                }
-                            }
-                            network::Link::Update { .. } => {
-                                Link::Update { home, jumps: first_jump..chain.jumps.len() as u32 }
-                            }
-                        };
-                        chain.stages.push(Stage { link, operand, hold });
-                    }
-                }
-            },
+            || price_window(chain, routing, window, terms),
         );
+    }
+}
+
+/// Fills `chain` with a stage for each node of the window.
+///
+/// This and all that it calls must be inlined into [`Kernel::run`], or they would lose the vector instructions.
+#[inline(always)]
+fn price_window<R: Row>(chain: &mut Chain<R>, routing: &Routing, window: &Window, terms: &Terms) {
+    let (network, var) = (routing.network, window.var);
+    let shares = network.commodities[var].definitions.clamp(1, 8).ilog2();
+    let has_slot = network.problem.variables[var].home != Home::Constant;
+    let access = if has_slot { terms.access } else { 0 };
+    let pricer = Pricer {
+        routing,
+        terms,
+        var,
+        tables: network.tables_of(var),
+        access,
+        definition: R::load(&terms.entry.map(|cost| cost >> shares)),
+        definition_at_home: if has_slot { terms.store >> shares } else { 0 },
+    };
+    chain.tariff = tariff(network, var, R::load(&terms.entry).offset(terms.insertion), terms.store + access);
+    chain.tariff.load = [chain.tariff.load[0].offset(access), chain.tariff.load[1].offset(access)];
+    chain.stages.clear();
+    chain.jumps.clear();
+    for piece in &network.pieces[indices(&window.pieces)] {
+        let weight = network.problem.blocks[piece.block].weight;
+        let crossings = [crossing(network, var, weight, 0, false), crossing(network, var, weight, 0, true)];
+        for node in &network.nodes[indices(&piece.nodes)] {
+            let stage = pricer.stage(node, &crossings, &mut chain.jumps);
+            chain.stages.push(stage);
+        }
+    }
+}
+
+/// What is the same for all the nodes of one window.
+struct Pricer<'a, R> {
+    routing: &'a Routing<'a>,
+    terms: &'a Terms<'a>,
+    var: Var,
+    tables: &'a ClassTables,
+    /// Added to each operand that is at home.
+    access: i32,
+    /// One definition's share of [`Terms::entry`].
+    definition: R,
+    /// One definition's share of [`Terms::store`].
+    definition_at_home: i32,
+}
+
+impl<R: Row> Pricer<'_, R> {
+    /// `crossings` has the block's prices at a crossbar where the flags are dead, and at one where they are live.
+    #[inline(always)]
+    fn stage(&self, node: &Node, crossings: &[Crossing; 2], jumps: &mut Vec<Jump>) -> Stage<R> {
+        let (hold, first_jump) = (self.holding(node), jumps.len() as u32);
+        let OperandCosts { registers: mut operand, home } = match node.link.operands() {
+            Some(operands) => self.operand_costs(operands, jumps),
+            None => OperandCosts { registers: hold, home: 0 },
+        };
+        let home = sum(home, self.access);
+        let link = match node.link {
+            network::Link::Enter => Link::Enter,
+            network::Link::Crossbar { held, flags_live, .. } => {
+                let movable = !held & !self.move_sources(&node.ticks);
+                Link::Crossbar(Crossing { loadable: !held, movable, ..crossings[usize::from(flags_live)] })
+            }
+            network::Link::Use { .. } => Link::Use { home },
+            network::Link::LastUse { .. } => Link::LastUse { home },
+            network::Link::Def { .. } => {
+                operand = operand.plus(self.definition);
+                Link::Def { home: sum(home, self.definition_at_home) }
+            }
+            network::Link::Update { .. } => Link::Update { home, jumps: first_jump..jumps.len() as u32 },
+        };
+        Stage { link, operand, hold }
+    }
+
+    /// What it costs to be in each register for the length of a node.
+    #[inline(always)]
+    fn holding(&self, node: &Node) -> R {
+        let (tables, terms) = (self.tables, self.terms);
+        let taken = tables.lanes_with(self.routing.occupied(tables.file, &node.ticks));
+        let usable = tables.lanes & !(node.barred | terms.banned | taken & !terms.contested);
+        let hold = R::splat(terms.contest_cost).select(taken, R::splat(0)).only(usable);
+        match terms.tolls {
+            Some(tolls) => hold.plus(R::load(&tolls.row(self.var, &node.ticks))),
+            None => hold,
+        }
+    }
+
+    /// The instruction's costs, with the preference for the places of its twins added.
+    #[inline(always)]
+    fn operand_costs(&self, operands: (InstId, Option<u32>, Option<u32>), jumps: &mut Vec<Jump>) -> OperandCosts<R> {
+        let (routing, first_jump, (_, read, written)) = (self.routing, jumps.len(), operands);
+        let mut costs = OperandCosts::<R>::new(routing.network, &routing.places, operands, jumps);
+        if let Some(own) = read.or(written)
+            && let Some((registers, at_home)) = routing.concord.pull::<R>(own, self.terms.pull)
+        {
+            (costs.registers, costs.home) = (costs.registers.plus(registers), sum(costs.home, at_home));
+            let usual = registers.get(0).max(at_home);
+            jumps[first_jump..].iter_mut().for_each(|jump| jump.cost += usual);
+        }
+        costs
+    }
+
+    /// The lanes that other moves read in the gap before these ticks. A move into one of them could close a cycle.
+    #[inline(always)]
+    fn move_sources(&self, ticks: &Range<u32>) -> Lanes {
+        match self.routing.move_sources(self.tables.file, ticks.start) {
+            0 => 0,
+            units => self.tables.lanes_with(units),
+        }
     }
 }

@@ -1,7 +1,7 @@
 //! Changes that lift some variables and route them again. Each returns false if it leaves anything unplaced.
 
 use super::{Search, WINDOW};
-use crate::model::problem::{Lanes, lanes_of};
+use crate::model::problem::Lanes;
 use crate::solvers::flow::network::indices;
 use crate::solvers::flow::router::{Terms, Window};
 use smallvec::SmallVec;
@@ -56,9 +56,7 @@ impl Search<'_> {
                 self.take(&window, elsewhere)
             } else {
                 let tables = self.network.tables_of(window.var);
-                let charged =
-                    lanes_of(tables.lanes).filter(|&lane| tables.charges[usize::from(lane)] & banned_charges != 0);
-                let banned = if banned_charges == 0 { 0 } else { charged.fold(0, |set, lane| set | 1 << lane) };
+                let banned = if banned_charges == 0 { 0 } else { tables.lanes_incurring(banned_charges) };
                 let terms = Terms { banned, ..self.terms(window.var, 0) };
                 self.route_and_place(&window, &terms)
             };

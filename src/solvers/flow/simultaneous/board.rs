@@ -32,14 +32,10 @@ impl<'n> Board<'n> {
         let count = network.nodes.len();
         let (mut sets, mut next) = (UnionFind::<usize>::new(count), (0..count).collect::<Vec<_>>());
         let mut first = vec![None; network.bundles.len()];
-        for piece in &network.pieces {
-            for (bundle, node) in
-                [(piece.entry, piece.nodes.start as usize), (piece.exit, piece.nodes.end as usize - 1)]
-            {
-                let other = bundle.map_or(node, |bundle| *first[bundle as usize].get_or_insert(node));
-                if sets.union(node, other) {
-                    next.swap(node, other);
-                }
+        for (bundle, node) in network.pieces.iter().flat_map(network::Piece::bundle_ends) {
+            let other = *first[bundle as usize].get_or_insert(node);
+            if sets.union(node, other) {
+                next.swap(node, other);
             }
         }
         Board {

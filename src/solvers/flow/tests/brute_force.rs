@@ -53,8 +53,10 @@ impl Search<'_> {
         let link = self.network.nodes[node].link;
         let allows = |operand: u32, state: State| problem.operands[operand as usize].allowed.contains(state.place());
         if let Some((_, read, written)) = link.operands() {
-            read.is_none_or(|read| allows(read, self.states[node - 1])).then_some(())?;
-            written.is_none_or(|written| allows(written, state)).then_some(())?;
+            let can_read = read.is_none_or(|read| allows(read, self.states[node - 1]));
+            if !can_read || written.is_some_and(|written| !allows(written, state)) {
+                return None;
+            }
         }
         let possible = match link {
             Link::Crossbar { held, flags_live, .. } => {
