@@ -6,6 +6,7 @@ mod shuffle;
 mod slots;
 #[cfg(test)]
 mod tests;
+mod tuning;
 
 pub(crate) use prune::prune;
 pub use shuffle::sequence;

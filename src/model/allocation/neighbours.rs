@@ -1,15 +1,11 @@
 //! Finds the spilled variables whose slots should lie side by side, so that one instruction loads or stores two.
 
 use super::slots::Accesses;
+use super::tuning::{LONGEST_ROW, PAIRING_DISTANCE};
 use crate::model::problem::{Problem, Var};
 use cranelift_entity::SecondaryMap;
 use std::cmp::Reverse;
 use std::collections::BTreeMap;
-
-/// Accesses that are further apart than this many instructions are seldom merged.
-const REACH: u32 = 8;
-/// A longer row is harder to fit into slots that others use too.
-const LONGEST: usize = 4;
 
 /// Every spilled variable, in rows of one class. The pairs that gain most are joined first.
 pub fn rows(problem: &Problem, spilled: &[Var], accesses: &Accesses) -> Vec<Vec<Var>> {
@@ -22,7 +18,7 @@ pub fn rows(problem: &Problem, spilled: &[Var], accesses: &Accesses) -> Vec<Vec<
     for (a, b) in affinities(problem, accesses) {
         let (left, right) = (row_of[a], row_of[b]);
         let is_end = |row: &[Var], var: Var| row[0] == var || row[row.len() - 1] == var;
-        let fit = rows[left].len() + rows[right].len() <= LONGEST;
+        let fit = rows[left].len() + rows[right].len() <= LONGEST_ROW;
         if left == right || !fit || !is_end(&rows[left], a) || !is_end(&rows[right], b) {
             continue;
         }
@@ -47,9 +43,11 @@ fn affinities(problem: &Problem, accesses: &Accesses) -> impl Iterator<Item = (V
     let mut gains: BTreeMap<(Var, Var), u32> = BTreeMap::new();
     for (index, &(a, first)) in all.iter().enumerate() {
         let later = all[index + 1..].iter();
-        for &(b, second) in later.take_while(|(_, it)| it.stretch == first.stretch && it.time < first.time + REACH) {
+        for &(b, second) in
+            later.take_while(|(_, it)| it.stretch == first.stretch && it.time < first.time + PAIRING_DISTANCE)
+        {
             if a != b && first.writes == second.writes && problem.variables[a].class == problem.variables[b].class {
-                *gains.entry((a.min(b), a.max(b))).or_default() += first.time + REACH - second.time;
+                *gains.entry((a.min(b), a.max(b))).or_default() += first.time + PAIRING_DISTANCE - second.time;
             }
         }
     }

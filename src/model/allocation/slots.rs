@@ -2,6 +2,7 @@
 //!
 //! The most accessed variables are placed first, so accesses gather in few slots, which get the short offsets.
 
+use super::tuning::MOST_SLOT_TRIES;
 use super::{Action, Code, Edit, code_of, neighbours};
 use crate::model::problem::{BlockId, Home, InstKind, Place, Problem, Var};
 use crate::support::Cfg;
@@ -9,9 +10,6 @@ use cranelift_entity::SecondaryMap;
 use std::cmp::Reverse;
 use std::collections::BTreeMap;
 use std::ops::Range;
-
-/// Slots tried for one variable before it gets a new one. It keeps the work linear in huge frames.
-const MOST_TRIES: usize = 256;
 
 #[derive(Clone, Copy)]
 pub(super) struct Access {
@@ -57,7 +55,7 @@ pub fn assign(
     for row in rows {
         let spans: Vec<_> = row.iter().map(|&var| lifetimes.of(var, &accesses[var])).collect();
         let bytes = problem.class_of(row[0]).slot_bytes;
-        let tries = if problem.frame.share_slots { MOST_TRIES.min(slots.len()) } else { 0 };
+        let tries = if problem.frame.share_slots { MOST_SLOT_TRIES.min(slots.len()) } else { 0 };
         let fits = |(slot, spans): (&Slot, &Spans)| slot.bytes == bytes && spans.iter().all(|span| slot.is_free(span));
         let first = (0..tries).find(|&first| slots[first..].iter().zip(&spans).all(fits)).unwrap_or(slots.len());
         slots.resize_with(slots.len().max(first + row.len()), || Slot { bytes, busy: BTreeMap::new() });

@@ -4,6 +4,7 @@ use super::costs::{Charges, Prices};
 use super::graph::{Graph, NodeId};
 use super::lifetimes::Lifetimes;
 use super::ranges::{Affinity, AffinityKind, RangeId, Ranges};
+use super::tuning::UNDECIDED_PARTS;
 use crate::model::problem::{Lanes, Place, lanes_of};
 use cranelift_entity::{EntitySet, SecondaryMap};
 use std::cmp::Reverse;
@@ -169,7 +170,7 @@ impl<'a> Colouring<'a> {
                 Place::HOME => {}
                 Place::OPEN => lanes_of(select.free[other])
                     .filter_map(|lane| graph.twin(graph.nodes[other].class, lane, graph.ranges.ranges[theirs].class))
-                    .for_each(|lane| favour(lane, affinity.price / 2)),
+                    .for_each(|lane| favour(lane, affinity.price / UNDECIDED_PARTS)),
                 Place(lane) => favour(lane, affinity.price),
             }
         }
@@ -177,7 +178,7 @@ impl<'a> Colouring<'a> {
             node.neighbours.iter().map(|&other| other as NodeId).filter(|&other| select.places[other] == Place::OPEN)
         {
             if let Some((lane, gain)) = select.wishes[other].filter(|&(lane, _)| select.free[other] >> lane & 1 != 0) {
-                prices.add_lanes(graph.covered(id, other, lane), gain / 2);
+                prices.add_lanes(graph.covered(id, other, lane), gain / UNDECIDED_PARTS);
             }
         }
         prices.cheapest(free).unwrap_or(Place::HOME)

@@ -3,11 +3,10 @@
 //! A price is the problem's cost times [`UNIT`], which leaves room below a byte for breaking ties.
 
 use super::lifetimes::{Lifetimes, Mention, Seg};
+use super::tuning::{TIE_BREAK, UNIT};
 use crate::model::problem::{Class, ClassId, Home, Lanes, MAX_LANES, Place, Places, Problem, lanes_of};
 use cranelift_entity::PrimaryMap;
 use std::ops::{AddAssign, Index, IndexMut};
-
-pub const UNIT: i64 = 16;
 
 /// A price for each register of a class, and for the home.
 #[derive(Clone)]
@@ -127,7 +126,7 @@ impl Charges {
             lanes_of(class.lanes()).map(|lane| problem.charges_for(id, 1 << lane)).collect::<Vec<_>>()
         };
         // Even a save that takes no bytes is worth avoiding.
-        let prices = problem.frame.charges.iter().map(|charge| 1 + UNIT * charge.cost.at(problem.frame.weight));
+        let prices = problem.frame.charges.iter().map(|charge| TIE_BREAK + UNIT * charge.cost.at(problem.frame.weight));
         Charges { incurred: problem.classes.iter().map(of_class).collect(), prices: prices.collect(), paid: 0 }
     }
 

@@ -6,6 +6,7 @@
 use super::costs::Prices;
 use super::lifetimes::{Lifetimes, Span, touch};
 use super::ranges::{Affinity, AffinityKind, RangeId, Ranges};
+use super::tuning::graph::{LOOP_FACTOR, MOST_LOOP_DEPTH};
 use crate::model::problem::{Class, ClassId, Lanes, Place, lanes_of};
 use cranelift_entity::{EntityRef, EntitySet};
 
@@ -24,7 +25,7 @@ pub struct Node {
     /// Counts only the neighbours that are present.
     pub degree: u32,
     pub present: bool,
-    /// Its length, with each loop level counting five times.
+    /// Its length, with each loop level multiplying it by [`LOOP_FACTOR`].
     pub area: f64,
 }
 
@@ -67,8 +68,8 @@ impl<'a> Graph<'a> {
         for (seg, segment) in &lives.segments {
             let range = ranges.of[seg];
             if !spilled.contains(range) {
-                let depth = problem.blocks[segment.block].loop_depth.min(8);
-                graph.nodes[range.index()].area += f64::from(5u32.pow(depth)) * segment.span.len() as f64;
+                let depth = problem.blocks[segment.block].loop_depth.min(MOST_LOOP_DEPTH);
+                graph.nodes[range.index()].area += f64::from(LOOP_FACTOR.pow(depth)) * segment.span.len() as f64;
                 intervals.push((segment.span.clone(), range.index(), segment.defined || renamed.contains(seg)));
                 continue;
             }

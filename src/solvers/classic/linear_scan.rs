@@ -5,17 +5,15 @@
 //! packed into those. An evicted lifetime gets a second chance, in any bin, at its next operand. The pass itself is
 //! [`rewrite`]; this module prices its choices.
 
-use super::costs::{Charges, Prices, UNIT};
+use super::costs::{Charges, Prices};
 use super::lifetimes::{Lifetimes, Mention, Point, STEP, Seg};
 use super::ranges::{RangeId, Ranges};
 use super::rewrite::{self, Policy};
+use super::tuning::{UNIT, linear_scan as tuning};
 use crate::model::allocation::Allocation;
 use crate::model::problem::{Lanes, Place, Places};
 use crate::solvers::failure::Failure;
 use cranelift_entity::SecondaryMap;
-
-/// How many operands ahead give hints, and how many segments ahead the end of a hole is looked for.
-const LOOKAHEAD: usize = 8;
 
 pub fn allocate(lives: &Lifetimes) -> Result<Allocation, Failure> {
     rewrite::rewrite(lives, Charges::new(lives.problem), &mut Scan::new(lives))
@@ -66,7 +64,7 @@ impl<'a> Scan<'a> {
         let (lives, range, class) = (self.lives, self.ranges.of[seg], self.lives.class(seg));
         let mut ends: Vec<(Point, Lanes)> = lives.clobbers(seg, now..lives.segments[seg].span.end).collect();
         ends.push((lives.length, self.blocked_later[seg]));
-        for &part in self.segments_from(range, now).iter().take(LOOKAHEAD) {
+        for &part in self.segments_from(range, now).iter().take(tuning::LOOKAHEAD) {
             let span = &lives.segments[part].span;
             ends.extend((part > seg).then_some((span.start, lives.segments[part].blocked)));
             let first = self.resumptions.partition_point(|&(point, _)| point < span.start.max(now));
@@ -83,7 +81,7 @@ impl<'a> Scan<'a> {
 
 /// Falls from `price` towards nothing as `point` gets further from `now`.
 fn fading(price: i64, now: Point, point: Point) -> i64 {
-    price * 4 / i64::from(4 + point.saturating_sub(now) / STEP)
+    price * i64::from(tuning::HALF_DISTANCE) / i64::from(tuning::HALF_DISTANCE + point.saturating_sub(now) / STEP)
 }
 
 impl Policy for Scan<'_> {
@@ -95,21 +93,22 @@ impl Policy for Scan<'_> {
     fn regret(&self, seg: Seg, now: Point) -> Prices {
         let (lives, range, lanes) = (self.lives, self.ranges.of[seg], self.lives.class(seg).lanes());
         let mut regret = Prices::ZERO;
-        let next = self.mentions_from(range, now).iter().take(LOOKAHEAD);
+        let next = self.mentions_from(range, now).iter().take(tuning::LOOKAHEAD);
         next.clone().for_each(|&mention| lives.price_mention(mention, &mut regret));
         // Once out of its register a value needs one load, and perhaps more for the operands that follow.
         let loads = |one_in: i64| lives.load_price(seg) * (one_in + next.len() as i64) / one_in;
         let least = regret.cheapest(lanes).map_or(0, |best| regret[best]);
-        regret[Place::HOME] = least + loads(4);
+        regret[Place::HOME] = least + loads(tuning::OPERANDS_PER_LOAD_AT_HOME);
 
         let mut fitting = lanes;
+        let eviction = lives.store_price(seg) + loads(tuning::OPERANDS_PER_LOAD_IF_EVICTED);
         for (point, lost) in self.hole_ends(seg, now) {
-            regret.add_lanes(fitting & lost, lives.store_price(seg) + loads(2) + fading(UNIT, now, point));
+            regret.add_lanes(fitting & lost, eviction + fading(UNIT, now, point));
             fitting &= !lost;
         }
 
         if let Some(bin) = self.bins[range].filter(|_| lives.segments[seg].live_out) {
-            regret.add(Places::ANY.without(1 << bin), lives.move_price(seg) / 2);
+            regret.add(Places::ANY.without(1 << bin), lives.move_price(seg) / tuning::BIN_CHANGE_PARTS);
         }
         regret
     }
@@ -119,7 +118,9 @@ impl Policy for Scan<'_> {
         let lives = self.lives;
         let next = self.mentions_from(self.ranges.of[seg], now).first();
         let reload = lives.load_price(next.map_or(seg, |next| lives.of_operand[next.operand as usize]));
-        lives.store_price(seg) + reload + next.map_or(0, |next| fading(2 * reload, now, next.point))
+        lives.store_price(seg)
+            + reload
+            + next.map_or(0, |next| fading(tuning::IMMINENT_RELOADS * reload, now, next.point))
     }
 
     fn placed(&mut self, seg: Seg, place: Place) {

@@ -21,6 +21,7 @@ mod rewrite;
 mod ssa;
 #[cfg(test)]
 mod tests;
+mod tuning;
 
 use crate::model::allocation::{Allocation, Unallocatable};
 use crate::model::problem::{Analysis, Problem};

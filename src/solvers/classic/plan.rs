@@ -3,10 +3,11 @@
 //! A value planned at home still passes through registers at its operands. It stays in one as a guest, saving further
 //! loads, until the register is wanted or the block ends.
 
-use super::costs::{Charges, Prices, UNIT};
+use super::costs::{Charges, Prices};
 use super::lifetimes::{Lifetimes, Point, STEP, Seg};
 use super::ranges::{RangeId, Ranges};
 use super::rewrite::{self, Policy};
+use super::tuning::{TIE_BREAK, plan as tuning};
 use crate::model::allocation::Allocation;
 use crate::model::problem::{Place, Places};
 use crate::solvers::failure::Failure;
@@ -55,10 +56,12 @@ impl Policy for Plan<'_> {
         match self.planned(seg, now) {
             Place::HOME => {
                 let later = segment.mentions.iter().filter(|mention| mention.point >= now);
-                later.take(2).for_each(|&mention| lives.price_mention(mention, &mut regret));
+                later.take(tuning::LOOKAHEAD).for_each(|&mention| lives.price_mention(mention, &mut regret));
                 // A guest may be turned out before its next use, so its wishes only break ties.
-                Places::ANY.iter().for_each(|place| regret[place] = regret[place].min(4 * UNIT) / 8);
-                regret.add_lanes(lanes & lost, 1);
+                for place in Places::ANY.iter() {
+                    regret[place] = regret[place].min(tuning::MOST_PREFERENCE) / tuning::PREFERENCE_PARTS;
+                }
+                regret.add_lanes(lanes & lost, TIE_BREAK);
                 let just_defined = segment.defined && segment.span.start + STEP >= now;
                 if just_defined && (segment.live_out || lost != 0) {
                     regret.add_lanes(lanes, lives.store_price(seg));
@@ -69,8 +72,8 @@ impl Policy for Plan<'_> {
                 regret[Place::HOME] = lives.load_price(seg);
             }
             planned => {
-                regret.add_lanes(lanes, lives.move_price(seg) + 1);
-                (regret[planned], regret[Place::HOME]) = (0, lives.load_price(seg) + 1);
+                regret.add_lanes(lanes, lives.move_price(seg) + TIE_BREAK);
+                (regret[planned], regret[Place::HOME]) = (0, lives.load_price(seg) + TIE_BREAK);
             }
         }
         regret
@@ -78,11 +81,13 @@ impl Policy for Plan<'_> {
 
     fn eviction(&self, seg: Seg, lane: u8, now: Point) -> i64 {
         match self.planned(seg, now) {
-            Place::HOME if self.lives.segments[seg].mentions.iter().any(|mention| mention.point >= now) => UNIT / 2,
+            Place::HOME if self.lives.segments[seg].mentions.iter().any(|mention| mention.point >= now) => {
+                tuning::UNPLANNED_EVICTION
+            }
             Place::HOME => 0,
             planned if planned == Place(lane) => self.lives.store_price(seg) + self.lives.load_price(seg),
             Place::OPEN => self.lives.move_price(seg),
-            _ => UNIT / 2,
+            _ => tuning::UNPLANNED_EVICTION,
         }
     }
 }

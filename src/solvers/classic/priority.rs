@@ -13,6 +13,7 @@ use super::lifetimes::{Lifetimes, Mention, STEP, Seg, Span, narrowed, overlap, t
 use super::occupancy::Occupancy;
 use super::plan::Plan;
 use super::ranges::{Affinity, RangeId, Ranges, updates};
+use super::tuning::{TIE_BREAK, priority as tuning};
 use crate::model::allocation::Allocation;
 use crate::model::problem::{InstKind, Lanes, Place};
 use crate::solvers::failure::Failure;
@@ -21,9 +22,6 @@ use smallvec::SmallVec;
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 use std::ops::Range;
-
-/// A long block is cut into units of this many instructions.
-const UNIT_LENGTH: u32 = 16;
 
 pub fn allocate(lives: &Lifetimes) -> Result<Allocation, Failure> {
     plan(lives).rewrite()
@@ -106,7 +104,7 @@ impl<'a> Colourer<'a> {
         let (lives, life, first) = (self.lives, &self.lives.segments[seg].span, self.units.len());
         let is_call = |inst| lives.problem.insts[inst].kind == InstKind::Call;
         let calls: Vec<u32> = lives.destroyers(life.clone()).filter(|&(_, i)| is_call(i)).map(|(at, _)| at).collect();
-        let period = (UNIT_LENGTH * STEP) as usize;
+        let period = (tuning::UNIT_LENGTH * STEP) as usize;
         let mut cuts: Vec<u32> = (life.start - life.start % STEP..life.end).step_by(period).skip(1).collect();
         cuts.extend(calls.iter().flat_map(|&call| [call, call + 1]).chain([life.start, life.end]));
         cuts.sort_unstable();
@@ -183,12 +181,12 @@ impl<'a> Colourer<'a> {
         let partners = self.affinities[range].iter().filter_map(|affinity| {
             Some((affinity.matching(self.lives, range, self.latest[affinity.other(range)]?), affinity.price))
         });
-        for (place, price) in partners.chain(self.latest[range].map(|place| (place, 1))) {
+        for (place, price) in partners.chain(self.latest[range].map(|place| (place, TIE_BREAK))) {
             place.lane().into_iter().for_each(|lane| prices[Place(lane)] -= price);
         }
         let best = prices.cheapest(units.iter().fold(Lanes::MAX, |free, &unit| free & self.free(unit)))?;
         let savings = prices[Place::HOME] - prices[best];
-        (savings >= 0).then(|| (best, savings * 64 / units.len() as i64))
+        (savings >= 0).then(|| (best, savings * tuning::PRECISION / units.len() as i64))
     }
 
     fn run(&mut self) {

@@ -1,8 +1,9 @@
 //! Live ranges: sets of segments that are to share a register (Chaitin's renumbering), and the copies between them.
 
-use super::costs::{Prices, UNIT};
+use super::costs::Prices;
 use super::lifetimes::{Lifetimes, Seg, narrowed};
 use super::partition::Partition;
+use super::tuning::UNIT;
 use crate::model::problem::{ClassId, InstId, InstKind, Lanes, MapId, Place, Role};
 use cranelift_entity::{EntityRef, PrimaryMap, SecondaryMap, entity_impl};
 

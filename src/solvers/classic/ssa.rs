@@ -12,6 +12,7 @@ use super::occupancy::Occupancy;
 use super::partition::Partition;
 use super::plan::Plan;
 use super::ranges::{RangeId, Ranges};
+use super::tuning::{UNDECIDED_PARTS, ssa as tuning};
 use crate::model::allocation::Allocation;
 use crate::model::problem::{Class, Lanes, Place, lanes_of};
 use crate::solvers::failure::Failure;
@@ -150,17 +151,17 @@ pub fn colour(lives: &Lifetimes, webs: &Ranges, values: &Ranges, spilled: &Entit
         }
         let mut prices = webs.ranges[web].prices.clone();
         charges.add_to(value.class, &mut prices);
-        prices.add_lanes(class.lanes() & !webs.ranges[web].lanes, 2 * lives.move_price(first));
+        prices.add_lanes(class.lanes() & !webs.ranges[web].lanes, tuning::MOVES_OUTSIDE_WEB * lives.move_price(first));
         prices.add_lanes(latest[web].map_or(0, |lane| 1 << lane), -lives.move_price(first));
         for affinity in &affinities[id] {
             let theirs = colours[affinity.other(id)].lane().and_then(|l| affinity.matching(lives, id, Place(l)).lane());
             prices.add_lanes(theirs.map_or(0, |lane| 1 << lane), -affinity.price);
         }
-        for later in values.ranges.values().skip(id.index() + 1).take(FORESIGHT) {
+        for later in values.ranges.values().skip(id.index() + 1).take(tuning::LOOKAHEAD) {
             let (seg, theirs) = (later.segments[0], &lives.problem.classes[later.class]);
             let meets = lives.segments[seg].span.start < lives.segments[first].span.end && theirs.file == class.file;
             if let Some((lane, gain)) = wish(&later.prices, later.lanes).filter(|_| meets) {
-                prices.add_lanes(class.lanes_touching(theirs.units(lane)), gain / 2);
+                prices.add_lanes(class.lanes_touching(theirs.units(lane)), gain / UNDECIDED_PARTS);
             }
         }
         colours[id] = prices.cheapest(value.lanes & !taken.taken(class, &(start..start + 1))).unwrap_or(Place::OPEN);
@@ -172,6 +173,3 @@ pub fn colour(lives: &Lifetimes, webs: &Ranges, values: &Ranges, spilled: &Entit
     }
     colours
 }
-
-/// How many of the next values have their wishes respected.
-const FORESIGHT: usize = 8;

@@ -5,10 +5,10 @@
 //! little for the next few, so that the smaller party gains by joining the larger.
 
 use super::kernel::Row;
+use super::tuning::TWIN_MISMATCH;
 use crate::model::problem::{MAX_LANES, Place, Places, Problem};
 
 const NONE: u32 = u32::MAX;
-const JOINING: [i32; 4] = [8, 2, 1, 0];
 
 #[derive(Clone)]
 struct Chorus {
@@ -26,7 +26,7 @@ pub struct Concord {
 }
 
 fn joining(members: u32) -> i32 {
-    JOINING[(members as usize).min(JOINING.len() - 1)]
+    TWIN_MISMATCH[(members as usize).min(TWIN_MISMATCH.len() - 1)]
 }
 
 impl Concord {
@@ -87,7 +87,7 @@ impl Concord {
     pub fn pull<R: Row>(&self, operand: u32, unit: i32) -> Option<(R, i32)> {
         let chorus = self.choruses.get(self.chorus_of[operand as usize] as usize).filter(|_| unit != 0)?;
         let cost = |place: Place| joining(chorus.members[usize::from(place.0)]) * unit;
-        let mut row = R::splat(JOINING[0] * unit);
+        let mut row = R::splat(TWIN_MISMATCH[0] * unit);
         for lane in crate::model::problem::lanes_of(chorus.places.lanes()) {
             row = R::splat(cost(Place(lane))).select(1 << lane, row);
         }

@@ -7,24 +7,12 @@ use super::charges::Charges;
 use super::network::{Network, indices};
 use super::router::{Router, Terms, Tolls, Window};
 use super::routing::Routing;
+use super::tuning::{TIE_BREAK, iterative as tuning};
 use crate::model::problem::{Lanes, MAX_LANES, Var, lanes_of};
 use crate::solvers::failure::Failure;
 use rustc_hash::FxHashMap;
 use std::cmp::Reverse;
 use std::ops::Range;
-
-/// Evictions allowed for each operand of the problem, before it is taken to have no solution.
-const EVICTIONS_PER_OPERAND: usize = 50;
-/// The same where another allocator can be tried. Far fewer than this suffice unless they are going round in circles.
-const HASTY_EVICTIONS_PER_OPERAND: usize = 2;
-/// Fresh starts after the evictions have run out. Each is hasty, so together they add a third to a hopeless run.
-const RESTARTS: u64 = 8;
-/// How many pieces on each side of a conflict an evicted variable may change.
-const MARGIN: u32 = 8;
-/// Added to each length in ticks, so that being very short does not outrank being busy.
-const BRIEF: u64 = 200;
-/// Once in so many contests a variable is routed whole, since the states at its window's ends may be the trouble.
-const PATIENCE: i32 = 16;
 
 /// Whether evictions go round in circles depends on which variables took their registers first. So a run that fails
 /// starts again with the variables in other orders.
@@ -34,18 +22,18 @@ pub fn allocate<'n>(
     tolls: Option<&dyn Tolls>,
 ) -> Result<Routing<'n>, Failure> {
     let mut order = priority_order(network);
-    allocate_within(network, router, tolls, &order, EVICTIONS_PER_OPERAND).or_else(|error| {
+    allocate_within(network, router, tolls, &order, tuning::EVICTIONS_PER_OPERAND).or_else(|error| {
         let restart = |seed| {
             fastrand::Rng::with_seed(seed).shuffle(&mut order);
-            allocate_within(network, router, tolls, &order, HASTY_EVICTIONS_PER_OPERAND).ok()
+            allocate_within(network, router, tolls, &order, tuning::BRIEF_EVICTIONS_PER_OPERAND).ok()
         };
-        (0..RESTARTS).find_map(restart).ok_or(error)
+        (0..tuning::RESTARTS).find_map(restart).ok_or(error)
     })
 }
 
 /// Gives the same flow as [`allocate`], or gives up sooner.
 pub fn try_briefly<'n>(network: &'n Network<'n>, router: &mut Router) -> Result<Routing<'n>, Failure> {
-    allocate_within(network, router, None, &priority_order(network), HASTY_EVICTIONS_PER_OPERAND)
+    allocate_within(network, router, None, &priority_order(network), tuning::BRIEF_EVICTIONS_PER_OPERAND)
 }
 
 fn allocate_within<'n>(
@@ -63,6 +51,7 @@ fn allocate_within<'n>(
 
 /// Busy, short ranges first.
 fn priority_order(network: &Network) -> Vec<Var> {
+    const FRACTION_BITS: u32 = 20;
     let priority = |&var: &Var| {
         let (mut uses, mut length) = (0, 0);
         for piece in &network.pieces[indices(&network.commodities[var].pieces)] {
@@ -71,7 +60,7 @@ fn priority_order(network: &Network) -> Vec<Var> {
                 uses += node.link.operands().map_or(0, |(inst, ..)| 1 + u64::from(network.weights[inst]));
             }
         }
-        Reverse((uses << 20) / (length + BRIEF))
+        Reverse((uses << FRACTION_BITS) / (length + tuning::EXTRA_LENGTH))
     };
     let mut order: Vec<Var> = network.commodities.keys().collect();
     order.sort_by_cached_key(priority);
@@ -85,7 +74,7 @@ pub fn complete(
     tolls: Option<&dyn Tolls>,
     windows: impl IntoIterator<Item = Window>,
 ) -> Result<(), Failure> {
-    complete_within(routing, router, tolls, windows, EVICTIONS_PER_OPERAND)
+    complete_within(routing, router, tolls, windows, tuning::EVICTIONS_PER_OPERAND)
 }
 
 fn complete_within(
@@ -98,25 +87,30 @@ fn complete_within(
     let network = routing.network;
     let mut charges = Charges::default();
     let mut random = fastrand::Rng::with_seed(0);
-    let mut allowance = evictions_per_operand * (network.problem.operands.len() + 100);
+    let mut allowance = evictions_per_operand * (network.problem.operands.len() + tuning::EXTRA_OPERANDS);
     let mut contests = cranelift_entity::SecondaryMap::new();
     let mut history = History::default();
     let mut pending = Vec::new();
     for window in windows {
         pending.push(window);
         while let Some(mut window) = pending.pop() {
-            let mut terms = Terms { tolls, pull: 1, insertion: 1, ..charges.terms(routing, window.var) };
-            // Later variables will probably share a register's charge.
-            terms.entry.iter_mut().for_each(|cost| *cost = (*cost + 3) / 4);
+            let mut terms =
+                Terms { tolls, pull: TIE_BREAK, insertion: TIE_BREAK, ..charges.terms(routing, window.var) };
+            terms
+                .entry
+                .iter_mut()
+                .for_each(|cost| *cost = (*cost + tuning::CHARGE_SHARERS - 1) / tuning::CHARGE_SHARERS);
             if !router.route(routing, &window, &terms) {
                 contests[window.var] += 1;
-                if contests[window.var] % PATIENCE == 0 {
+                if contests[window.var] % tuning::WHOLE_ROUTE_PERIOD == 0 {
                     window = lift_more(routing, Window::whole(network, window.var), &mut pending);
                 }
                 contest(network, &mut terms, &window, contests[window.var], &mut random);
                 terms.tolls = Some(&history);
                 while !router.route(routing, &window, &terms) {
-                    allowance = allowance.checked_sub(10).ok_or(Failure::NoRoute(window.var))?;
+                    allowance = allowance
+                        .checked_sub(tuning::EVICTIONS_PER_FAILED_ROUTE)
+                        .ok_or(Failure::NoRoute(window.var))?;
                     window = lift_more(routing, Window::whole(network, window.var), &mut pending);
                     terms.seed = random.u32(..);
                 }
@@ -143,7 +137,7 @@ impl History {
             let (ticks, Some(lane)) = (&network.nodes[node].ticks, routing.states[node].lane()) else { continue };
             if routing.occupied(tables.file, ticks) & tables.units[usize::from(lane)] != 0 {
                 let toll = &mut self.0.entry((window.var, ticks.clone())).or_default()[usize::from(lane)];
-                *toll = (*toll + penalty).min(super::kernel::INFINITE >> 8);
+                *toll = (*toll + penalty).min(tuning::MOST_CONTEST_COST);
             }
         }
     }
@@ -160,11 +154,12 @@ impl Tolls for History {
 fn contest(network: &Network, terms: &mut Terms, window: &Window, times: i32, random: &mut fastrand::Rng) {
     let pieces = &network.pieces[indices(&window.pieces)];
     let weight = pieces.iter().map(|piece| network.problem.blocks[piece.block].weight).max().unwrap_or_default();
-    let reload = network.problem.variables[window.var].load.cost.at(weight) as i32 + 2;
+    let reload = network.problem.variables[window.var].load.cost.at(weight) as i32 + tuning::CONTEST_EXTRA_COST;
     terms.contested = Lanes::MAX;
-    terms.contest_cost = (4 * reload).saturating_mul(network.scale).min(super::kernel::INFINITE >> 8);
+    terms.contest_cost =
+        (tuning::CONTEST_RELOADS * reload).saturating_mul(network.scale).min(tuning::MOST_CONTEST_COST);
     for lane in lanes_of(network.tables_of(window.var).lanes) {
-        terms.entry[usize::from(lane)] += random.i32(0..=terms.contest_cost / 2 * times.min(16));
+        terms.entry[usize::from(lane)] += random.i32(0..=terms.contest_cost / 2 * times.min(tuning::NOISY_CONTESTS));
     }
 }
 
@@ -174,7 +169,7 @@ fn evict(routing: &mut Routing, window: &Window, pending: &mut Vec<Window>) {
     window.pieces.clone().for_each(|piece| routing.conflicts(piece, |victim| victims.push(victim)));
     for victim in victims {
         if routing.placed[victim as usize] {
-            let window = lift_more(routing, Window::around(routing.network, victim, MARGIN), pending);
+            let window = lift_more(routing, Window::around(routing.network, victim, tuning::EVICTION_MARGIN), pending);
             pending.push(window);
         }
     }

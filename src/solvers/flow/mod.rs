@@ -19,6 +19,7 @@ mod simultaneous;
 mod tests;
 mod threads;
 mod ties;
+mod tuning;
 
 use crate::model::allocation::{Allocation, Unallocatable};
 use crate::model::problem::{Analysis, BlockId, Problem};

@@ -9,6 +9,7 @@ use super::relax::Relaxation;
 use super::router::Router;
 use super::routing::Routing;
 use super::search::Search;
+use super::tuning::progressive as tuning;
 use super::{Progress, Settings, Solution, iterative, simultaneous};
 use crate::model::allocation::gap_percent;
 use crate::model::problem::BlockId;
@@ -16,26 +17,6 @@ use crate::solvers::failure::Failure;
 use crate::support::Cfg;
 use cranelift_entity::EntitySet;
 use std::time::Instant;
-
-/// For so many iterations the bound gets only its least share of the work, since the search gains most early.
-const EARLY: u32 = 10;
-/// The bound's work for each hundred units of the search's, which take about three times as long.
-const LEAST_SHARE: u32 = 60;
-const SHARE_GROWTH: u32 = 4;
-const MOST_SHARE: u32 = 300;
-/// Setting the relaxation up costs about as much as this many steps.
-const SET_UP: u64 = 2;
-/// It also takes memory, so for each so many nodes it waits until one more step has been earned.
-const NODES_PER_DELAY: u64 = 10_000;
-/// From this iteration on, and each time that their number has doubled, the iterative allocator runs on the priced
-/// network. Its flow gets so many sweeps to catch up.
-const FIRST_PRICED: u32 = 32;
-const PRICED_SWEEPS: u32 = 10;
-/// A sweep mostly sees a long variable through a window, so once in so many iterations each is routed whole.
-const TIDY_PERIOD: u32 = 10;
-const TWIN_SWEEPS: u32 = 8;
-/// A second try at polishing nearly always keeps the cost, and each routes every variable.
-const POLISH_TRIES: u32 = 3;
 
 pub fn solve(
     network: &Network,
@@ -68,7 +49,7 @@ pub fn solve(
         {
             progress = best.progress(iteration, progress.lower_bound.max(bound));
         }
-        if iteration >= FIRST_PRICED
+        if iteration >= tuning::FIRST_PRICED_ITERATION
             && iteration.is_power_of_two()
             && !is_done(&progress)
             && let Some(mut rival) = prover.priced_flow()
@@ -82,7 +63,7 @@ pub fn solve(
     }
     // An early proof settles the cost, but not yet which of the optimal flows suits the twins.
     if progress.cost == progress.lower_bound && !network.problem.twins.is_empty() {
-        (progress.iteration..settings.iterations.min(TWIN_SWEEPS)).for_each(|_| search.sweep());
+        (progress.iteration..settings.iterations.min(tuning::TWIN_SWEEPS)).for_each(|_| search.sweep());
         let swept = Candidate::of(&mut search.routing, cfg);
         if swept.cost == best.cost {
             best = swept;
@@ -100,7 +81,7 @@ fn improve(search: &mut Search, iteration: u32) {
         search.tidy();
     }
     search.sweep();
-    if iteration.is_multiple_of(TIDY_PERIOD) {
+    if iteration.is_multiple_of(tuning::WHOLE_ROUTE_PERIOD) {
         search.tidy();
     }
 }
@@ -117,7 +98,7 @@ fn keep_cheaper(best: &mut Candidate, routing: &mut Routing, cfg: &Cfg<BlockId>)
 /// changes the dead code, it starts again and leaves those variables alone.
 fn polished(best: Candidate, search: &mut Search, cfg: &Cfg<BlockId>) -> Candidate {
     let mut fixed = EntitySet::new();
-    for _ in 0..POLISH_TRIES {
+    for _ in 0..tuning::POLISH_TRIES {
         if search.routing.states != best.states {
             search.routing = Routing::with_states(search.routing.network, best.states.clone());
         }
@@ -149,16 +130,17 @@ impl<'n> Prover<'n, '_> {
     /// A sweep looks at every node even where it routes nothing.
     fn earn(&mut self, search_work: u64, iteration: u32) {
         let work = (search_work - std::mem::replace(&mut self.counted, search_work)).max(self.step_work());
-        let share =
-            iteration.saturating_sub(EARLY).saturating_mul(SHARE_GROWTH).min(MOST_SHARE - LEAST_SHARE) + LEAST_SHARE;
+        let growth = iteration.saturating_sub(tuning::EARLY_ITERATIONS).saturating_mul(tuning::SHARE_GROWTH);
+        let share = growth.saturating_add(tuning::LEAST_SHARE).min(tuning::MOST_SHARE);
         self.earned += work * u64::from(share) / 100;
     }
 
     /// Takes a step if it can be afforded, and returns the bound.
     fn step(&mut self, best: i64) -> Option<i64> {
         let work = self.step_work();
-        if self.relaxation.is_none() && self.earned > work * (SET_UP + 1 + work / NODES_PER_DELAY) {
-            self.earned -= work * SET_UP;
+        if self.relaxation.is_none() && self.earned > work * (tuning::SET_UP_STEPS + 1 + work / tuning::NODES_PER_DELAY)
+        {
+            self.earned -= work * tuning::SET_UP_STEPS;
             self.relaxation = Some(Relaxation::new(self.network, self.settings));
         }
         let relaxation = self.relaxation.as_mut()?;
@@ -173,7 +155,7 @@ impl<'n> Prover<'n, '_> {
         let routing = iterative::allocate(self.network, &mut router, Some(self.relaxation.as_ref()?)).ok()?;
         let mut search = Search::new(routing, router);
         search.tidy();
-        (0..PRICED_SWEEPS).for_each(|_| search.sweep());
+        (0..tuning::PRICED_SWEEPS).for_each(|_| search.sweep());
         Some(search.routing)
     }
 }

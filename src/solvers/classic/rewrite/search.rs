@@ -2,18 +2,14 @@
 
 use super::run::{Demand, Run};
 use crate::model::problem::Place;
-use crate::solvers::classic::costs::{Prices, UNIT};
+use crate::solvers::classic::costs::Prices;
 use crate::solvers::classic::lifetimes::{Lifetimes, overlap};
+use crate::solvers::classic::tuning::{UNIT, rewrite as tuning};
 use smallvec::SmallVec;
-
-/// Places tried in search of a cheaper answer, once there is one.
-const PATIENCE: usize = 400;
-/// Places tried before a run is taken to have no answer.
-const MOST_TRIES: usize = 200_000;
 
 /// The cheapest places found, one for each demand, counting `prices` and the instructions' encodings.
 pub fn cheapest(lives: &Lifetimes, run: &Run, demands: &[Demand], prices: &[Prices]) -> Option<Vec<Place>> {
-    search(lives, run, demands, |index, place| prices[index][place], PATIENCE)
+    search(lives, run, demands, |index, place| prices[index][place], tuning::TRIES_AFTER_ANSWER)
 }
 
 pub fn is_feasible(lives: &Lifetimes, run: &Run, demands: &[Demand]) -> bool {
@@ -25,7 +21,7 @@ fn search(
     run: &Run,
     demands: &[Demand],
     price: impl Fn(usize, Place) -> i64,
-    patience: usize,
+    tries_after_answer: usize,
 ) -> Option<Vec<Place>> {
     let level = |(index, demand): (usize, &Demand)| {
         let mut options: SmallVec<[(i64, Place); 17]> =
@@ -35,13 +31,22 @@ fn search(
     };
     let mut levels: Vec<Level> = demands.iter().enumerate().map(level).collect::<Option<_>>()?;
     // Those with the fewest registers choose first. In a long list, those that can stay at home go last.
-    let crowded = run.operands(lives.problem).len() > 3;
+    let crowded = run.operands(lives.problem).len() > tuning::MANY_OPERANDS;
     levels.sort_by_key(|level| {
         let demand = &demands[level.index];
         (crowded && demand.places.has_home(), demand.places.lanes().count_ones(), demand.writes)
     });
     let places = vec![Place::OPEN; demands.len()];
-    let mut search = Search { lives, run, demands, places, best: None, bound: i64::MAX, tries: MOST_TRIES, patience };
+    let mut search = Search {
+        lives,
+        run,
+        demands,
+        places,
+        best: None,
+        bound: i64::MAX,
+        tries: tuning::MOST_TRIES,
+        tries_after_answer,
+    };
     let encodings = search.encodings()?;
     search.descend(&levels, levels.iter().map(|level| level.least).sum(), encodings);
     search.best
@@ -62,7 +67,7 @@ struct Search<'a> {
     best: Option<Vec<Place>>,
     bound: i64,
     tries: usize,
-    patience: usize,
+    tries_after_answer: usize,
 }
 
 impl Search<'_> {
@@ -70,7 +75,7 @@ impl Search<'_> {
     fn descend(&mut self, levels: &[Level], price: i64, encodings: i64) {
         let Some((level, deeper)) = levels.split_first() else {
             (self.best, self.bound) = (Some(self.places.clone()), price + encodings);
-            self.tries = self.tries.min(self.patience);
+            self.tries = self.tries.min(self.tries_after_answer);
             return;
         };
         for &(own, place) in &level.options {

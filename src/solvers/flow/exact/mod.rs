@@ -8,6 +8,7 @@ mod program;
 use super::candidate::Candidate;
 use super::network::{Link, Network, State, Step, indices};
 use super::routing::Routing;
+use super::tuning::exact::MOST_NODES;
 use super::{Progress, Settings, Solution, progressive};
 use crate::model::allocation::{Unallocatable, gap_percent};
 use crate::model::problem::{BlockId, Place};
@@ -17,9 +18,6 @@ use model::Model;
 use petgraph::graph::DiGraph;
 use std::collections::BTreeMap;
 use std::time::{Duration, Instant};
-
-/// The program for a larger network would take gigabytes, and HiGHS would not finish with it.
-const MOST_NODES: usize = 50_000;
 
 /// What HiGHS found and proved.
 pub struct Verdict {

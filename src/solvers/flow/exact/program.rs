@@ -1,5 +1,6 @@
 //! An integer program whose columns all lie between zero and one, and its solution by HiGHS.
 
+use crate::solvers::flow::tuning::exact::{ABSOLUTE_GAP, ROUNDING};
 use highs::{Col, HighsModelStatus, HighsSolutionStatus, RowProblem, Sense};
 use std::ops::RangeBounds;
 use std::time::Duration;
@@ -55,8 +56,7 @@ impl Program {
             model.make_quiet();
             model.set_option("threads", 1);
             model.set_option("mip_rel_gap", gap);
-            // Costs are integers.
-            model.set_option("mip_abs_gap", 0.9);
+            model.set_option("mip_abs_gap", ABSOLUTE_GAP);
             time_limit.into_iter().for_each(|limit| model.set_option("time_limit", limit.as_secs_f64()));
             model.try_solve()
         });
@@ -70,9 +70,6 @@ impl Program {
         }
     }
 }
-
-/// How far floating point may have lifted a bound.
-const ROUNDING: f64 = 0.05;
 
 fn difference(left: &[Col], right: &[Col]) -> impl Iterator<Item = (Col, f64)> {
     left.iter().map(|&column| (column, 1.0)).chain(right.iter().map(|&column| (column, -1.0)))

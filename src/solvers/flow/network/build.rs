@@ -12,11 +12,9 @@ use crate::model::problem::{
 };
 use crate::solvers::failure::Failure;
 use crate::solvers::flow::kernel::INFINITE;
+use crate::solvers::flow::tuning::FINEST_SCALE;
 use cranelift_entity::{PrimaryMap, SecondaryMap};
 use std::ops::Range;
-
-/// More would not make prices any better.
-const FINEST_SCALE: i64 = 256;
 
 /// An instruction that names the variable in hand.
 #[derive(Clone, Copy)]

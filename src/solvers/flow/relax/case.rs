@@ -5,10 +5,8 @@
 use super::dual::Dual;
 use crate::model::problem::{Home, Places, Var};
 use crate::solvers::flow::network::{Link, Network, indices};
+use crate::solvers::flow::tuning::relax::NOISE;
 use std::ops::Range;
-
-/// A share of the flow below this is taken for noise.
-const NOISE: f32 = 0.1;
 
 /// What is assumed of a flow.
 #[derive(Clone, Debug)]

@@ -12,12 +12,10 @@ use crate::model::problem::{ClassId, MAX_LANES, Places, Var};
 use crate::solvers::flow::kernel::{Jump, Kernel, Real, Row, WithKernel};
 use crate::solvers::flow::network::indices;
 use crate::solvers::flow::threads;
+use crate::solvers::flow::tuning::relax::{BATCH_NODES, FRAME_TOLERANCE};
 use cranelift_entity::SecondaryMap;
 use rayon::prelude::*;
 use std::ops::Range;
-
-/// A thread is given about this many nodes at a time.
-const BATCH: usize = 2048;
 
 pub struct Query<'a> {
     pub layout: &'a Layout<'a>,
@@ -78,7 +76,7 @@ impl WithKernel for NewDual<'_> {
         }
         Box::new(Engine {
             kernel,
-            threads: if network.nodes.len() >= 2 * BATCH { self.threads } else { 1 },
+            threads: if network.nodes.len() >= 2 * BATCH_NODES { self.threads } else { 1 },
             paths: Paths::new(&jumps),
             tolls,
             jumps,
@@ -183,7 +181,7 @@ fn batches<'a, F>(layout: &Layout, mut flows: Flows<'a, F>) -> Vec<(Range<u32>, 
     let (mut batches, mut first, mut nodes, mut pieces) = (Vec::new(), 0, 0, 0);
     for (var, commodity) in network.commodities.iter().filter(|(_, commodity)| !commodity.pieces.is_empty()) {
         (nodes, pieces) = (nodes + network.nodes_of(&commodity.pieces).len(), pieces + commodity.pieces.len());
-        if nodes >= BATCH || nodes == flows.nodes.len() {
+        if nodes >= BATCH_NODES || nodes == flows.nodes.len() {
             batches.push((first..var.as_u32() + 1, flows.split_off(nodes, pieces)));
             (first, nodes, pieces) = (var.as_u32() + 1, 0, 0);
         }
@@ -211,7 +209,7 @@ impl<K: Kernel> Engine<K> {
                 }
             },
         );
-        let tolerance = 2.0 * query.tolerance * grain(network, network.problem.frame.weight);
+        let tolerance = FRAME_TOLERANCE * query.tolerance * grain(network, network.problem.frame.weight);
         self.purchase.choose(network, query.case, &earnings, Balance::within(tolerance)) - unowned
     }
 

@@ -8,17 +8,13 @@ use crate::solvers::flow::cliques::{Cliques, own_ticks};
 use crate::solvers::flow::kernel::INFINITE;
 use crate::solvers::flow::network::{Link, NARROW_LANES, Network, indices};
 use crate::solvers::flow::ties::Knots;
+use crate::solvers::flow::tuning::relax::{BOUNDARY_GAIN, CAPACITY_GAIN, EXCLUSION_GAIN, OPERAND_GAIN};
 use cranelift_entity::PrimaryMap;
 use smallvec::SmallVec;
 use std::ops::Range;
 
 pub const NONE: u32 = u32::MAX;
 
-/// How fast each kind of price moves, in grains.
-const CAPACITY_GAIN: f32 = 0.25;
-const EXCLUSION_GAIN: f32 = 1.0;
-const OPERAND_GAIN: f32 = 0.5;
-const BOUNDARY_GAIN: f32 = 0.8;
 /// Up to here a price can be rounded by adding a constant.
 const MOST_PRICE: usize = 1 << 22;
 

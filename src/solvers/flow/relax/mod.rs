@@ -16,32 +16,13 @@ mod step;
 use super::Settings;
 use super::network::Network;
 use super::router::Tolls;
+use super::tuning::relax as tuning;
 use crate::model::problem::{MAX_LANES, Places, Var, lanes_of};
 use case::{Case, Trend};
 use dual::{Dual, NewDual, Query};
 use layout::Layout;
 use std::ops::Range;
 use step::{Prices, Rule};
-
-/// The tolerance of balanced flows at the first step, in grains, and the steps in which it falls to half of that.
-const FIRST_TOLERANCE: f32 = 1.0;
-const HALF_LIFE: f32 = 6.0;
-/// The size of a step, as a share of the tolerance.
-const STEP: f32 = 0.15;
-/// So many steps take the average direction. The later ones keep a fixed share of the last direction.
-const WARM_UP: u32 = 12;
-const MOMENTUM: f32 = 0.91;
-/// A case has stalled if so many more turns like its last would not finish its proof.
-const STALL_TURNS: i64 = 10;
-/// The steps that a case gets before it may be split on the frame's set-up, and on anything else.
-const FRAME_PATIENCE: u32 = 30;
-const FLOW_PATIENCE: u32 = 60;
-/// The age that a split sets a case back to, so that its prices can move again.
-const SPLIT_AGE: u32 = 30;
-/// Steps on one case before the cases are compared again.
-const TURN: u32 = 10;
-/// The open cases together hold no more prices than this.
-const MOST_PRICES: usize = 1 << 23;
 
 struct Branch {
     case: Case,
@@ -97,14 +78,20 @@ impl<'n> Relaxation<'n> {
     pub fn step(&mut self, best: i64) {
         let Some(mut turn) = self.turn.take().or_else(|| self.next_turn()) else { return };
         let (layout, branch) = (&self.layout, &mut turn.branch);
-        let tolerance = step::ratio(FIRST_TOLERANCE * HALF_LIFE, HALF_LIFE, branch.age);
+        let tolerance = step::ratio(tuning::FIRST_TOLERANCE * tuning::HALF_LIFE, tuning::HALF_LIFE, branch.age);
         let query =
             Query { layout, case: &branch.case, allowed: &turn.allowed, prices: &branch.prices.values, tolerance };
         branch.bound = branch.bound.max(self.dual.evaluate(&query, &mut self.gradient));
-        let rule = if branch.age < WARM_UP { Rule::Average } else { Rule::Momentum(MOMENTUM) };
-        branch.prices.step(&mut self.gradient, tolerance * STEP, rule, &layout.paces, layout.unsigned_rows);
-        if branch.steps + TURN >= FRAME_PATIENCE {
-            turn.trend.add(layout.network, &*self.dual, 1.0 / TURN as f32);
+        let rule = if branch.age < tuning::WARM_UP_STEPS { Rule::Average } else { Rule::Momentum(tuning::MOMENTUM) };
+        branch.prices.step(
+            &mut self.gradient,
+            tolerance * tuning::STEP_SIZE,
+            rule,
+            &layout.paces,
+            layout.unsigned_rows,
+        );
+        if branch.steps + tuning::TURN_STEPS >= tuning::STEPS_BEFORE_FRAME_SPLIT {
+            turn.trend.add(layout.network, &*self.dual, 1.0 / tuning::TURN_STEPS as f32);
         }
         (branch.age, branch.steps) = (branch.age.saturating_add(1), branch.steps.wrapping_add(1));
         self.unpaid = branch.case.unpaid;
@@ -112,7 +99,7 @@ impl<'n> Relaxation<'n> {
         let missing = (best - 1) * i64::from(layout.network.scale) - branch.bound;
         if missing < 0 {
             self.closed = self.closed.min(branch.bound);
-        } else if branch.steps.is_multiple_of(TURN) {
+        } else if branch.steps.is_multiple_of(tuning::TURN_STEPS) {
             self.end_turn(turn, missing);
         } else {
             self.turn = Some(turn);
@@ -129,14 +116,16 @@ impl<'n> Relaxation<'n> {
     /// Splits a case whose bound rises too slowly to make up what is `missing` from a proof.
     fn end_turn(&mut self, Turn { branch, first_bound, trend, .. }: Turn, missing: i64) {
         let network = self.layout.network;
-        let stalled = (branch.bound - first_bound).saturating_mul(STALL_TURNS) <= missing;
-        let has_room = (self.open.len() + 2) * self.gradient.len().max(MOST_PRICES >> 10) <= MOST_PRICES;
+        let stalled = (branch.bound - first_bound).saturating_mul(tuning::STALL_TURNS) <= missing;
+        let cases = self.open.len() + 2;
+        let has_room = cases <= tuning::MOST_CASES && cases * self.gradient.len() <= tuning::MOST_PRICES;
         let ripe = |steps: u32| stalled && has_room && branch.steps >= steps;
-        let by_frame = || if ripe(FRAME_PATIENCE) { branch.case.split_frame(network, &trend) } else { None };
-        let flow_steps = FLOW_PATIENCE + network.nodes.len() as u32 / 10;
+        let by_frame =
+            || if ripe(tuning::STEPS_BEFORE_FRAME_SPLIT) { branch.case.split_frame(network, &trend) } else { None };
+        let flow_steps = tuning::STEPS_BEFORE_FLOW_SPLIT + network.nodes.len() as u32 / tuning::NODES_PER_EXTRA_STEP;
         let by_flow = || if ripe(flow_steps) { branch.case.split_flow(&trend) } else { None };
         let Some(halves) = by_frame().or_else(by_flow) else { return self.open.push(branch) };
-        let age = branch.age.min(SPLIT_AGE);
+        let age = branch.age.min(tuning::SPLIT_AGE);
         self.open.extend(halves.map(|case| Branch { case, prices: branch.prices.clone(), age, steps: 0, ..branch }));
     }
 }
@@ -148,7 +137,7 @@ impl Tolls for Relaxation<'_> {
         let tables = network.tables_of(var);
         let mut tolls = self.dual.rent(network.commodities[var].class, self.layout.cliques.during(tables.file, ticks));
         for lane in lanes_of(tables.lanes_incurring(self.unpaid)).map(usize::from) {
-            tolls[lane] = 8 * network.scale;
+            tolls[lane] = tuning::RULED_OUT_COST * network.scale;
         }
         tolls
     }

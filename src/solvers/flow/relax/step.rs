@@ -2,6 +2,7 @@
 
 use super::layout::Pace;
 use crate::solvers::flow::kernel::{Real, Reals};
+use crate::solvers::flow::tuning::relax::{BOOST_LIMITS, FASTER, NEGLIGIBLE, SLOWER};
 
 /// The ratio rule: the size of step number `k`.
 pub fn ratio(numerator: f32, offset: f32, k: u32) -> f32 {
@@ -17,13 +18,6 @@ pub enum Rule {
     /// and slows down when it does not: a spill's price has far to go, and a tie's must not overshoot.
     Momentum(f32),
 }
-
-/// What agreement and disagreement multiply a price's boost by, and the boost's limits.
-const FASTER: f32 = 1.1;
-const SLOWER: f32 = 0.88;
-const BOOSTS: (f32, f32) = (0.15, 20.0);
-/// Less agreement than this is none, and a shorter direction has stopped. It keeps slow, subnormal numbers away.
-const NEGLIGIBLE: f32 = 1e-4;
 
 #[derive(Clone)]
 pub struct Prices {
@@ -68,7 +62,7 @@ impl Prices {
             {
                 let (agreement, heading) = (slope * *direction, slope + kept * *direction);
                 let change = if agreement > 0.0 { faster } else { slower };
-                *boost = within(*boost * if agreement.abs() > NEGLIGIBLE { change } else { 1.0 }, BOOSTS);
+                *boost = within(*boost * if agreement.abs() > NEGLIGIBLE { change } else { 1.0 }, BOOST_LIMITS);
                 *price = within(*price + size * *boost * heading, (floor, pace.limit));
                 *direction = if *price > floor && heading.abs() > NEGLIGIBLE { heading } else { 0.0 };
             }

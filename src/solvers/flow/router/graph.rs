@@ -9,6 +9,7 @@ use super::{Engine, Terms, Window};
 use crate::solvers::flow::kernel::{Front, INFINITE, Kernel, Link, Row, sum};
 use crate::solvers::flow::network::{State, indices};
 use crate::solvers::flow::routing::Routing;
+use crate::solvers::flow::tuning::router::CUT_EDGE_MOVES;
 use std::ops::Range;
 
 const NONE: u32 = u32::MAX;
@@ -303,7 +304,7 @@ impl<K: Kernel> Engine<K> {
             let (first, drag) = (self.chain.stages[stages.start].hold, self.move_cost(edge));
             let (same, reachable) = self.round_trip(edge);
             // A state that is impossible at one end may still be right for the other.
-            let capped = same.min(&Front::splat(sum(same.least().min(INFINITE / 4), 8 * drag)));
+            let capped = same.min(&Front::splat(sum(same.least().min(INFINITE / 4), CUT_EDGE_MOVES * drag)));
             let half = Front { stale: capped.stale.half(), current: capped.current.half(), home: capped.home / 2 };
             self.believe(entry, &half.plus_places(possible(first), 0));
             let home = if reachable.home < INFINITE { 0 } else { INFINITE };

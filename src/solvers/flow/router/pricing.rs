@@ -5,6 +5,7 @@ use crate::model::problem::{Form, Home, InstId, Lanes, Place, Places, Problem, T
 use crate::solvers::flow::kernel::{Chain, Crossing, INFINITE, Jump, Kernel, Link, Row, Stage, Tariff, sum};
 use crate::solvers::flow::network::{self, ClassTables, Network, Node, indices};
 use crate::solvers::flow::routing::Routing;
+use crate::solvers::flow::tuning::router::MOST_SHARING_DEFINITIONS;
 use std::ops::Range;
 
 #[inline(always)]
@@ -148,7 +149,7 @@ impl<K: Kernel> Engine<K> {
 #[inline(always)]
 fn price_window<R: Row>(chain: &mut Chain<R>, routing: &Routing, window: &Window, terms: &Terms) {
     let (network, var) = (routing.network, window.var);
-    let shares = network.commodities[var].definitions.clamp(1, 8).ilog2();
+    let shares = network.commodities[var].definitions.clamp(1, MOST_SHARING_DEFINITIONS).ilog2();
     let has_slot = network.problem.variables[var].home != Home::Constant;
     let access = if has_slot { terms.access } else { 0 };
     let pricer = Pricer {

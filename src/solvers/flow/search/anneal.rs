@@ -4,25 +4,17 @@
 //! The schedule depends only on how many sweeps have been done.
 
 use super::Search;
-
-/// Sweeps of plain descent before the first cycle.
-const DESCENT: u32 = 20;
-/// The first cycle's length. Each next one is twice as long, up to the longest.
-const FIRST_CYCLE: u32 = 25;
-const LONGEST_CYCLE: u32 = 200;
-/// The temperature at the start of a cycle, in 256ths: see [`Search::slack`].
-const HOTTEST: u32 = 64;
+use crate::solvers::flow::tuning::anneal as tuning;
 
 /// The temperature for a sweep, and whether it starts a cycle. `None` during the descent.
 fn schedule(sweep: u32) -> Option<(u32, bool)> {
-    let (mut step, mut length) = (sweep.checked_sub(DESCENT)?, FIRST_CYCLE);
-    while step >= length && length < LONGEST_CYCLE {
+    let (mut step, mut length) = (sweep.checked_sub(tuning::DESCENT_SWEEPS)?, tuning::FIRST_CYCLE);
+    while step >= length && length < tuning::LONGEST_CYCLE {
         (step, length) = (step - length, 2 * length);
     }
     let step = step % length;
-    // The last quarter is cold.
-    let warm = length * 3 / 4;
-    Some((HOTTEST * warm.saturating_sub(step) / warm, step == 0))
+    let warm = length * tuning::WARM_QUARTERS / 4;
+    Some((tuning::HOTTEST * warm.saturating_sub(step) / warm, step == 0))
 }
 
 impl Search<'_> {
@@ -44,11 +36,12 @@ impl Search<'_> {
 
     /// How much worse a change at a piece may make things: one more move with the probability that the heat gives.
     pub(super) fn slack(&mut self, piece: u32) -> i64 {
-        let units = (0..8).take_while(|_| self.heat > 0 && self.random.u32(0..256) < self.heat).count();
+        let mut allows_another = || self.heat > 0 && self.random.u32(0..tuning::TEMPERATURE_SCALE) < self.heat;
+        let moves = (0..tuning::MOST_EXTRA_MOVES).take_while(|_| allows_another()).count();
         let network = self.network;
         let piece = &network.pieces[piece as usize];
         let copy = network.problem.class_of(piece.var).copy.cost.at(network.problem.blocks[piece.block].weight);
-        units as i64 * copy.max(1)
+        moves as i64 * copy.max(1)
     }
 }
 
@@ -58,11 +51,11 @@ mod tests {
 
     #[test]
     fn each_cycle_starts_hot_and_ends_cold() {
-        assert_eq!(schedule(DESCENT - 1), None);
+        assert_eq!(schedule(tuning::DESCENT_SWEEPS - 1), None);
         let starts: Vec<u32> = (0..1000).filter(|&sweep| schedule(sweep).is_some_and(|phase| phase.1)).collect();
         assert_eq!(starts, [20, 45, 95, 195, 395, 595, 795, 995]);
         for &start in &starts[1..] {
-            assert_eq!((schedule(start - 1), schedule(start)), (Some((0, false)), Some((HOTTEST, true))));
+            assert_eq!((schedule(start - 1), schedule(start)), (Some((0, false)), Some((tuning::HOTTEST, true))));
         }
     }
 }

@@ -7,12 +7,8 @@ use super::Search;
 use crate::model::problem::{InstKind, Place, Var};
 use crate::solvers::flow::network::{ClassTables, Link, indices};
 use crate::solvers::flow::router::Window;
+use crate::solvers::flow::tuning::search as tuning;
 use smallvec::SmallVec;
-
-/// A swap is given up if it spreads to more variables or pieces than this, or too many cannot follow it.
-const MOST_SWAPPED: usize = 48;
-const MOST_PIECES: usize = 400;
-const MOST_REROUTED: usize = 3;
 
 /// Two registers of one file, by their units.
 #[derive(Clone, Copy)]
@@ -35,7 +31,7 @@ impl Search<'_> {
         let wanted = self.better_lanes(piece, from);
         let Some(to) = self.pick(wanted) else { return false };
         let pair = Pair([from, to].map(|lane| tables.units[usize::from(lane)]));
-        let follow_copies = self.chance(75);
+        let follow_copies = self.chance(tuning::FOLLOW_COPIES_PERCENT);
 
         let mut swapped: Vec<Window> = Vec::new();
         let mut reached: SmallVec<[Var; 8]> = smallvec::smallvec![window.var];
@@ -46,7 +42,10 @@ impl Search<'_> {
                 continue;
             }
             work += window.pieces.len();
-            if swapped.len() >= MOST_SWAPPED || self.pending.len() > MOST_REROUTED || work > MOST_PIECES {
+            if swapped.len() >= tuning::MOST_SWAPPED
+                || self.pending.len() > tuning::MOST_REROUTED
+                || work > tuning::MOST_SWAPPED_PIECES
+            {
                 return false;
             }
             if follow_copies {
@@ -115,7 +114,7 @@ impl Search<'_> {
         }
         if better & possible != 0 {
             better & possible
-        } else if self.chance(50) {
+        } else if self.chance(tuning::BLIND_EXCHANGE_PERCENT) {
             possible
         } else {
             0

@@ -15,18 +15,15 @@ use super::charges::Charges;
 use super::network::{Network, indices};
 use super::router::{Router, Terms, Window};
 use super::routing::Routing;
+use super::tuning::{TIE_BREAK, search as tuning};
 use crate::model::problem::{Lanes, Var, lanes_of};
 use cranelift_entity::EntitySet;
 use trial::Trial;
 
-/// A variable with more pieces than this is mostly reworked a window at a time.
-const WINDOW: u32 = 24;
-/// After this many failures in a row, a piece is tried only in every other sweep.
-const PATIENCE: u8 = 3;
-/// The nodes that one sweep may price. Only functions with very much live at once reach it.
-const WORK_PER_INSTRUCTION: u64 = 50;
-/// In the last pass, an access to a stack slot counts as this much discord.
-const ACCESS_DISCORD: i32 = 4;
+/// A roll of less than a hundred picks the first change whose limit it is below, or else an exchange.
+const DISPLACE_ANY_LIMIT: u32 = tuning::DISPLACE_ANY_PERCENT;
+const DISPLACE_SOME_LIMIT: u32 = DISPLACE_ANY_LIMIT + tuning::DISPLACE_SOME_PERCENT;
+const REGROUP_LIMIT: u32 = DISPLACE_SOME_LIMIT + tuning::REGROUP_PERCENT;
 
 pub struct Search<'n> {
     network: &'n Network<'n>,
@@ -72,7 +69,8 @@ impl<'n> Search<'n> {
     /// from there.
     fn try_everywhere(&mut self) {
         let variables = self.network.commodities.len() as u32;
-        let limit = self.router.work + WORK_PER_INSTRUCTION * (self.network.problem.insts.len() as u64 + 100);
+        let instructions = self.network.problem.insts.len() as u64 + tuning::EXTRA_INSTRUCTIONS;
+        let limit = self.router.work + tuning::WORK_PER_INSTRUCTION * instructions;
         for _ in 0..variables {
             if self.router.work >= limit {
                 break;
@@ -96,7 +94,7 @@ impl<'n> Search<'n> {
             self.rest[piece as usize] = match wait {
                 1.. if self.heat == 0 => (wait - 1, failures),
                 _ if self.improve(window, piece) => (0, 0),
-                _ => (u8::from(failures >= PATIENCE), failures.saturating_add(1)),
+                _ => (u8::from(failures >= tuning::FAILURES_BEFORE_BACKOFF), failures.saturating_add(1)),
             };
             self.routing.body_cost();
         }
@@ -120,11 +118,11 @@ impl<'n> Search<'n> {
 
     pub(super) fn polish_except(&mut self, fixed: &EntitySet<Var>) {
         let standing = |routing: &mut Routing| {
-            (routing.cost(), routing.concord.discord() + routing.accesses() * i64::from(ACCESS_DISCORD))
+            (routing.cost(), routing.concord.discord() + routing.accesses() * i64::from(tuning::ACCESS_MISMATCH))
         };
         for var in self.network.commodities.keys().filter(|&var| !fixed.contains(var)) {
             let before = standing(&mut self.routing);
-            let after = self.route_alone(var, ACCESS_DISCORD).then(|| standing(&mut self.routing));
+            let after = self.route_alone(var, tuning::ACCESS_MISMATCH).then(|| standing(&mut self.routing));
             self.conclude(after.is_some_and(|after| after.0 == before.0 && after.1 <= before.1));
         }
     }
@@ -132,7 +130,7 @@ impl<'n> Search<'n> {
     fn route_alone(&mut self, var: Var, access: i32) -> bool {
         let window = Window::whole(self.network, var);
         self.trial.lift(&mut self.routing, &window);
-        let terms = Terms { pull: 1, insertion: 1, access, ..self.charges.terms(&self.routing, var) };
+        let terms = Terms { pull: TIE_BREAK, insertion: TIE_BREAK, access, ..self.charges.terms(&self.routing, var) };
         self.route_and_place(&window, &terms)
     }
 
@@ -140,12 +138,13 @@ impl<'n> Search<'n> {
         let slack = self.slack(piece);
         let lanes = self.network.tables_of(window.var).lanes;
         match self.random.u32(0..100) {
-            0..35 => self.attempt(slack, |search| search.displace(window, lanes)),
-            35..60 => {
+            0..DISPLACE_ANY_LIMIT => self.attempt(slack, |search| search.displace(window, lanes)),
+            DISPLACE_ANY_LIMIT..DISPLACE_SOME_LIMIT => {
+                // The subset has each register with a chance of a quarter, and one of the class for certain.
                 let some = self.random.u32(..) & self.random.u32(..) | 1 << self.pick(lanes).unwrap_or_default();
                 self.attempt(slack, |search| search.displace(window, some))
             }
-            60..87 => self.attempt(slack, |search| search.regroup(window, piece)),
+            DISPLACE_SOME_LIMIT..REGROUP_LIMIT => self.attempt(slack, |search| search.regroup(window, piece)),
             _ => self.attempt(slack, |search| search.exchange(window, piece)),
         }
     }
@@ -180,10 +179,10 @@ impl<'n> Search<'n> {
     fn window_around(&mut self, piece: u32) -> Window {
         let whole = Window::whole(self.network, self.network.pieces[piece as usize].var);
         let length = whole.pieces.len() as u32;
-        if length <= WINDOW || self.random.u32(0..length.saturating_mul(2)) < WINDOW {
+        if length <= tuning::WINDOW || self.random.u32(0..length.saturating_mul(2)) < tuning::WINDOW {
             return whole;
         }
-        Window::around(self.network, piece, self.random.u32(1..=WINDOW / 2))
+        Window::around(self.network, piece, self.random.u32(1..=tuning::WINDOW / 2))
     }
 
     /// A random member of a bit set.
@@ -195,15 +194,17 @@ impl<'n> Search<'n> {
     /// The frame's marginal charges, now and then waived, with noise to break ties.
     fn terms(&mut self, var: Var, contested: Lanes) -> Terms<'static> {
         let scale = self.network.scale;
-        let mut terms = if self.chance(15) { Terms::default() } else { self.charges.terms(&self.routing, var) };
+        let waived = self.chance(tuning::WAIVE_CHARGES_PERCENT);
+        let mut terms = if waived { Terms::default() } else { self.charges.terms(&self.routing, var) };
         let mut bits = self.random.u128(..);
         for cost in &mut terms.entry {
-            *cost += (bits & 15) as i32 * scale / 64;
-            bits >>= 4;
+            let noise = (bits % (1 << tuning::NOISE_BITS)) as i32;
+            *cost += noise * scale / tuning::NOISE_PARTS;
+            bits >>= tuning::NOISE_BITS;
         }
-        let contest_cost = 1 + self.random.i32(0..=scale / 8);
-        let (pull, seed) = (self.random.i32(0..=4), self.random.u32(..));
-        Terms { contested, contest_cost, pull, insertion: scale / 32, seed, ..terms }
+        let contest_cost = TIE_BREAK + self.random.i32(0..=scale / tuning::CONTEST_PARTS);
+        let (pull, seed) = (self.random.i32(0..=tuning::MOST_MISMATCH_PRICE), self.random.u32(..));
+        Terms { contested, contest_cost, pull, insertion: scale / tuning::INSERTION_PARTS, seed, ..terms }
     }
 
     fn chance(&mut self, percent: u32) -> bool {

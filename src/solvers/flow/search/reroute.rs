@@ -1,22 +1,18 @@
 //! Changes that lift some variables and route them again. Each returns false if it leaves anything unplaced.
 
-use super::{Search, WINDOW};
+use super::Search;
 use crate::model::problem::Lanes;
 use crate::solvers::flow::network::indices;
 use crate::solvers::flow::router::{Terms, Window};
+use crate::solvers::flow::tuning::search as tuning;
 use smallvec::SmallVec;
-
-/// A change that would lift more variables than this, plus one for every other piece that it takes, is given up.
-const MOST_LIFTED: usize = 8;
-/// The same for freeing a register throughout the function.
-const MOST_VACATED: usize = 24;
 
 impl Search<'_> {
     /// Routes a window as if the contested lanes were nearly free, then finds room for those that were in them.
     pub(super) fn displace(&mut self, window: Window, contested: Lanes) -> bool {
         self.trial.lift(&mut self.routing, &window);
-        let chain = u32::from(self.chance(30));
-        self.take(&window, contested) && self.settle(chain, 0)
+        let cascades = u32::from(self.chance(tuning::DISPLACE_CASCADE_PERCENT));
+        self.take(&window, contested) && self.settle(cascades, 0)
     }
 
     /// Routes and places a lifted window, and evicts what it overlaps.
@@ -34,7 +30,7 @@ impl Search<'_> {
                 let window = self.window_around(victim);
                 self.evict(window);
             }
-            if self.pending.len() > MOST_LIFTED + window.pieces.len() / 2 {
+            if self.pending.len() > tuning::MOST_LIFTED + window.pieces.len() / 2 {
                 return false;
             }
         }
@@ -42,16 +38,16 @@ impl Search<'_> {
         true
     }
 
-    /// Routes every pending window. The first `chain` of them may evict in their turn.
-    pub(super) fn settle(&mut self, mut chain: u32, banned_charges: u64) -> bool {
+    /// Routes every pending window. The first `cascades` of them may evict in their turn.
+    pub(super) fn settle(&mut self, mut cascades: u32, banned_charges: u64) -> bool {
         while !self.pending.is_empty() {
             // Lifted variables cost nothing yet, so the cost can hardly fall from here.
             if self.routing.cost() > self.limit {
                 return false;
             }
             let window = self.pending.swap_remove(self.random.usize(..self.pending.len()));
-            let placed = if chain > 0 {
-                chain -= 1;
+            let placed = if cascades > 0 {
+                cascades -= 1;
                 let elsewhere = !self.lanes_used(&window);
                 self.take(&window, elsewhere)
             } else {
@@ -78,7 +74,7 @@ impl Search<'_> {
         let network = self.network;
         self.evict(window);
         let mut from = piece;
-        for _ in 0..self.random.u32(1..=5) {
+        for _ in 0..self.random.u32(1..=tuning::MOST_REGROUPED) {
             let own = &network.pieces[from as usize];
             let insts = network.nodes[indices(&own.nodes)].iter().filter_map(|node| node.link.operands());
             let partners: SmallVec<[_; 16]> = insts
@@ -87,7 +83,7 @@ impl Search<'_> {
                 .filter(|&other| self.routing.placed[other as usize])
                 .collect();
             let neighbours = &network.residents[own.block];
-            let stranger = partners.is_empty() || self.chance(25);
+            let stranger = partners.is_empty() || self.chance(tuning::REGROUP_UNRELATED_PERCENT);
             let other = if stranger { self.random.choice(neighbours) } else { self.random.choice(&partners) };
             let Some(&other) = other.filter(|&&other| self.routing.placed[other as usize]) else { continue };
             let window = self.window_around(other);
@@ -96,8 +92,8 @@ impl Search<'_> {
                 from = other;
             }
         }
-        let chain = u32::from(self.chance(50));
-        self.settle(chain, 0)
+        let cascades = u32::from(self.chance(tuning::REGROUP_CASCADE_PERCENT));
+        self.settle(cascades, 0)
     }
 
     /// Moves every variable out of the registers of one charge, so that it need not be paid.
@@ -107,8 +103,8 @@ impl Search<'_> {
             let charges = &network.tables_of(piece.var).charges;
             let mut lanes = self.routing.states[indices(&piece.nodes)].iter().filter_map(|state| state.lane());
             if self.routing.placed[index] && lanes.any(|lane| charges[usize::from(lane)] >> charge & 1 != 0) {
-                self.evict(Window::around(network, index as u32, WINDOW));
-                if self.pending.len() > MOST_VACATED {
+                self.evict(Window::around(network, index as u32, tuning::WINDOW));
+                if self.pending.len() > tuning::MOST_VACATED {
                     return false;
                 }
             }

@@ -12,15 +12,13 @@ use super::kernel::{Chain, Front, INFINITE, Row};
 use super::network::{Link, Network, State, indices};
 use super::router::{Router, Window, tariff};
 use super::routing::Routing;
+use super::tuning::simultaneous::REROUTED_NODES;
 use crate::model::problem::{BlockId, Lanes, Var, lanes_of};
 use crate::solvers::failure::Failure;
 use crate::support::Cfg;
 use board::{Board, Costs};
 use cranelift_entity::{EntitySet, SecondaryMap};
 use rustc_hash::FxHashMap;
-
-/// How many of a variable's latest nodes an eviction can change. It keeps the work linear.
-const REACH: usize = 12;
 
 pub fn allocate<'n>(network: &'n Network<'n>, cfg: &Cfg<BlockId>, router: &mut Router) -> Result<Routing<'n>, Failure> {
     let (states, set_aside) = sweep(network, cfg);
@@ -212,11 +210,11 @@ impl Sweep<'_> {
         let mut total = 0;
         let mut tails = Vec::new();
         for var in victims {
-            let tail = self.lift(var, REACH);
+            let tail = self.lift(var, REROUTED_NODES);
             total -= self.route(&tail, None).map_or(0, |(cost, _)| i64::from(cost));
             tails.push(tail);
         }
-        tails.insert(0, self.lift(self.board.var(node), REACH));
+        tails.insert(0, self.lift(self.board.var(node), REROUTED_NODES));
         let mut routed = 0;
         for tail in &tails {
             let last = lane.filter(|_| routed == 0).map(|lane| self.board.available(node) & 1 << lane);

@@ -13,7 +13,10 @@ use crate::solvers::tiling::dag::NodeId;
 use cranelift_entity::SecondaryMap;
 use smallvec::SmallVec;
 
-const REVIEWS: usize = 3;
+/// The most times that the decisions are reviewed, starting with no shared node fixed and starting with all of them
+/// fixed. Neighbouring decisions bear on each other, so one review may not settle them; a bound keeps the time linear.
+const REVIEWS_FROM_NONE: usize = 3;
+const REVIEWS_FROM_ALL: usize = 1;
 
 type Users = SecondaryMap<NodeId, SmallVec<[NodeId; 4]>>;
 
@@ -24,7 +27,7 @@ pub fn solve(problem: &Problem) -> Cover {
     let mut best = Best { problem, dags: &dags, costs: vec![u64::MAX; dags.len()], matches: SecondaryMap::new() };
     let mut all_shared = unavoidable.clone();
     problem.nodes.iter().for_each(|(node, choice)| all_shared[node] |= choice.is_shared);
-    for (mut fixed, reviews) in [(unavoidable.clone(), REVIEWS), (all_shared, 1)] {
+    for (mut fixed, reviews) in [(unavoidable.clone(), REVIEWS_FROM_NONE), (all_shared, REVIEWS_FROM_ALL)] {
         let mut labels = Labels::new(problem, &fixed, |_| 0);
         best.offer(&labels);
         for _ in 0..reviews {
