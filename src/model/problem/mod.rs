@@ -46,6 +46,9 @@ indices! {
     RegSet "s";
 }
 
+/// An index into [`Problem::operands`]. It is a plain integer because the released interface has it as one.
+pub(crate) type OperandIndex = u32;
+
 /// One function's allocation problem.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Problem {
@@ -69,7 +72,7 @@ pub struct Problem {
     pub twins: Vec<Vec<InstId>>,
     /// Operands of twins, each with the place that its like had in earlier functions.
     #[serde(default)]
-    pub precedents: Vec<(u32, Place)>,
+    pub precedents: Vec<(OperandIndex, Place)>,
 }
 
 /// The registers that a variable may live in, most preferred first.
@@ -142,7 +145,7 @@ pub struct Gap {
 pub struct Inst {
     pub before: Gap,
     /// Its part of [`Problem::operands`]. A variable appears at most once as a use and once as a definition.
-    pub operands: Range<u32>,
+    pub operands: Range<OperandIndex>,
     /// The ways to encode it. An allocation must fit one, and pays for that one.
     pub forms: FormsId,
     /// Registers that lose their contents after the uses are read: fixed results and a call's clobbers.

@@ -4,9 +4,23 @@
 //! circulation cheapest are the values sought. The primal-dual method finds them, and keeps every arc of negative
 //! reduced cost full. Potentials span a few registers, so it needs few rounds however large the penalties are.
 
-/// Names a variable.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Level(usize);
+use cranelift_entity::{PrimaryMap, SecondaryMap};
+use std::collections::VecDeque;
+
+index_types! {
+    /// Names a variable, and the node of the flow network that stands for it.
+    pub Level "level";
+    /// Names an [`Arc`]. Arcs `2n` and `2n + 1` are each other's reverse.
+    ArcId "arc";
+}
+
+impl ArcId {
+    fn reverse(self) -> ArcId {
+        ArcId(self.0 ^ 1)
+    }
+}
+
+type ByLevel<T> = PrimaryMap<Level, T>;
 
 impl Level {
     /// The variable that all others are measured from.
@@ -21,15 +35,15 @@ struct Bound {
 }
 
 pub struct System {
-    levels: usize,
+    levels: u32,
     bounds: Vec<Bound>,
 }
 
-pub struct Values(Vec<i64>);
+pub struct Values(ByLevel<i64>);
 
 impl Values {
     pub fn of(&self, level: Level) -> i64 {
-        self.0[level.0] - self.0[Level::ZERO.0]
+        self.0[level] - self.0[Level::ZERO]
     }
 }
 
@@ -52,10 +66,11 @@ impl System {
     /// The values of least total penalty, or `None` if the strict bounds contradict each other.
     pub fn solve(&self) -> Option<Values> {
         let mut flow = Flow::new(self);
-        while flow.excess.iter().any(|&excess| excess > 0) {
+        while flow.excess.values().any(|&excess| excess > 0) {
             let depths = flow.depths();
             if !flow.drain(&depths) {
-                let unreached = flow.potentials.iter_mut().zip(depths).filter(|&(_, depth)| depth == UNREACHED);
+                let unreached =
+                    flow.potentials.values_mut().zip(depths.values()).filter(|&(_, &depth)| depth == UNREACHED);
                 unreached.for_each(|(potential, _)| *potential += 1);
             }
         }
@@ -67,36 +82,36 @@ impl System {
 
 const UNREACHED: u32 = u32::MAX;
 
-/// Arcs `2n` and `2n + 1` are each other's reverse.
 struct Arc {
-    head: usize,
+    head: Level,
     cost: i64,
     room: i128,
 }
 
 struct Flow {
-    arcs: Vec<Arc>,
-    leaving: Vec<Vec<usize>>,
-    excess: Vec<i128>,
-    potentials: Vec<i64>,
+    arcs: PrimaryMap<ArcId, Arc>,
+    leaving: ByLevel<Vec<ArcId>>,
+    excess: ByLevel<i128>,
+    potentials: ByLevel<i64>,
 }
 
 impl Flow {
     fn new(system: &System) -> Flow {
-        let count = system.levels;
+        let levels = || 0..system.levels;
         let mut flow = Flow {
-            arcs: Vec::new(),
-            leaving: vec![Vec::new(); count],
-            excess: vec![0; count],
-            potentials: vec![0; count],
+            arcs: PrimaryMap::new(),
+            leaving: levels().map(|_| Vec::new()).collect(),
+            excess: levels().map(|_| 0).collect(),
+            potentials: levels().map(|_| 0).collect(),
         };
         let unlimited = 1 + system.bounds.iter().filter_map(|bound| bound.penalty).map(i128::from).sum::<i128>();
         for bound in &system.bounds {
-            let (tail, head, arc) = (bound.lower.0, bound.upper.0, flow.arcs.len());
+            let (tail, head) = (bound.lower, bound.upper);
             let room = bound.penalty.map_or(unlimited, i128::from);
-            flow.arcs.extend([Arc { head, cost: bound.most, room }, Arc { head: tail, cost: -bound.most, room: 0 }]);
+            let arc = flow.arcs.push(Arc { head, cost: bound.most, room });
+            let reverse = flow.arcs.push(Arc { head: tail, cost: -bound.most, room: 0 });
             flow.leaving[tail].push(arc);
-            flow.leaving[head].push(arc + 1);
+            flow.leaving[head].push(reverse);
             if bound.most < 0 {
                 flow.push(arc, room);
             }
@@ -104,28 +119,29 @@ impl Flow {
         flow
     }
 
-    fn tail(&self, arc: usize) -> usize {
-        self.arcs[arc ^ 1].head
+    fn tail(&self, arc: ArcId) -> Level {
+        self.arcs[arc.reverse()].head
     }
 
-    fn push(&mut self, arc: usize, amount: i128) {
+    fn push(&mut self, arc: ArcId, amount: i128) {
         let tail = self.tail(arc);
         self.arcs[arc].room -= amount;
-        self.arcs[arc ^ 1].room += amount;
+        self.arcs[arc.reverse()].room += amount;
         self.excess[tail] -= amount;
         self.excess[self.arcs[arc].head] += amount;
     }
 
     /// It has room, and a reduced cost of zero.
-    fn is_open(&self, arc: usize) -> bool {
+    fn is_open(&self, arc: ArcId) -> bool {
         let Arc { head, cost, room } = self.arcs[arc];
         room > 0 && cost + self.potentials[self.tail(arc)] == self.potentials[head]
     }
 
     /// How many open arcs lie between each node and the nearest excess.
-    fn depths(&self) -> Vec<u32> {
-        let mut depths: Vec<u32> = self.excess.iter().map(|&excess| if excess > 0 { 0 } else { UNREACHED }).collect();
-        let mut queue: std::collections::VecDeque<usize> = (0..depths.len()).filter(|&n| depths[n] == 0).collect();
+    fn depths(&self) -> ByLevel<u32> {
+        let mut depths: ByLevel<u32> =
+            self.excess.values().map(|&excess| if excess > 0 { 0 } else { UNREACHED }).collect();
+        let mut queue: VecDeque<Level> = depths.keys().filter(|&n| depths[n] == 0).collect();
         while let Some(node) = queue.pop_front() {
             for &arc in &self.leaving[node] {
                 let head = self.arcs[arc].head;
@@ -139,10 +155,10 @@ impl Flow {
     }
 
     /// Sends a blocking flow from excesses to deficits, as Dinitz does. False if no deficit can be reached.
-    fn drain(&mut self, depths: &[u32]) -> bool {
-        let mut tried = vec![0; depths.len()];
+    fn drain(&mut self, depths: &ByLevel<u32>) -> bool {
+        let mut tried = SecondaryMap::with_capacity(depths.len());
         let mut moved = false;
-        for source in 0..depths.len() {
+        for source in depths.keys() {
             while self.excess[source] > 0
                 && let Some((path, sink)) = self.path_to_deficit(source, depths, &mut tried)
             {
@@ -156,7 +172,12 @@ impl Flow {
     }
 
     /// `tried` counts each node's arcs that are known to lead nowhere.
-    fn path_to_deficit(&self, source: usize, depths: &[u32], tried: &mut [usize]) -> Option<(Vec<usize>, usize)> {
+    fn path_to_deficit(
+        &self,
+        source: Level,
+        depths: &ByLevel<u32>,
+        tried: &mut SecondaryMap<Level, usize>,
+    ) -> Option<(Vec<ArcId>, Level)> {
         let (mut path, mut node) = (Vec::new(), source);
         while self.excess[node] >= 0 {
             match self.leaving[node].get(tried[node]) {

@@ -6,7 +6,7 @@ use super::lifetimes::Lifetimes;
 use super::ranges::{Affinity, AffinityKind, RangeId, Ranges};
 use super::tuning::UNDECIDED_PARTS;
 use crate::model::problem::{Lanes, Place, lanes_of};
-use cranelift_entity::{EntitySet, SecondaryMap};
+use cranelift_entity::{EntitySet, PrimaryMap, SecondaryMap};
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
@@ -37,7 +37,7 @@ pub struct Colouring<'a> {
     pub stack: Vec<NodeId>,
     affinities: SecondaryMap<RangeId, Vec<Affinity>>,
     /// The nodes that are spilled, or have been picked as candidates.
-    doomed: Vec<bool>,
+    doomed: PrimaryMap<NodeId, bool>,
     metric: Metric,
     candidates: BinaryHeap<Reverse<(u64, NodeId)>>,
 }
@@ -45,10 +45,10 @@ pub struct Colouring<'a> {
 impl<'a> Colouring<'a> {
     pub fn new(graph: Graph<'a>, metric: Metric) -> Colouring<'a> {
         let (affinities, doomed) =
-            (graph.ranges.affinities_by_range(), graph.nodes.iter().map(|n| !n.present).collect());
+            (graph.ranges.affinities_by_range(), graph.nodes.values().map(|n| !n.present).collect());
         let mut this =
             Colouring { graph, stack: Vec::new(), affinities, doomed, metric, candidates: BinaryHeap::new() };
-        (0..this.graph.nodes.len()).for_each(|node| this.nominate(node));
+        this.graph.nodes.keys().for_each(|node| this.nominate(node));
         this
     }
 
@@ -108,7 +108,7 @@ impl<'a> Colouring<'a> {
 
     /// Empties the graph onto the stack. A spill candidate is pushed too, in the hope that a colour is left for it.
     pub fn simplify(&mut self) {
-        let nodes = self.graph.nodes.iter().enumerate();
+        let nodes = self.graph.nodes.iter();
         let mut easy: Vec<NodeId> = nodes.filter(|(_, n)| n.present && !n.is_significant()).map(|(id, _)| id).collect();
         while let Some(node) = easy.pop().or_else(|| self.spill_candidate()) {
             self.graph.remove(node, |relieved| easy.push(relieved));
@@ -119,9 +119,9 @@ impl<'a> Colouring<'a> {
     /// Colours the stack. Also returns the estimated cost of the spills.
     pub fn select(mut self) -> (Colours, i64) {
         let mut select = Select {
-            free: self.graph.nodes.iter().map(|node| node.lanes).collect(),
-            wishes: self.graph.nodes.iter().map(|node| wish(&node.prices, node.lanes)).collect(),
-            places: vec![Place::HOME; self.graph.nodes.len()],
+            free: self.graph.nodes.values().map(|node| node.lanes).collect(),
+            wishes: self.graph.nodes.values().map(|node| wish(&node.prices, node.lanes)).collect(),
+            places: self.graph.nodes.keys().map(|_| Place::HOME).collect(),
             charges: Charges::new(self.graph.lives.problem),
         };
         for &node in &self.stack {
@@ -134,7 +134,7 @@ impl<'a> Colouring<'a> {
             select.charges.pay(self.graph.nodes[node].class, place);
             match place.lane() {
                 Some(lane) => self.graph.nodes[node].neighbours.iter().for_each(|&other| {
-                    select.free[other as NodeId] &= !self.graph.covered(other as NodeId, node, lane);
+                    select.free[other] &= !self.graph.covered(other, node, lane);
                 }),
                 None => (cost, self.doomed[node]) = (cost + self.spill_cost(node), true),
             }
@@ -174,9 +174,7 @@ impl<'a> Colouring<'a> {
                 Place(lane) => favour(lane, affinity.price),
             }
         }
-        for other in
-            node.neighbours.iter().map(|&other| other as NodeId).filter(|&other| select.places[other] == Place::OPEN)
-        {
+        for other in node.neighbours.iter().copied().filter(|&other| select.places[other] == Place::OPEN) {
             if let Some((lane, gain)) = select.wishes[other].filter(|&(lane, _)| select.free[other] >> lane & 1 != 0) {
                 prices.add_lanes(graph.covered(id, other, lane), gain / UNDECIDED_PARTS);
             }
@@ -187,10 +185,11 @@ impl<'a> Colouring<'a> {
 
 struct Select {
     /// The registers that coloured neighbours have left each node.
-    free: Vec<Lanes>,
-    wishes: Vec<Option<(u8, i64)>>,
+    free: PrimaryMap<NodeId, Lanes>,
+    /// Each node's best register and what it gains there, if one is better than all others.
+    wishes: PrimaryMap<NodeId, Option<(u8, i64)>>,
     /// [`Place::OPEN`] for a node that is still on the stack.
-    places: Vec<Place>,
+    places: PrimaryMap<NodeId, Place>,
     charges: Charges,
 }
 

@@ -4,14 +4,23 @@
 //! at worst (Smith, Ramsey and Holloway 2004). Fixed registers are no nodes: they are missing from a node's `lanes`.
 
 use super::costs::Prices;
-use super::lifetimes::{Lifetimes, Span, touch};
+use super::lifetimes::{Lifetimes, Point, Span, touch};
 use super::ranges::{Affinity, AffinityKind, RangeId, Ranges};
 use super::tuning::graph::{LOOP_FACTOR, MOST_LOOP_DEPTH};
 use crate::model::problem::{Class, ClassId, Lanes, Place, lanes_of};
-use cranelift_entity::{EntityRef, EntitySet};
+use cranelift_entity::{EntitySet, PrimaryMap};
 
-/// Range `n` starts as node `n`. The nodes after the ranges are the temporaries of spill code.
-pub type NodeId = usize;
+index_types! {
+    /// Names a [`Node`]. Range `n` starts as node `n`, and the nodes after the ranges are the temporaries of spill code.
+    pub NodeId "node";
+}
+
+impl NodeId {
+    /// The node that a range starts as.
+    pub fn first_of(range: RangeId) -> NodeId {
+        NodeId(range.as_u32())
+    }
+}
 
 #[derive(Clone)]
 pub struct Node {
@@ -21,7 +30,7 @@ pub struct Node {
     /// The ranges merged into it. A temporary has none, and cannot be spilled.
     pub members: Vec<RangeId>,
     /// Sorted, and including those that have been removed.
-    pub neighbours: Vec<u32>,
+    pub neighbours: Vec<NodeId>,
     /// Counts only the neighbours that are present.
     pub degree: u32,
     pub present: bool,
@@ -33,11 +42,11 @@ pub struct Node {
 pub struct Graph<'a> {
     pub lives: &'a Lifetimes<'a>,
     pub ranges: &'a Ranges,
-    pub nodes: Vec<Node>,
+    pub nodes: PrimaryMap<NodeId, Node>,
     /// The node that each range is now part of.
-    merged_into: Vec<NodeId>,
+    merged_into: PrimaryMap<RangeId, NodeId>,
     /// How many registers of the first class one of the second can cover.
-    worst: Vec<Vec<u32>>,
+    worst: PrimaryMap<ClassId, PrimaryMap<ClassId, u32>>,
 }
 
 impl Node {
@@ -56,11 +65,11 @@ impl<'a> Graph<'a> {
         };
         let worst =
             problem.classes.values().map(|a| problem.classes.values().map(|b| covered(a, b)).collect()).collect();
-        let mut graph =
-            Graph { lives, ranges, nodes: Vec::new(), merged_into: (0..ranges.ranges.len()).collect(), worst };
+        let merged_into = ranges.ranges.keys().map(NodeId::first_of).collect();
+        let mut graph = Graph { lives, ranges, nodes: PrimaryMap::new(), merged_into, worst };
         for (id, range) in &ranges.ranges {
-            graph.add_node(range.class, range.lanes, range.prices.clone(), vec![id]);
-            graph.nodes[id.index()].present = !spilled.contains(id);
+            let node = graph.add_node(range.class, range.lanes, range.prices.clone(), vec![id]);
+            graph.nodes[node].present = !spilled.contains(id);
         }
         let mut renamed = EntitySet::new();
         renamed.extend(lives.flows.iter().filter(|&&(from, to)| ranges.of[from] != ranges.of[to]).map(|&(_, to)| to));
@@ -68,9 +77,10 @@ impl<'a> Graph<'a> {
         for (seg, segment) in &lives.segments {
             let range = ranges.of[seg];
             if !spilled.contains(range) {
+                let node = NodeId::first_of(range);
                 let depth = problem.blocks[segment.block].loop_depth.min(MOST_LOOP_DEPTH);
-                graph.nodes[range.index()].area += f64::from(LOOP_FACTOR.pow(depth)) * segment.span.len() as f64;
-                intervals.push((segment.span.clone(), range.index(), segment.defined || renamed.contains(seg)));
+                graph.nodes[node].area += f64::from(LOOP_FACTOR.pow(depth)) * segment.span.len() as f64;
+                intervals.push((segment.span.clone(), node, segment.defined || renamed.contains(seg)));
                 continue;
             }
             for mention in &segment.mentions {
@@ -96,30 +106,29 @@ impl<'a> Graph<'a> {
             degree: 0,
             present: true,
             area: 0.0,
-        });
-        self.nodes.len() - 1
+        })
     }
 
     /// Edges are added only where an interval `begins` a range. Two that continue into a block have met already.
     fn add_edges(&mut self, mut intervals: Vec<(Span, NodeId, bool)>) {
         intervals.sort_by_key(|(span, _, begins)| (span.start, *begins));
         let reach = |node| (self.class(node).file, self.class(node).units_of(self.nodes[node].lanes));
-        let reach: Vec<(u8, u64)> = (0..self.nodes.len()).map(reach).collect();
-        let mut live: Vec<(u32, NodeId)> = Vec::new();
+        let reach: PrimaryMap<NodeId, (u8, u64)> = self.nodes.keys().map(reach).collect();
+        let mut live: Vec<(Point, NodeId)> = Vec::new();
         for (span, node, begins) in intervals {
             if begins {
                 live.retain(|&(end, _)| end > span.start);
                 for &(_, other) in &live {
                     let ((file, units), (other_file, other_units)) = (reach[node], reach[other]);
                     if other != node && file == other_file && units & other_units != 0 {
-                        self.nodes[node].neighbours.push(other as u32);
-                        self.nodes[other].neighbours.push(node as u32);
+                        self.nodes[node].neighbours.push(other);
+                        self.nodes[other].neighbours.push(node);
                     }
                 }
             }
             live.push((span.end, node));
         }
-        for node in 0..self.nodes.len() {
+        for node in self.nodes.keys() {
             self.nodes[node].neighbours.sort_unstable();
             self.nodes[node].neighbours.dedup();
             self.nodes[node].degree = self.degree_among(node, self.neighbours(node));
@@ -131,21 +140,21 @@ impl<'a> Graph<'a> {
     }
 
     pub fn node_of(&self, range: RangeId) -> NodeId {
-        self.merged_into[range.index()]
+        self.merged_into[range]
     }
 
     /// The neighbours that are present.
     pub fn neighbours(&self, node: NodeId) -> impl Iterator<Item = NodeId> {
-        self.nodes[node].neighbours.iter().map(|&other| other as NodeId).filter(|&other| self.nodes[other].present)
+        self.nodes[node].neighbours.iter().copied().filter(|&other| self.nodes[other].present)
     }
 
     pub fn interfere(&self, a: NodeId, b: NodeId) -> bool {
-        self.nodes[a].neighbours.binary_search(&(b as u32)).is_ok()
+        self.nodes[a].neighbours.binary_search(&b).is_ok()
     }
 
     /// What `neighbour` adds to the degree of `node`.
     fn weight(&self, node: NodeId, neighbour: NodeId) -> u32 {
-        self.worst[self.nodes[node].class.index()][self.nodes[neighbour].class.index()]
+        self.worst[self.nodes[node].class][self.nodes[neighbour].class]
     }
 
     fn degree_among(&self, node: NodeId, neighbours: impl Iterator<Item = NodeId>) -> u32 {
@@ -161,7 +170,7 @@ impl<'a> Graph<'a> {
     pub fn remove(&mut self, node: NodeId, mut relieved: impl FnMut(NodeId)) {
         self.nodes[node].present = false;
         for index in 0..self.nodes[node].neighbours.len() {
-            let other = self.nodes[node].neighbours[index] as NodeId;
+            let other = self.nodes[node].neighbours[index];
             if self.nodes[other].present {
                 let was_significant = self.nodes[other].is_significant();
                 self.nodes[other].degree -= self.weight(other, node);
@@ -225,11 +234,11 @@ impl<'a> Graph<'a> {
     pub fn merge(&mut self, Merger { a, b, lanes }: Merger) {
         self.remove(b, |_| {});
         for other in std::mem::take(&mut self.nodes[b].neighbours) {
-            let neighbours = &mut self.nodes[other as NodeId].neighbours;
-            neighbours.retain(|&node| node != b as u32);
-            if let Err(index) = neighbours.binary_search(&(a as u32)) {
-                neighbours.insert(index, a as u32);
-                self.nodes[other as NodeId].degree += self.weight(other as NodeId, a);
+            let neighbours = &mut self.nodes[other].neighbours;
+            neighbours.retain(|&node| node != b);
+            if let Err(index) = neighbours.binary_search(&a) {
+                neighbours.insert(index, a);
+                self.nodes[other].degree += self.weight(other, a);
                 self.nodes[a].neighbours.push(other);
             }
         }
@@ -240,7 +249,7 @@ impl<'a> Graph<'a> {
             let twin = self.twin(self.nodes[a].class, lane, self.nodes[b].class);
             prices[Place(lane)] = twin.map_or(0, |twin| self.nodes[b].prices[Place(twin)]);
         }
-        members.iter().for_each(|range| self.merged_into[range.index()] = a);
+        members.iter().for_each(|&range| self.merged_into[range] = a);
         let (degree, area) = (self.degree_among(a, self.neighbours(a)), self.nodes[a].area + self.nodes[b].area);
         let node = &mut self.nodes[a];
         node.prices += &prices;

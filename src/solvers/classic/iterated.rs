@@ -11,6 +11,7 @@ use super::ranges::{Affinity, AffinityKind, RangeId, Ranges};
 use crate::model::allocation::Allocation;
 use crate::model::problem::InstKind;
 use crate::solvers::failure::Failure;
+use cranelift_entity::PrimaryMap;
 use std::cmp::Reverse;
 use std::collections::BTreeSet;
 
@@ -18,6 +19,11 @@ pub fn allocate(lives: &Lifetimes) -> Result<Allocation, Failure> {
     let ranges = Ranges::whole(lives);
     let colours: Colours = colour_in_rounds(lives, &ranges, |graph| Worklists::new(graph).run().select().0);
     Plan::of_ranges(lives, &ranges, &colours).rewrite()
+}
+
+index_types! {
+    /// Names a [`Move`].
+    MoveId "move";
 }
 
 #[derive(Clone, Copy)]
@@ -30,11 +36,11 @@ enum Move {
 pub struct Worklists<'a> {
     colouring: Colouring<'a>,
     /// Dearest first.
-    moves: Vec<Move>,
+    moves: PrimaryMap<MoveId, Move>,
     /// Each node's moves that are neither coalesced, constrained nor frozen.
-    moves_of: Vec<BTreeSet<usize>>,
+    moves_of: PrimaryMap<NodeId, BTreeSet<MoveId>>,
     /// The moves worth testing. One that fails waits until a degree near it falls.
-    enabled: BTreeSet<usize>,
+    enabled: BTreeSet<MoveId>,
     /// Nodes that were not significant when they were added: those with no moves, and those with some.
     to_simplify: Vec<NodeId>,
     to_freeze: BTreeSet<NodeId>,
@@ -43,20 +49,21 @@ pub struct Worklists<'a> {
 
 impl<'a> Worklists<'a> {
     pub fn new(graph: Graph<'a>) -> Worklists<'a> {
-        let (moves, nodes) = (moves(&graph), graph.nodes.len());
+        let (moves, nodes) = (moves(&graph), graph.nodes.keys());
+        let moves_of = graph.nodes.keys().map(|_| BTreeSet::new()).collect();
         let mut this = Worklists {
             colouring: Colouring::new(graph, COST_PER_DEGREE),
-            enabled: (0..moves.len()).collect(),
+            enabled: moves.keys().collect(),
             moves,
-            moves_of: vec![BTreeSet::new(); nodes],
+            moves_of,
             to_simplify: Vec::new(),
             to_freeze: BTreeSet::new(),
             precoloured: Vec::new(),
         };
-        for index in 0..this.moves.len() {
-            this.ends(index).into_iter().for_each(|node| _ = this.moves_of[node].insert(index));
+        for id in this.moves.keys() {
+            this.ends(id).into_iter().for_each(|node| _ = this.moves_of[node].insert(id));
         }
-        (0..nodes).for_each(|node| this.classify(node));
+        nodes.for_each(|node| this.classify(node));
         this
     }
 
@@ -67,8 +74,8 @@ impl<'a> Worklists<'a> {
                 if self.is_easy(node) {
                     self.push(node);
                 }
-            } else if let Some(index) = self.enabled.pop_first() {
-                self.coalesce(index);
+            } else if let Some(id) = self.enabled.pop_first() {
+                self.coalesce(id);
             } else if let Some(node) = self.to_freeze.pop_first() {
                 if self.is_easy(node) {
                     self.freeze(node);
@@ -83,8 +90,8 @@ impl<'a> Worklists<'a> {
         }
     }
 
-    fn ends(&self, index: usize) -> [NodeId; 2] {
-        let ends = match self.moves[index] {
+    fn ends(&self, id: MoveId) -> [NodeId; 2] {
+        let ends = match self.moves[id] {
             Move::Between(copy) => [copy.a, copy.b],
             Move::Fixed(range, _) => [range; 2],
         };
@@ -116,29 +123,29 @@ impl<'a> Worklists<'a> {
         }
     }
 
-    fn retire(&mut self, index: usize) {
-        self.enabled.remove(&index);
-        for node in self.ends(index) {
-            self.moves_of[node].remove(&index);
+    fn retire(&mut self, id: MoveId) {
+        self.enabled.remove(&id);
+        for node in self.ends(id) {
+            self.moves_of[node].remove(&id);
             self.classify(node);
         }
     }
 
     fn freeze(&mut self, node: NodeId) {
-        std::mem::take(&mut self.moves_of[node]).into_iter().for_each(|index| self.retire(index));
+        std::mem::take(&mut self.moves_of[node]).into_iter().for_each(|id| self.retire(id));
     }
 
-    fn coalesce(&mut self, index: usize) {
+    fn coalesce(&mut self, id: MoveId) {
         let graph = &mut self.colouring.graph;
-        match self.moves[index] {
+        match self.moves[id] {
             Move::Between(copy) => match graph.merger(&copy) {
-                None => self.retire(index),
+                None => self.retire(id),
                 Some(merger) if graph.is_conservative(merger) => {
                     graph.merge(merger);
                     let inherited = std::mem::take(&mut self.moves_of[merger.b]);
                     self.enabled.extend(&inherited);
                     self.moves_of[merger.a].extend(inherited);
-                    self.retire(index);
+                    self.retire(id);
                     self.colouring.nominate(merger.a);
                     self.classify_neighbours(merger.a);
                 }
@@ -148,7 +155,7 @@ impl<'a> Worklists<'a> {
                 let node = graph.node_of(range);
                 let lane = graph.twin(graph.ranges.ranges[range].class, lane, graph.nodes[node].class);
                 match lane.filter(|&lane| graph.nodes[node].present && graph.nodes[node].lanes >> lane & 1 != 0) {
-                    None => self.retire(index),
+                    None => self.retire(id),
                     Some(lane) if passes_georges_test(graph, node, lane) => self.precolour(node, lane),
                     Some(_) => {}
                 }
@@ -180,7 +187,7 @@ fn passes_georges_test(graph: &Graph, node: NodeId, lane: u8) -> bool {
     significant.all(|other| graph.nodes[other].lanes & graph.covered(other, node, lane) == 0)
 }
 
-fn moves(graph: &Graph) -> Vec<Move> {
+fn moves(graph: &Graph) -> PrimaryMap<MoveId, Move> {
     let (lives, ranges) = (graph.lives, graph.ranges);
     let copies = ranges.affinities.iter().filter(|affinity| matches!(affinity.kind, AffinityKind::Copy(_)));
     let mut moves: Vec<(i64, Move)> = copies.map(|&copy| (copy.price, Move::Between(copy))).collect();

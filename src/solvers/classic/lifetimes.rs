@@ -5,10 +5,10 @@
 //! Two values can share a register exactly when their segments share no point.
 
 use crate::model::problem::{
-    Analysis, BlockId, Class, ClassId, InstId, InstKind, Lanes, Liveness, Problem, Role, Var, Variable,
+    Analysis, BlockId, Class, ClassId, InstId, InstKind, Lanes, Liveness, OperandIndex, Problem, Role, Var, Variable,
 };
 use crate::support::Cfg;
-use cranelift_entity::{EntitySet, PrimaryMap, SecondaryMap, entity_impl};
+use cranelift_entity::{EntitySet, PrimaryMap, SecondaryMap};
 use smallvec::SmallVec;
 use std::ops::Range;
 
@@ -18,17 +18,17 @@ pub type Span = Range<Point>;
 /// Points from one gap to the next.
 pub const STEP: Point = 3;
 
-/// Names a [`Segment`]. They are numbered along the line.
-#[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub struct Seg(u32);
-entity_impl!(Seg, "seg");
+index_types! {
+    /// Names a [`Segment`]. They are numbered along the line.
+    pub Seg "seg";
+}
 
 /// An operand, by its index in [`Problem::operands`], and the point at which its instruction reads.
 #[derive(Clone, Copy)]
 pub struct Mention {
     pub point: Point,
     pub inst: InstId,
-    pub operand: u32,
+    pub operand: OperandIndex,
 }
 
 pub struct Segment {

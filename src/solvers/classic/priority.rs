@@ -17,11 +17,10 @@ use super::tuning::{TIE_BREAK, priority as tuning};
 use crate::model::allocation::Allocation;
 use crate::model::problem::{InstKind, Lanes, Place};
 use crate::solvers::failure::Failure;
-use cranelift_entity::{EntityRef, EntitySet, SecondaryMap};
+use cranelift_entity::{EntitySet, PrimaryMap, SecondaryMap};
 use smallvec::SmallVec;
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
-use std::ops::Range;
 
 pub fn allocate(lives: &Lifetimes) -> Result<Allocation, Failure> {
     plan(lives).rewrite()
@@ -32,16 +31,21 @@ pub fn plan<'a>(lives: &'a Lifetimes<'a>) -> Plan<'a> {
     let graph = Graph::build(lives, &ranges, &EntitySet::new());
     let mut colourer = Colourer::new(lives, &ranges);
     for (id, range) in &ranges.ranges {
-        let units = range.segments.iter().flat_map(|&seg| colourer.units_of[seg].clone()).collect();
-        colourer.enqueue(units, graph.nodes[id.index()].is_significant());
+        let units = range.segments.iter().flat_map(|&seg| colourer.units_of(seg)).collect();
+        colourer.enqueue(units, graph.nodes[graph.node_of(id)].is_significant());
     }
     colourer.run();
     let mut plan = Plan::new(lives);
-    colourer.units.iter().for_each(|unit| plan.put(unit.seg, unit.span.start, unit.place));
+    colourer.units.values().for_each(|unit| plan.put(unit.seg, unit.span.start, unit.place));
     plan
 }
 
-type UnitId = usize;
+index_types! {
+    /// Names a [`Unit`]. The units of one segment have consecutive numbers.
+    UnitId "unit";
+    /// Names a [`Candidate`].
+    CandidateId "candidate";
+}
 
 /// A variable in one block, or in the part of one between calls. Living through a call is a unit of its own.
 struct Unit {
@@ -53,8 +57,8 @@ struct Unit {
     caller_saved: Lanes,
     predecessors: SmallVec<[UnitId; 2]>,
     successors: SmallVec<[UnitId; 2]>,
-    /// The candidate that it is part of now.
-    owner: usize,
+    /// The candidate that it is part of now. It has none between leaving one and joining the next.
+    owner: Option<CandidateId>,
     place: Place,
 }
 
@@ -68,11 +72,12 @@ struct Colourer<'a> {
     lives: &'a Lifetimes<'a>,
     ranges: &'a Ranges,
     affinities: SecondaryMap<RangeId, Vec<Affinity>>,
-    units: Vec<Unit>,
-    units_of: SecondaryMap<Seg, Range<UnitId>>,
-    candidates: Vec<Candidate>,
+    units: PrimaryMap<UnitId, Unit>,
+    /// The first and the last unit of each segment.
+    end_units: SecondaryMap<Seg, (UnitId, UnitId)>,
+    candidates: PrimaryMap<CandidateId, Candidate>,
     /// Constrained candidates first, then by priority.
-    queue: BinaryHeap<(bool, i64, Reverse<usize>)>,
+    queue: BinaryHeap<(bool, i64, Reverse<CandidateId>)>,
     /// The register last given to a part of each range.
     latest: SecondaryMap<RangeId, Option<Place>>,
     taken: Occupancy,
@@ -85,9 +90,9 @@ impl<'a> Colourer<'a> {
             lives,
             ranges,
             affinities: ranges.affinities_by_range(),
-            units: Vec::new(),
-            units_of: SecondaryMap::new(),
-            candidates: Vec::new(),
+            units: PrimaryMap::new(),
+            end_units: SecondaryMap::new(),
+            candidates: PrimaryMap::new(),
             queue: BinaryHeap::new(),
             latest: SecondaryMap::new(),
             taken: Occupancy::new(lives),
@@ -95,13 +100,13 @@ impl<'a> Colourer<'a> {
         };
         lives.segments.keys().for_each(|seg| this.add_units(seg));
         for (from, to) in lives.flows.iter().copied().chain(updates(lives)) {
-            this.connect(this.units_of[from].end - 1, this.units_of[to].start);
+            this.connect(this.end_units[from].1, this.end_units[to].0);
         }
         this
     }
 
     fn add_units(&mut self, seg: Seg) {
-        let (lives, life, first) = (self.lives, &self.lives.segments[seg].span, self.units.len());
+        let (lives, life, first) = (self.lives, &self.lives.segments[seg].span, self.units.next_key());
         let is_call = |inst| lives.problem.insts[inst].kind == InstKind::Call;
         let calls: Vec<u32> = lives.destroyers(life.clone()).filter(|&(_, i)| is_call(i)).map(|(at, _)| at).collect();
         let period = (tuning::UNIT_LENGTH * STEP) as usize;
@@ -116,19 +121,18 @@ impl<'a> Colourer<'a> {
             let lanes = lives.transferable(seg) & (!blocked | caller_saved);
             let lanes = operands.fold(lanes, |lanes, operand| narrowed(lanes, operand.allowed.lanes()));
             let (predecessors, successors) = Default::default();
-            self.units.push(Unit {
-                seg,
-                span,
-                lanes,
-                caller_saved,
-                predecessors,
-                successors,
-                owner: 0,
-                place: Place::HOME,
-            });
+            let (owner, place) = (None, Place::HOME);
+            let unit = self.units.push(Unit { seg, span, lanes, caller_saved, predecessors, successors, owner, place });
+            if unit != first {
+                self.connect(self.end_units[seg].1, unit);
+            }
+            self.end_units[seg] = (first, unit);
         }
-        (first + 1..self.units.len()).for_each(|unit| self.connect(unit - 1, unit));
-        self.units_of[seg] = first..self.units.len();
+    }
+
+    fn units_of(&self, seg: Seg) -> impl Iterator<Item = UnitId> + use<> {
+        let (first, last) = self.end_units[seg];
+        (first.0..=last.0).map(UnitId)
     }
 
     fn connect(&mut self, from: UnitId, to: UnitId) {
@@ -137,8 +141,8 @@ impl<'a> Colourer<'a> {
     }
 
     fn enqueue(&mut self, units: Vec<UnitId>, constrained: bool) {
-        let id = self.candidates.len();
-        units.iter().for_each(|&unit| self.units[unit].owner = id);
+        let id = self.candidates.next_key();
+        units.iter().for_each(|&unit| self.units[unit].owner = Some(id));
         self.candidates.push(Candidate { prices: self.prices(&units), units });
         self.queue.push((constrained, self.best_register(id).map_or(i64::MAX, |(_, priority)| priority), Reverse(id)));
     }
@@ -173,7 +177,7 @@ impl<'a> Colourer<'a> {
     }
 
     /// The register that saves most and the priority with it (equation 3), unless no register saves anything.
-    fn best_register(&self, id: usize) -> Option<(Place, i64)> {
+    fn best_register(&self, id: CandidateId) -> Option<(Place, i64)> {
         let Candidate { units, prices } = &self.candidates[id];
         let (seg, mut prices) = (self.units[units[0]].seg, prices.clone());
         let range = self.ranges.of[seg];
@@ -199,7 +203,7 @@ impl<'a> Colourer<'a> {
         }
     }
 
-    fn assign(&mut self, id: usize, place: Place) {
+    fn assign(&mut self, id: CandidateId, place: Place) {
         for &unit in &self.candidates[id].units {
             let unit = &mut self.units[unit];
             unit.place = place;
@@ -210,14 +214,14 @@ impl<'a> Colourer<'a> {
     }
 
     /// Section 5.3. A range that is colourable but saves nothing is split at its calls (section 7.2), or else dropped.
-    fn split(&mut self, id: usize) {
+    fn split(&mut self, id: CandidateId) {
         let units = std::mem::take(&mut self.candidates[id].units);
         let at_calls = units.iter().fold(Lanes::MAX, |free, &unit| free & self.free(unit)) != 0;
         let is_mentioned = |unit: &Unit| mentions(self.lives, unit.seg, &unit.span).next().is_some();
         let mut seeds: Vec<UnitId> = units.iter().copied().filter(|&unit| is_mentioned(&self.units[unit])).collect();
         seeds.sort_by_key(|&unit| !self.defines(unit));
         for seed in seeds {
-            if self.units[seed].owner == id && self.free(seed) != 0 {
+            if self.units[seed].owner == Some(id) && self.free(seed) != 0 {
                 let piece = self.grow(seed, at_calls);
                 if piece.len() < units.len() {
                     self.enqueue(piece, true);
@@ -228,8 +232,7 @@ impl<'a> Colourer<'a> {
 
     /// Takes successors of `seed` from its candidate, breadth first, for as long as some register is free in them all.
     fn grow(&mut self, seed: UnitId, stop_at_calls: bool) -> Vec<UnitId> {
-        const DETACHED: usize = usize::MAX;
-        let owner = std::mem::replace(&mut self.units[seed].owner, DETACHED);
+        let owner = self.units[seed].owner.take();
         let (mut piece, mut free, mut visited) = (vec![seed], self.free(seed), 0);
         while let Some(&unit) = piece.get(visited) {
             visited += 1;
@@ -237,7 +240,7 @@ impl<'a> Colourer<'a> {
                 let joins = self.units[next].owner == owner && !(stop_at_calls && self.units[next].caller_saved != 0);
                 if joins && free & self.free(next) != 0 {
                     free &= self.free(next);
-                    self.units[next].owner = DETACHED;
+                    self.units[next].owner = None;
                     piece.push(next);
                 }
             }

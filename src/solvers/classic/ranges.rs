@@ -5,12 +5,12 @@ use super::lifetimes::{Lifetimes, Seg, narrowed};
 use super::partition::Partition;
 use super::tuning::UNIT;
 use crate::model::problem::{ClassId, InstId, InstKind, Lanes, MapId, Place, Role};
-use cranelift_entity::{EntityRef, PrimaryMap, SecondaryMap, entity_impl};
+use cranelift_entity::{PrimaryMap, SecondaryMap};
 
-/// Names a [`LiveRange`].
-#[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub struct RangeId(u32);
-entity_impl!(RangeId, "range");
+index_types! {
+    /// Names a [`LiveRange`].
+    pub RangeId "range";
+}
 
 pub struct LiveRange {
     pub class: ClassId,
@@ -56,14 +56,14 @@ impl Ranges {
     pub fn split(lives: &Lifetimes, cut: impl Fn(Seg, Seg) -> bool) -> Ranges {
         let mut partition = Partition::new(lives.segments.len());
         let uncut = lives.flows.iter().copied().filter(|&(from, to)| !cut(from, to));
-        uncut.chain(updates(lives)).for_each(|(from, to)| partition.join(from.index(), to.index()));
+        uncut.chain(updates(lives)).for_each(|(from, to)| partition.join(from, to));
         Ranges::new(lives, partition)
     }
 
-    pub fn new(lives: &Lifetimes, mut partition: Partition) -> Ranges {
+    pub fn new(lives: &Lifetimes, mut partition: Partition<Seg>) -> Ranges {
         let mut this = Ranges { ranges: PrimaryMap::new(), of: SecondaryMap::new(), affinities: Vec::new() };
         for (seg, segment) in &lives.segments {
-            this.of[seg] = match Seg::new(partition.find(seg.index())) {
+            this.of[seg] = match partition.find(seg) {
                 first if first < seg => this.of[first],
                 _ => {
                     let (class, lanes) = (lives.class_id(seg), lives.transferable(seg));

@@ -31,8 +31,8 @@ pub fn rename(lives: &Lifetimes) -> Ranges {
     loop {
         let before = phis.len();
         phis.retain(|flows| {
-            let phi = values.find(flows[0].1.index());
-            let mut inputs = flows.iter().map(|(from, _)| values.find(from.index())).filter(|&input| input != phi);
+            let phi = values.find(flows[0].1);
+            let mut inputs = flows.iter().map(|&(from, _)| values.find(from)).filter(|&input| input != phi);
             let Some(first) = inputs.next() else { return false };
             let merges = inputs.any(|input| input != first);
             if !merges {

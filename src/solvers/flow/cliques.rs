@@ -3,12 +3,12 @@
 //! A tick whose nodes are all present at a neighbouring tick adds no constraint. What is left are the maximal
 //! *cliques* of each register file. A node belongs to a run of them, all in its block.
 
-use super::network::{Link, Network, indices};
+use super::network::{Link, Network, NodeIndex, Tick, indices};
 use std::ops::Range;
 
 pub struct Cliques {
     /// For each file, the tick of each clique.
-    pub ticks: Vec<Vec<u32>>,
+    pub ticks: Vec<Vec<Tick>>,
     /// For each file, the number of cliques before each tick.
     before: Vec<Vec<u32>>,
 }
@@ -42,14 +42,14 @@ impl Cliques {
 
     /// The cliques at these ticks, in a file that some variable uses.
     #[inline]
-    pub fn during(&self, file: usize, ticks: &Range<u32>) -> Range<usize> {
+    pub fn during(&self, file: usize, ticks: &Range<Tick>) -> Range<usize> {
         self.before[file][ticks.start as usize] as usize..self.before[file][ticks.end as usize] as usize
     }
 }
 
 /// A node's ticks, without the one that an early definition shares with the read of the same variable.
 #[inline]
-pub fn own_ticks(network: &Network, node: usize) -> Range<u32> {
+pub fn own_ticks(network: &Network, node: NodeIndex) -> Range<Tick> {
     let ticks = &network.nodes[node].ticks;
     match network.nodes[node].link {
         Link::Update { .. } => network.nodes[node - 1].ticks.end..ticks.end,

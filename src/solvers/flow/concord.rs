@@ -6,9 +6,14 @@
 
 use super::kernel::Row;
 use super::tuning::TWIN_MISMATCH;
-use crate::model::problem::{MAX_LANES, Place, Places, Problem};
+use crate::model::problem::{MAX_LANES, OperandIndex, Place, Places, Problem, lanes_of};
+use cranelift_entity::PrimaryMap;
+use cranelift_entity::packed_option::PackedOption;
 
-const NONE: u32 = u32::MAX;
+index_types! {
+    /// Names a [`Chorus`].
+    ChorusId "set";
+}
 
 #[derive(Clone)]
 struct Chorus {
@@ -20,8 +25,8 @@ struct Chorus {
 #[derive(Clone)]
 pub struct Concord {
     /// For each operand.
-    chorus_of: Vec<u32>,
-    choruses: Vec<Chorus>,
+    chorus_of: Vec<PackedOption<ChorusId>>,
+    choruses: PrimaryMap<ChorusId, Chorus>,
     discord: i64,
 }
 
@@ -31,14 +36,16 @@ fn joining(members: u32) -> i32 {
 
 impl Concord {
     pub fn new(problem: &Problem) -> Concord {
-        let mut concord = Concord { chorus_of: vec![NONE; problem.operands.len()], choruses: Vec::new(), discord: 0 };
+        let chorus_of = vec![None.into(); problem.operands.len()];
+        let mut concord = Concord { chorus_of, choruses: PrimaryMap::new(), discord: 0 };
         for group in &problem.twins {
             let first = concord.choruses.len() as u32;
             for &inst in group {
-                for (operand, chorus) in problem.insts[inst].operand_range().zip(first..) {
-                    concord.chorus_of[operand] = chorus;
-                    let count = concord.choruses.len().max(chorus as usize + 1);
-                    concord.choruses.resize(count, Chorus { members: [0; _], places: Places::NONE });
+                for (operand, chorus) in problem.insts[inst].operand_range().zip((first..).map(ChorusId)) {
+                    concord.chorus_of[operand] = chorus.into();
+                    if !concord.choruses.is_valid(chorus) {
+                        concord.choruses.push(Chorus { members: [0; _], places: Places::NONE });
+                    }
                 }
             }
         }
@@ -48,14 +55,19 @@ impl Concord {
         concord
     }
 
+    #[inline(always)]
+    fn chorus(&self, operand: OperandIndex) -> Option<&Chorus> {
+        self.chorus_of[operand as usize].map(|id| &self.choruses[id])
+    }
+
     pub fn discord(&self) -> i64 {
         self.discord
     }
 
     /// Records that an operand has come to a place, or has left it.
     #[inline]
-    pub fn update(&mut self, operand: u32, place: Place, arrives: bool) {
-        let Some(chorus) = self.choruses.get_mut(self.chorus_of[operand as usize] as usize) else { return };
+    pub fn update(&mut self, operand: OperandIndex, place: Place, arrives: bool) {
+        let Some(chorus) = self.chorus_of[operand as usize].map(|id| &mut self.choruses[id]) else { return };
         let members = &mut chorus.members[usize::from(place.0)];
         if arrives {
             self.discord += i64::from(joining(*members));
@@ -70,25 +82,25 @@ impl Concord {
     }
 
     /// Whether another place has at least as many of a placed operand's chorus as its own has.
-    pub fn dissents(&self, operand: u32, place: Place) -> bool {
-        self.choruses.get(self.chorus_of[operand as usize] as usize).is_some_and(|chorus| {
+    pub fn dissents(&self, operand: OperandIndex, place: Place) -> bool {
+        self.chorus(operand).is_some_and(|chorus| {
             let members = |place: Place| chorus.members[usize::from(place.0)];
             chorus.places.iter().any(|other| other != place && members(other) >= members(place))
         })
     }
 
     /// The places of the rest of an operand's chorus.
-    pub fn places(&self, operand: u32) -> Places {
-        self.choruses.get(self.chorus_of[operand as usize] as usize).map_or(Places::NONE, |chorus| chorus.places)
+    pub fn places(&self, operand: OperandIndex) -> Places {
+        self.chorus(operand).map_or(Places::NONE, |chorus| chorus.places)
     }
 
     /// The discord that a lifted operand would add in each register and at home, times `unit`.
     #[inline(always)]
-    pub fn pull<R: Row>(&self, operand: u32, unit: i32) -> Option<(R, i32)> {
-        let chorus = self.choruses.get(self.chorus_of[operand as usize] as usize).filter(|_| unit != 0)?;
+    pub fn pull<R: Row>(&self, operand: OperandIndex, unit: i32) -> Option<(R, i32)> {
+        let chorus = self.chorus(operand).filter(|_| unit != 0)?;
         let cost = |place: Place| joining(chorus.members[usize::from(place.0)]) * unit;
         let mut row = R::splat(TWIN_MISMATCH[0] * unit);
-        for lane in crate::model::problem::lanes_of(chorus.places.lanes()) {
+        for lane in lanes_of(chorus.places.lanes()) {
             row = R::splat(cost(Place(lane))).select(1 << lane, row);
         }
         Some((row, cost(Place::HOME)))

@@ -4,7 +4,7 @@
 //! takes a register from another, which is then routed again around that point.
 
 use super::charges::Charges;
-use super::network::{Network, indices};
+use super::network::{Network, Tick, indices};
 use super::router::{Router, Terms, Tolls, Window};
 use super::routing::Routing;
 use super::tuning::{TIE_BREAK, iterative as tuning};
@@ -128,7 +128,7 @@ fn complete_within(
 /// Makes a variable pay more for a register at a node each time that it takes it from another, until it tries some
 /// other way. This is the negotiated congestion of wire routers.
 #[derive(Default)]
-struct History(FxHashMap<(Var, Range<u32>), [i32; MAX_LANES]>);
+struct History(FxHashMap<(Var, Range<Tick>), [i32; MAX_LANES]>);
 
 impl History {
     fn record(&mut self, routing: &Routing, window: &Window, penalty: i32) {
@@ -144,7 +144,7 @@ impl History {
 }
 
 impl Tolls for History {
-    fn row(&self, var: Var, ticks: &Range<u32>) -> [i32; MAX_LANES] {
+    fn row(&self, var: Var, ticks: &Range<Tick>) -> [i32; MAX_LANES] {
         self.0.get(&(var, ticks.clone())).copied().unwrap_or_default()
     }
 }

@@ -5,7 +5,7 @@
 
 use super::concord::Concord;
 use super::kernel::INFINITE;
-use super::network::{Link, Network, State, Step, indices};
+use super::network::{Link, Network, PieceIndex, State, Step, Tick, indices};
 use crate::model::problem::{Home, InstId, Place, Var, lanes_of};
 use cranelift_entity::SecondaryMap;
 use std::ops::Range;
@@ -77,13 +77,13 @@ impl<'n> Routing<'n> {
 
     /// The units of a file that are in use at any of these ticks.
     #[inline]
-    pub fn occupied(&self, file: usize, ticks: &Range<u32>) -> u64 {
+    pub fn occupied(&self, file: usize, ticks: &Range<Tick>) -> u64 {
         self.occupied[file][indices(ticks)].iter().fold(0, |all, units| all | units)
     }
 
     /// The units that other moves read in the gap before a tick. A move that writes none of them closes no cycle.
     #[inline]
-    pub fn move_sources(&self, file: usize, tick: u32) -> u64 {
+    pub fn move_sources(&self, file: usize, tick: Tick) -> u64 {
         self.sources[file][tick as usize]
     }
 
@@ -128,7 +128,7 @@ impl<'n> Routing<'n> {
     }
 
     /// Whether a lifted piece could be placed in the states that it has, as far as capacity goes.
-    pub fn fits(&self, piece: u32) -> bool {
+    pub fn fits(&self, piece: PieceIndex) -> bool {
         let network = self.network;
         let piece = &network.pieces[piece as usize];
         let tables = network.tables_of(piece.var);
@@ -143,7 +143,7 @@ impl<'n> Routing<'n> {
     }
 
     /// Places a lifted piece in the states that it has.
-    pub fn place(&mut self, piece: u32) {
+    pub fn place(&mut self, piece: PieceIndex) {
         self.apply::<true>(piece);
         let piece = &self.network.pieces[piece as usize];
         for (bundle, node) in piece.bundle_ends() {
@@ -151,11 +151,11 @@ impl<'n> Routing<'n> {
         }
     }
 
-    pub fn lift(&mut self, piece: u32) {
+    pub fn lift(&mut self, piece: PieceIndex) {
         self.apply::<false>(piece);
     }
 
-    fn apply<const PLACE: bool>(&mut self, id: u32) {
+    fn apply<const PLACE: bool>(&mut self, id: PieceIndex) {
         debug_assert_ne!(self.placed[id as usize], PLACE);
         self.placed[id as usize] = PLACE;
         let network = self.network;
@@ -213,7 +213,7 @@ impl<'n> Routing<'n> {
     }
 
     /// Calls `found` with each placed piece that is in the way of a lifted one's states.
-    pub fn conflicts(&self, piece: u32, mut found: impl FnMut(u32)) {
+    pub fn conflicts(&self, piece: PieceIndex, mut found: impl FnMut(PieceIndex)) {
         let network = self.network;
         let piece = &network.pieces[piece as usize];
         let tables = network.tables_of(piece.var);
@@ -221,7 +221,7 @@ impl<'n> Routing<'n> {
             let (ticks, Some(lane)) = (&network.nodes[index].ticks, self.states[index].lane()) else { continue };
             let units = tables.units[usize::from(lane)];
             if self.occupied(tables.file, ticks) & units != 0 {
-                let holds = |&other: &u32| {
+                let holds = |&other: &PieceIndex| {
                     self.footprints[other as usize] & units != 0 && self.holds(other, tables.file, units, ticks)
                 };
                 network.residents[piece.block].iter().copied().filter(holds).for_each(&mut found);
@@ -230,7 +230,7 @@ impl<'n> Routing<'n> {
     }
 
     /// Whether a piece is placed in one of these units at one of these ticks.
-    pub fn holds(&self, piece: u32, file: usize, units: u64, ticks: &Range<u32>) -> bool {
+    pub fn holds(&self, piece: PieceIndex, file: usize, units: u64, ticks: &Range<Tick>) -> bool {
         let network = self.network;
         let own = &network.pieces[piece as usize];
         let tables = network.tables_of(own.var);

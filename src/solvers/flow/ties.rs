@@ -4,7 +4,13 @@
 //! and its linear program exact.
 
 use crate::model::problem::{Form, FormsId, InstId, Place, Places, Problem};
+use cranelift_entity::PrimaryMap;
 use smallvec::SmallVec;
+
+index_types! {
+    /// Names a [`Knot`] among those of one list of forms.
+    pub KnotId "group";
+}
 
 #[derive(PartialEq)]
 pub struct Knot {
@@ -19,9 +25,9 @@ pub struct Knot {
 /// One list of forms. Forms often share a knot.
 #[derive(Default)]
 pub struct Knots {
-    pub knots: Vec<Knot>,
+    pub knots: PrimaryMap<KnotId, Knot>,
     /// The knots of each form.
-    pub forms: Vec<SmallVec<[usize; 4]>>,
+    pub forms: Vec<SmallVec<[KnotId; 4]>>,
 }
 
 impl Knot {
@@ -102,16 +108,14 @@ impl Knots {
     pub fn new(problem: &Problem, forms: FormsId) -> Knots {
         let mut all = Knots::default();
         for form in &problem.forms[forms] {
-            let mut own: SmallVec<[usize; 4]> = SmallVec::new();
+            let mut own: SmallVec<[KnotId; 4]> = SmallVec::new();
             for operand in 0..form.places.len() {
                 if own.iter().any(|&knot| all.knots[knot].operands.contains(&operand)) {
                     continue;
                 }
                 let knot = Knot::around(problem, form, operand);
-                own.push(all.knots.iter().position(|known| *known == knot).unwrap_or_else(|| {
-                    all.knots.push(knot);
-                    all.knots.len() - 1
-                }));
+                let known = all.knots.keys().find(|&known| all.knots[known] == knot);
+                own.push(known.unwrap_or_else(|| all.knots.push(knot)));
             }
             all.forms.push(own);
         }

@@ -350,12 +350,15 @@ pub enum Root {
     Op(Op, u8),
 }
 
+/// An index into [`TileSet::tiles`]. It is a plain integer because the released interface has it as one.
+pub(crate) type TileIndex = u16;
+
 /// A target's tiles, indexed by root for the matcher and by opcode for the lifter.
 pub struct TileSet {
     pub machine: Machine,
     pub tiles: Vec<Tile>,
-    by_root: FxHashMap<Root, Vec<u16>>,
-    by_opcode: FxHashMap<String, Vec<u16>>,
+    by_root: FxHashMap<Root, Vec<TileIndex>>,
+    by_opcode: FxHashMap<String, Vec<TileIndex>>,
 }
 
 impl TileSet {
@@ -374,15 +377,15 @@ impl TileSet {
         TileSet { machine, tiles, by_root, by_opcode }
     }
 
-    pub fn tile(&self, index: u16) -> &Tile {
+    pub fn tile(&self, index: TileIndex) -> &Tile {
         &self.tiles[usize::from(index)]
     }
 
-    pub fn rooted_at(&self, root: Root) -> &[u16] {
+    pub fn rooted_at(&self, root: Root) -> &[TileIndex] {
         self.by_root.get(&root).map_or(&[], Vec::as_slice)
     }
 
-    pub fn of_opcode(&self, opcode: &str) -> &[u16] {
+    pub fn of_opcode(&self, opcode: &str) -> &[TileIndex] {
         self.by_opcode.get(opcode).map_or(&[], Vec::as_slice)
     }
 }

@@ -12,12 +12,27 @@ use crate::solvers::classic::lifetimes::{Lifetimes, Point, Seg};
 use crate::solvers::classic::occupancy::Occupancy;
 use crate::solvers::classic::partition::Partition;
 use crate::solvers::failure::Failure;
-use cranelift_entity::{EntityRef, PrimaryMap, SecondaryMap, entity_impl};
+use cranelift_entity::{PrimaryMap, SecondaryMap};
 use smallvec::SmallVec;
 
-#[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
-pub struct JunctionId(u32);
-entity_impl!(JunctionId, "junction");
+index_types! {
+    /// Names a [`Junction`].
+    pub JunctionId "bundle";
+    /// Names the top or the bottom of a segment.
+    SideId "side";
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum Side {
+    Top,
+    Bottom,
+}
+
+impl Side {
+    fn of(self, seg: Seg) -> SideId {
+        SideId(2 * seg.as_u32() + self as u32)
+    }
+}
 
 pub struct Junction {
     /// The segments that flow into it, of which there is one at least unless its block is unreachable.
@@ -30,15 +45,11 @@ pub struct Junctions<'a> {
     lives: &'a Lifetimes<'a>,
     pub all: PrimaryMap<JunctionId, Junction>,
     pub pins: Pins,
-    /// The junction at the top of segment `n` is number `2n`, and the one at its bottom `2n + 1`.
-    of_side: Vec<JunctionId>,
+    of_side: PrimaryMap<SideId, JunctionId>,
     /// Each block's first and last run.
     runs: SecondaryMap<BlockId, Option<[Run; 2]>>,
     taken: Occupancy,
 }
-
-const TOP: usize = 0;
-const BOTTOM: usize = 1;
 
 impl<'a> Junctions<'a> {
     pub fn new(lives: &'a Lifetimes<'a>) -> Junctions<'a> {
@@ -46,7 +57,7 @@ impl<'a> Junctions<'a> {
             lives,
             all: PrimaryMap::new(),
             pins: Pins::default(),
-            of_side: vec![JunctionId::default(); 2 * lives.segments.len()],
+            of_side: std::iter::repeat_n(JunctionId::default(), 2 * lives.segments.len()).collect(),
             runs: SecondaryMap::new(),
             taken: Occupancy::new(lives),
         };
@@ -54,19 +65,22 @@ impl<'a> Junctions<'a> {
             this.runs[id] = Some([block.insts.start, block.insts.end].map(|at| Run::around(lives, id, at)));
         }
         let mut sides = Partition::new(this.of_side.len());
-        lives.flows.iter().for_each(|(from, to)| sides.join(2 * from.index() + BOTTOM, 2 * to.index() + TOP));
+        lives.flows.iter().for_each(|&(from, to)| sides.join(Side::Bottom.of(from), Side::Top.of(to)));
         for (seg, segment) in &lives.segments {
-            if !segment.defined && segment.live_out && !this.run(seg, BOTTOM).gap.open {
-                sides.join(2 * seg.index() + TOP, 2 * seg.index() + BOTTOM);
+            if !segment.defined && segment.live_out && !this.run(seg, Side::Bottom).gap.open {
+                sides.join(Side::Top.of(seg), Side::Bottom.of(seg));
             }
         }
         for (seg, segment) in &lives.segments {
-            for side in [(!segment.defined).then_some(TOP), segment.live_out.then_some(BOTTOM)].into_iter().flatten() {
-                let (own, first) = (2 * seg.index() + side, sides.find(2 * seg.index() + side));
+            for side in [(!segment.defined).then_some(Side::Top), segment.live_out.then_some(Side::Bottom)]
+                .into_iter()
+                .flatten()
+            {
+                let (own, first) = (side.of(seg), sides.find(side.of(seg)));
                 let new = || Junction { ends: SmallVec::new(), starts: SmallVec::new(), place: Place::OPEN };
                 this.of_side[own] = if first == own { this.all.push(new()) } else { this.of_side[first] };
                 let junction = &mut this.all[this.of_side[own]];
-                if side == TOP { junction.starts.push(seg) } else { junction.ends.push(seg) }
+                if side == Side::Top { junction.starts.push(seg) } else { junction.ends.push(seg) }
             }
         }
         this.pins = Pins::new(lives, &this);
@@ -74,11 +88,11 @@ impl<'a> Junctions<'a> {
     }
 
     pub fn above(&self, seg: Seg) -> JunctionId {
-        self.of_side[2 * seg.index() + TOP]
+        self.of_side[Side::Top.of(seg)]
     }
 
     pub fn below(&self, seg: Seg) -> JunctionId {
-        self.of_side[2 * seg.index() + BOTTOM]
+        self.of_side[Side::Bottom.of(seg)]
     }
 
     /// [`Place::OPEN`] until it is decided.
@@ -110,8 +124,8 @@ impl<'a> Junctions<'a> {
         let mut ranked: SmallVec<[Place; 4]> = planned.iter().collect();
         ranked.sort_by_cached_key(|&place| {
             let price = |(seg, side, planned)| match side {
-                BOTTOM => self.lives.transfer_price(seg, planned, place),
-                _ => self.lives.transfer_price(seg, place, planned),
+                Side::Bottom => self.lives.transfer_price(seg, planned, place),
+                Side::Top => self.lives.transfer_price(seg, place, planned),
             };
             plans().map(price).sum::<i64>()
         });
@@ -123,7 +137,7 @@ impl<'a> Junctions<'a> {
         self.pins.holds(id)
             || self.sides(id).any(|(seg, side)| {
                 match (self.run(seg, side), self.lives.segments[seg].mentions.first()) {
-                    (run, _) if side == BOTTOM => run.defines(self.lives, seg),
+                    (run, _) if side == Side::Bottom => run.defines(self.lives, seg),
                     (run, first) => !run.gap.open && first.is_some_and(|mention| mention.point < run.span.end),
                 }
             })
@@ -150,7 +164,7 @@ impl<'a> Junctions<'a> {
     pub fn try_place(&mut self, id: JunctionId, place: Place, in_register: Option<Seg>) -> bool {
         let (lives, pinned) = (self.lives, self.pins.holds(id));
         let arrives = |&seg: &Seg| {
-            let run = self.run(seg, BOTTOM);
+            let run = self.run(seg, Side::Bottom);
             in_register == Some(seg) || !run.gap.open || run.defines(lives, seg) || run.can_load(lives, seg)
         };
         let possible = match place.lane() {
@@ -175,10 +189,10 @@ impl<'a> Junctions<'a> {
         true
     }
 
-    fn barred(&self, seg: Seg, side: usize) -> Lanes {
+    fn barred(&self, seg: Seg, side: Side) -> Lanes {
         let (lives, run, point) = (self.lives, self.run(seg, side), self.point(seg, side));
         let fixed = match side {
-            TOP => lives.blocked_within(seg, point..point),
+            Side::Top => lives.blocked_within(seg, point..point),
             _ if run.defines(lives, seg) => 0,
             _ => run.held(lives, seg),
         };
@@ -186,23 +200,25 @@ impl<'a> Junctions<'a> {
     }
 
     /// Whether the instructions that no edit separates from this side can still be given registers.
-    fn leaves_room(&self, seg: Seg, side: usize) -> bool {
+    fn leaves_room(&self, seg: Seg, side: Side) -> bool {
         let (lives, run) = (self.lives, self.run(seg, side));
         let inert = run.operands(lives.problem).is_empty() && lives.destroyers(run.span.clone()).next().is_none();
-        inert || (side == TOP && run.gap.open) || search::is_feasible(lives, run, &run.demands(lives, self, |_| 0))
+        inert
+            || (side == Side::Top && run.gap.open)
+            || search::is_feasible(lives, run, &run.demands(lives, self, |_| 0))
     }
 
-    fn sides(&self, id: JunctionId) -> impl Iterator<Item = (Seg, usize)> {
+    fn sides(&self, id: JunctionId) -> impl Iterator<Item = (Seg, Side)> {
         let Junction { ends, starts, .. } = &self.all[id];
-        ends.iter().map(|&seg| (seg, BOTTOM)).chain(starts.iter().map(|&seg| (seg, TOP)))
+        ends.iter().map(|&seg| (seg, Side::Bottom)).chain(starts.iter().map(|&seg| (seg, Side::Top)))
     }
 
-    fn run(&self, seg: Seg, side: usize) -> &Run {
-        &self.runs[self.lives.segments[seg].block].as_ref().expect("every block has runs")[side]
+    fn run(&self, seg: Seg, side: Side) -> &Run {
+        &self.runs[self.lives.segments[seg].block].as_ref().expect("every block has runs")[side as usize]
     }
 
-    fn point(&self, seg: Seg, side: usize) -> Point {
+    fn point(&self, seg: Seg, side: Side) -> Point {
         let span = &self.lives.segments[seg].span;
-        if side == TOP { span.start } else { span.end - 1 }
+        if side == Side::Top { span.start } else { span.end - 1 }
     }
 }

@@ -9,7 +9,7 @@ use crate::model::allocation::{Action, Edit};
 use crate::model::problem::Place;
 use crate::solvers::classic::lifetimes::{Lifetimes, Seg};
 use crate::solvers::classic::partition::Partition;
-use cranelift_entity::{EntityRef, EntitySet};
+use cranelift_entity::{EntitySet, PrimaryMap};
 
 pub fn place(lives: &Lifetimes, junctions: &Junctions, places: &[Place], mut edits: Vec<(Seg, Edit)>) -> Vec<Edit> {
     let is_store = |edit: &Edit| matches!(edit.action, Action::Store { .. });
@@ -21,10 +21,10 @@ pub fn place(lives: &Lifetimes, junctions: &Junctions, places: &[Place], mut edi
 
     // The choice is made for each set of segments that edges connect.
     let mut webs = Partition::new(lives.segments.len());
-    lives.flows.iter().for_each(|(from, to)| webs.join(from.index(), to.index()));
-    let mut saving: Vec<Option<i64>> = vec![Some(0); lives.segments.len()];
+    lives.flows.iter().for_each(|&(from, to)| webs.join(from, to));
+    let mut saving: PrimaryMap<Seg, Option<i64>> = lives.segments.keys().map(|_| Some(0)).collect();
     let mut count = |seg: Seg, price: Option<i64>| {
-        let saving = &mut saving[webs.find(seg.index())];
+        let saving = &mut saving[webs.find(seg)];
         *saving = saving.zip(price).map(|(saving, price)| saving + price);
     };
     edits.iter().filter(|(_, edit)| is_store(edit)).for_each(|(seg, edit)| count(*seg, edit.cost(lives.problem)));
@@ -34,7 +34,7 @@ pub fn place(lives: &Lifetimes, junctions: &Junctions, places: &[Place], mut edi
         let open = lives.problem.gap(edit.block, edit.position).open;
         count(*seg, edit.cost(lives.problem).filter(|_| open).map(|cost| -cost));
     }
-    let mut is_eager = |seg: Seg| saving[webs.find(seg.index())].is_some_and(|saving| saving >= 0);
+    let mut is_eager = |seg: Seg| saving[webs.find(seg)].is_some_and(|saving| saving >= 0);
     eager.retain(|&(seg, _)| is_eager(seg));
     edits.retain(|(seg, edit)| !(is_store(edit) && is_eager(*seg)));
     eager.into_iter().chain(edits).map(|(_, edit)| edit).collect()

@@ -2,7 +2,7 @@
 
 use super::{checked, memory_edits};
 use crate::model::problem::{Analysis, BlockId, InstId, Place, Problem, Var};
-use crate::solvers::classic::graph::Graph;
+use crate::solvers::classic::graph::{Graph, NodeId};
 use crate::solvers::classic::iterated::Worklists;
 use crate::solvers::classic::lifetimes::Lifetimes;
 use crate::solvers::classic::ranges::Ranges;
@@ -55,7 +55,7 @@ fn briggs_coalesces(mut graph: Graph) -> bool {
 #[test]
 fn optimism_colours_a_square_that_simplification_is_stuck_on() {
     let square = with_graph(2, &[(0, 1), (1, 2), (2, 3), (3, 0)], None);
-    on_graph(&square, |graph| assert!(graph.nodes.iter().all(|node| node.is_significant())));
+    on_graph(&square, |graph| assert!(graph.nodes.values().all(|node| node.is_significant())));
     for allocate in [chaitin_briggs::allocate, iterated::allocate, loop_split::allocate] {
         assert_eq!(checked(allocate, &square).edits, []);
     }
@@ -101,7 +101,10 @@ fn georges_test_merges_a_range_with_a_fixed_register() {
     b.inst(&[x, y], &[]);
     b.inst(&[], &[y]);
     b.copy_to_fixed(x, 1);
-    assert_eq!(on_graph(&b.finish(), |graph| Worklists::new(graph).run().graph.nodes[0].lanes), 0b010);
+    assert_eq!(
+        on_graph(&b.finish(), |graph| Worklists::new(graph).run().graph.nodes[NodeId::from_u32(0)].lanes),
+        0b010
+    );
 }
 
 #[test]
@@ -110,7 +113,7 @@ fn a_pair_counts_twice_towards_the_degree_of_a_single_register() {
     let pair = b.class("pair", 0, &[0b0011, 0b1100], 8);
     let vars = [b.var(), b.var_in(pair)];
     b.inst(&vars, &[]);
-    assert_eq!(on_graph(&b.finish(), |graph| [0, 1].map(|node| graph.nodes[node].degree)), [2, 1]);
+    assert_eq!(on_graph(&b.finish(), |graph| [0, 1].map(|node| graph.nodes[NodeId::from_u32(node)].degree)), [2, 1]);
 }
 
 /// Three values and two registers. Each value is idle in one of three loops and busy in the others.

@@ -6,7 +6,7 @@ mod model;
 mod program;
 
 use super::candidate::Candidate;
-use super::network::{Link, Network, State, Step, indices};
+use super::network::{Link, Network, NodeIndex, State, Step, Tick, indices};
 use super::routing::Routing;
 use super::tuning::exact::MOST_NODES;
 use super::{Progress, Settings, Solution, progressive};
@@ -78,11 +78,11 @@ pub fn optimise(network: &Network, gap_percent: f64, deadline: Option<Instant>) 
 }
 
 /// The node that a move leads to, the units that it reads, and those that it writes.
-type Move = (usize, u64, u64);
+type Move = (NodeIndex, u64, u64);
 
 /// For each set of moves that wait for each other: the nodes before and after them, with their places.
-pub(super) fn cycles(network: &Network, states: &[State]) -> Vec<Vec<(usize, Place)>> {
-    let mut gaps: BTreeMap<(usize, u32), Vec<Move>> = BTreeMap::new();
+pub(super) fn cycles(network: &Network, states: &[State]) -> Vec<Vec<(NodeIndex, Place)>> {
+    let mut gaps: BTreeMap<(usize, Tick), Vec<Move>> = BTreeMap::new();
     for piece in &network.pieces {
         let tables = network.tables_of(piece.var);
         for node in indices(&piece.nodes).filter(|&node| matches!(network.nodes[node].link, Link::Crossbar { .. })) {

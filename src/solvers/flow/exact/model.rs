@@ -3,7 +3,7 @@
 use super::program::{Program, Sum};
 use crate::model::problem::{Form, FormsId, Home, InstId, Lanes, Place, Places, Var, lanes_of};
 use crate::solvers::flow::cliques::{Cliques, own_ticks};
-use crate::solvers::flow::network::{Link, Network, Piece, State, indices};
+use crate::solvers::flow::network::{Link, Network, NodeIndex, Piece, State, indices};
 use crate::solvers::flow::ties::Knots;
 use highs::Col;
 use std::collections::BTreeMap;
@@ -42,7 +42,7 @@ impl<'n> Model<'n> {
             indices(&piece.nodes).for_each(|node| model.add_node(piece, node));
         }
         model.add_bundles();
-        let operand_nodes: Vec<usize> = network.operand_nodes().into_iter().map(|node| node as usize).collect();
+        let operand_nodes: Vec<NodeIndex> = network.operand_nodes().into_iter().map(|node| node as usize).collect();
         let mut knots: BTreeMap<FormsId, Knots> = BTreeMap::new();
         for (id, inst) in &network.problem.insts {
             let knots = knots.entry(inst.forms).or_insert_with(|| Knots::new(network.problem, inst.forms));
@@ -63,21 +63,21 @@ impl<'n> Model<'n> {
     }
 
     /// Rules out that these nodes are all in these places.
-    pub fn forbid(&mut self, places: &[(usize, Place)]) {
+    pub fn forbid(&mut self, places: &[(NodeIndex, Place)]) {
         let all: Sum =
             places.iter().flat_map(|&(node, place)| self.sum(node, |state| state.place() == place)).collect();
         self.program.at_most(&all, &[], places.len() - 1);
     }
 
-    fn sum(&self, node: usize, wanted: impl Fn(State) -> bool) -> Sum {
+    fn sum(&self, node: NodeIndex, wanted: impl Fn(State) -> bool) -> Sum {
         self.states[node].iter().filter(|&&(state, _)| wanted(state)).map(|&(_, column)| column).collect()
     }
 
-    fn sum_in(&self, node: usize, lanes: Lanes) -> Sum {
+    fn sum_in(&self, node: NodeIndex, lanes: Lanes) -> Sum {
         self.sum(node, |state| state.lane().is_some_and(|lane| lanes >> lane & 1 != 0))
     }
 
-    fn add_node(&mut self, piece: &Piece, index: usize) {
+    fn add_node(&mut self, piece: &Piece, index: NodeIndex) {
         let node = &self.network.nodes[index];
         let lanes = self.network.tables_of(piece.var).lanes;
         let defined = matches!(node.link, Link::Def { .. } | Link::Update { .. });
@@ -122,7 +122,7 @@ impl<'n> Model<'n> {
     }
 
     /// Carries the flow from the node before this one along arcs.
-    fn add_arcs(&mut self, node: usize, arcs: Vec<Arc>) {
+    fn add_arcs(&mut self, node: NodeIndex, arcs: Vec<Arc>) {
         let mut points: BTreeMap<Point, (Sum, Sum)> = BTreeMap::new();
         for &(state, column) in &self.states[node - 1] {
             points.entry(Point::Before(state.place(), state.is_stale())).or_default().0.push(column);
@@ -153,13 +153,13 @@ impl<'n> Model<'n> {
     }
 
     /// An instruction takes one form, and each knot of that form takes places that its operands have.
-    fn add_forms(&mut self, inst: InstId, knots: &Knots, nodes: &[usize]) {
+    fn add_forms(&mut self, inst: InstId, knots: &Knots, nodes: &[NodeIndex]) {
         let problem = self.network.problem;
         let cost = |form: &Form| form.cost.at(self.network.weights[inst]);
         let forms: Sum = problem.forms_of(inst).iter().map(|form| self.program.fraction(cost(form))).collect();
         self.program.one_of(&forms);
         let mut takers: BTreeMap<(usize, Place), Sum> = BTreeMap::new();
-        for (index, knot) in knots.knots.iter().enumerate() {
+        for (index, knot) in &knots.knots {
             let mut choices = Sum::new();
             for place in knot.places.iter() {
                 let members = knot.operands.iter().enumerate().map(|(member, &o)| (o, knot.place_of(member, place)));
@@ -189,7 +189,7 @@ impl<'n> Model<'n> {
         }
     }
 
-    fn nodes(&self) -> impl Iterator<Item = (Var, usize)> + use<'n> {
+    fn nodes(&self) -> impl Iterator<Item = (Var, NodeIndex)> + use<'n> {
         self.network.pieces.iter().flat_map(|piece| indices(&piece.nodes).map(|node| (piece.var, node)))
     }
 

@@ -4,11 +4,11 @@
 //! live across, and before the first call of each stretch between those. Nowhere else can it change its state,
 //! unless the network has *early loads*: see [`Network::with_early_loads`].
 
-use super::{ClassTables, Commodity, Link, Network, Node, Piece, tick_after};
+use super::{BundleIndex, ClassTables, Commodity, Link, Network, Node, Piece, PieceIndex, Tick, tick_after};
 use crate::model::allocation::Unallocatable;
 use crate::model::problem::{
-    Block, BlockId, ClassId, Cost, InstId, InstKind, Lanes, Liveness, MAX_LANES, Problem, Role, Transfer, Var,
-    Variable, lanes_of,
+    Block, BlockId, ClassId, Cost, InstId, InstKind, Lanes, Liveness, MAX_LANES, OperandIndex, Problem, Role, Transfer,
+    Var, Variable, lanes_of,
 };
 use crate::solvers::failure::Failure;
 use crate::solvers::flow::kernel::INFINITE;
@@ -21,8 +21,8 @@ use std::ops::Range;
 struct Event {
     block: BlockId,
     inst: InstId,
-    read: Option<u32>,
-    written: Option<u32>,
+    read: Option<OperandIndex>,
+    written: Option<OperandIndex>,
 }
 
 struct Builder<'p, 'l> {
@@ -48,7 +48,7 @@ struct Cursor {
     /// The first gap that has not been considered for a crossbar.
     position: u32,
     /// Lanes that the variable may stay in beside a fixed copy of itself, and the tick at which each such right began.
-    shared: smallvec::SmallVec<[(u8, u32); 2]>,
+    shared: smallvec::SmallVec<[(u8, Tick); 2]>,
 }
 
 impl<'p> Network<'p> {
@@ -288,11 +288,11 @@ impl Builder<'_, '_> {
         cursor.position = last + 1;
     }
 
-    fn open_node(&mut self, link: Link, tick: u32) {
+    fn open_node(&mut self, link: Link, tick: Tick) {
         self.network.nodes.push(Node { ticks: tick..tick, barred: 0, link });
     }
 
-    fn close_node(&mut self, cursor: &mut Cursor, end: u32) {
+    fn close_node(&mut self, cursor: &mut Cursor, end: Tick) {
         let node = self.network.nodes.last_mut().expect("a node is open");
         node.ticks.end = end;
         // What a definition must avoid at its own instruction is in its operand's allowed places.
@@ -323,13 +323,18 @@ impl Builder<'_, '_> {
     }
 
     /// Joins each exit to the entries of the successors that the variable is live into.
-    fn add_bundles(&mut self, var: Var, pieces: Range<u32>, entry_piece: &SecondaryMap<BlockId, u32>) -> Range<u32> {
+    fn add_bundles(
+        &mut self,
+        var: Var,
+        pieces: Range<PieceIndex>,
+        entry_piece: &SecondaryMap<BlockId, PieceIndex>,
+    ) -> Range<BundleIndex> {
         let Network { problem, pieces: all, bundles, .. } = &mut self.network;
         let first = bundles.len() as u32;
         if all[super::indices(&pieces)].iter().all(|piece| piece.entry.is_none()) {
             return first..first;
         }
-        let end = |piece: u32, is_exit: bool| 2 * (piece - pieces.start) as usize + usize::from(is_exit);
+        let end = |piece: PieceIndex, is_exit: bool| 2 * (piece - pieces.start) as usize + usize::from(is_exit);
         let mut ends = petgraph::unionfind::UnionFind::<usize>::new(2 * pieces.len());
         for index in pieces.clone().filter(|&index| all[index as usize].exit.is_some()) {
             for &successor in &problem.blocks[all[index as usize].block].successors {

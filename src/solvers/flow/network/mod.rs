@@ -15,9 +15,21 @@ mod state;
 pub use state::{State, Step};
 
 use crate::model::allocation::{Action, Allocation, Edit, sequence};
-use crate::model::problem::{BlockId, ClassId, InstId, Lanes, MAX_LANES, Place, Problem, Var, lanes_of};
+use crate::model::problem::{BlockId, ClassId, InstId, Lanes, MAX_LANES, OperandIndex, Place, Problem, Var, lanes_of};
 use cranelift_entity::PrimaryMap;
 use std::ops::Range;
+
+// The released interface has these indices as plain integers, in the network's public fields. So they are aliases,
+// where the solvers' private indices are types of their own.
+
+/// An index into [`Network::pieces`].
+pub(crate) type PieceIndex = u32;
+/// An index into [`Network::bundles`].
+pub(crate) type BundleIndex = u32;
+/// An index into [`Network::nodes`]. Tables store it in 32 bits.
+pub(crate) type NodeIndex = usize;
+/// A point in time, counted in ticks from the start of the function.
+pub(crate) type Tick = u32;
 
 /// The kernel has rows of two widths: this one, and [`MAX_LANES`].
 pub(super) const NARROW_LANES: usize = 16;
@@ -29,11 +41,11 @@ pub struct Network<'p> {
     pub pieces: Vec<Piece>,
     pub nodes: Vec<Node>,
     /// For each bundle, the least range of pieces that has all those that meet at it.
-    pub bundles: Vec<Range<u32>>,
+    pub bundles: Vec<Range<PieceIndex>>,
     /// The piece that each operand belongs to.
-    pub operand_pieces: Vec<u32>,
+    pub operand_pieces: Vec<PieceIndex>,
     /// The pieces in each block.
-    pub residents: PrimaryMap<BlockId, Vec<u32>>,
+    pub residents: PrimaryMap<BlockId, Vec<PieceIndex>>,
     pub classes: PrimaryMap<ClassId, ClassTables>,
     pub files: usize,
     pub ticks: usize,
@@ -48,8 +60,8 @@ pub struct Network<'p> {
 #[derive(Clone)]
 pub struct Commodity {
     pub class: ClassId,
-    pub pieces: Range<u32>,
-    pub bundles: Range<u32>,
+    pub pieces: Range<PieceIndex>,
+    pub bundles: Range<BundleIndex>,
     pub definitions: u32,
 }
 
@@ -59,21 +71,21 @@ pub struct Piece {
     pub block: BlockId,
     pub nodes: Range<u32>,
     /// The bundle whose state the first node has. Without one, the piece starts at a definition.
-    pub entry: Option<u32>,
+    pub entry: Option<BundleIndex>,
     /// The bundle whose state the last node has. Without one, the value dies in the piece.
-    pub exit: Option<u32>,
+    pub exit: Option<BundleIndex>,
 }
 
 #[derive(Clone)]
 pub struct Node {
     /// Empty after a last use.
-    pub ticks: Range<u32>,
+    pub ticks: Range<Tick>,
     /// Lanes that fixed registers and calls make unusable during these ticks.
     pub barred: Lanes,
     pub link: Link,
 }
 
-/// How a variable gets into a node from the one before. Operands are indices into [`Problem::operands`].
+/// How a variable gets into a node from the one before.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Link {
     /// The piece's first node, at the top of the block.
@@ -81,18 +93,18 @@ pub enum Link {
     /// Any [`Step`], in the gap at this position. No lane of `held` can be entered.
     Crossbar { position: u32, held: Lanes, flags_live: bool },
     /// An instruction reads the variable. Its state can then change only in the ways that are free.
-    Use { inst: InstId, operand: u32 },
+    Use { inst: InstId, operand: OperandIndex },
     /// The same, where the value dies. The node's state is always [`State::HOME`].
-    LastUse { inst: InstId, operand: u32 },
+    LastUse { inst: InstId, operand: OperandIndex },
     /// The piece's first node, after a definition.
-    Def { inst: InstId, operand: u32 },
+    Def { inst: InstId, operand: OperandIndex },
     /// An instruction reads the variable and defines it again.
-    Update { inst: InstId, read: u32, written: u32 },
+    Update { inst: InstId, read: OperandIndex, written: OperandIndex },
 }
 
 impl Piece {
     /// The bundles that the piece starts and ends at, each with the node that has the bundle's state.
-    pub(super) fn bundle_ends(&self) -> impl Iterator<Item = (u32, usize)> {
+    pub(super) fn bundle_ends(&self) -> impl Iterator<Item = (BundleIndex, NodeIndex)> {
         let ends = [(self.entry, self.nodes.start), (self.exit, self.nodes.end - 1)];
         ends.into_iter().filter_map(|(bundle, node)| Some((bundle?, node as usize)))
     }
@@ -101,7 +113,7 @@ impl Piece {
 impl Link {
     /// The instruction, the operand that it reads and the one that it writes.
     #[inline]
-    pub fn operands(self) -> Option<(InstId, Option<u32>, Option<u32>)> {
+    pub fn operands(self) -> Option<(InstId, Option<OperandIndex>, Option<OperandIndex>)> {
         match self {
             Link::Enter | Link::Crossbar { .. } => None,
             Link::Use { inst, operand } | Link::LastUse { inst, operand } => Some((inst, Some(operand), None)),
@@ -153,7 +165,7 @@ pub fn indices(range: &Range<u32>) -> Range<usize> {
 }
 
 /// The first tick after the gap at `position`: that instruction's uses, or the block's exit.
-pub fn tick_after(block: BlockId, position: u32) -> u32 {
+pub fn tick_after(block: BlockId, position: u32) -> Tick {
     2 * (position + block.as_u32()) + 1
 }
 
@@ -168,7 +180,7 @@ impl Network<'_> {
     }
 
     /// The nodes of a non-empty run of pieces.
-    pub fn nodes_of(&self, pieces: &Range<u32>) -> Range<usize> {
+    pub fn nodes_of(&self, pieces: &Range<PieceIndex>) -> Range<NodeIndex> {
         self.pieces[pieces.start as usize].nodes.start as usize..self.pieces[pieces.end as usize - 1].nodes.end as usize
     }
 

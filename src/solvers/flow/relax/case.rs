@@ -4,7 +4,7 @@
 
 use super::dual::Dual;
 use crate::model::problem::{Home, Places, Var};
-use crate::solvers::flow::network::{Link, Network, indices};
+use crate::solvers::flow::network::{Link, Network, NodeIndex, indices};
 use crate::solvers::flow::tuning::relax::NOISE;
 use std::ops::Range;
 
@@ -20,7 +20,7 @@ pub struct Case {
     sole: Option<Var>,
     slotless: Vec<Var>,
     /// Nodes, and the places that they keep to.
-    confined: Vec<(usize, Places)>,
+    confined: Vec<(NodeIndex, Places)>,
 }
 
 /// The flows of the last few steps, averaged.
@@ -48,7 +48,7 @@ impl Trend {
         }
     }
 
-    fn at_home(&self, node: usize) -> f32 {
+    fn at_home(&self, node: NodeIndex) -> f32 {
         1.0 - self.lanes[node * self.width..][..self.width].iter().sum::<f32>()
     }
 }

@@ -6,14 +6,14 @@ use super::balance::Balance;
 use super::case::Case;
 use super::forms::Chooser;
 use super::frame::Purchase;
-use super::layout::{Exclusion, File, Layout, NONE, grain};
+use super::layout::{Exclusion, File, Layout, grain};
 use super::paths::{self, Flows, Market, Paths, Toll};
 use crate::model::problem::{ClassId, MAX_LANES, Places, Var};
 use crate::solvers::flow::kernel::{Jump, Kernel, Real, Row, WithKernel};
-use crate::solvers::flow::network::indices;
+use crate::solvers::flow::network::{NodeIndex, indices};
 use crate::solvers::flow::threads;
 use crate::solvers::flow::tuning::relax::{BATCH_NODES, FRAME_TOLERANCE};
-use cranelift_entity::SecondaryMap;
+use cranelift_entity::{EntityRef, SecondaryMap};
 use rayon::prelude::*;
 use std::ops::Range;
 
@@ -32,7 +32,7 @@ pub trait Dual {
     /// break each priced constraint.
     fn evaluate(&mut self, query: &Query, gradient: &mut [f32]) -> i64;
     /// How much of a node was in each register at the last evaluation.
-    fn flow(&self, node: usize) -> &[f32];
+    fn flow(&self, node: NodeIndex) -> &[f32];
     fn purchase(&self) -> &Purchase;
     /// What each lane of a class cost over a run of cliques.
     fn rent(&self, class: ClassId, run: Range<usize>) -> [i32; MAX_LANES];
@@ -121,11 +121,11 @@ impl<K: Kernel> Dual for Engine<K> {
                     value += self.chooser.choose(&market, inst, exclusions);
                     for Exclusion { forms, node, row } in exclusions {
                         let taken: f32 = forms.iter().map(|&form| self.chooser.shares[form]).sum();
-                        Fractions::<K>::splat(taken + self.nodes[*node].total() - 1.0).write(gradient, *row);
+                        Fractions::<K>::splat(taken + self.nodes[*node].total() - 1.0).write(gradient, row.index());
                     }
                     for (operand, &wanted) in network.problem.insts[inst].operand_range().zip(&self.chooser.wanted) {
                         let excess = self.nodes[layout.operand_nodes[operand] as usize] - wanted;
-                        (excess + Real::splat(excess.total())).write(gradient, layout.operand_rows[operand] as usize);
+                        (excess + Real::splat(excess.total())).write(gradient, layout.operand_row(operand).index());
                     }
                 }
             },
@@ -135,7 +135,7 @@ impl<K: Kernel> Dual for Engine<K> {
         value
     }
 
-    fn flow(&self, node: usize) -> &[f32] {
+    fn flow(&self, node: NodeIndex) -> &[f32] {
         self.nodes[node].lanes()
     }
 
@@ -242,13 +242,14 @@ impl<K: Kernel> Engine<K> {
         self.kernel.run(
             #[inline(always)]
             || {
-                for (index, &row) in layout.exit_rows.iter().enumerate().filter(|&(_, &row)| row != NONE) {
+                for (index, row) in layout.exit_rows.iter().enumerate() {
+                    let Some(row) = row.expand() else { continue };
                     let entry = layout.first_entries[pieces[index].exit.unwrap_or_default() as usize];
                     let at_bundle = self.nodes[pieces[entry as usize].nodes.start as usize];
                     let excess = self.nodes[pieces[index].nodes.end as usize - 1] - at_bundle;
                     let home = Fractions::<K>::splat(excess.total());
-                    (excess - self.current[index] + home).write(gradient, row as usize);
-                    (self.current[index] + home).write(gradient, row as usize + 1);
+                    (excess - self.current[index] + home).write(gradient, row.index());
+                    (self.current[index] + home).write(gradient, row.index() + 1);
                 }
             },
         );

@@ -6,7 +6,8 @@ use super::layout::{Exclusion, grain};
 use super::paths::{Market, lowered, negated};
 use crate::model::problem::{InstId, Place, Places};
 use crate::solvers::flow::kernel::{INFINITE, Real, Row, sum};
-use crate::solvers::flow::ties::{Knot, Knots};
+use crate::solvers::flow::ties::{Knot, KnotId, Knots};
+use cranelift_entity::{EntityRef, PrimaryMap};
 
 /// Costs by place.
 #[derive(Clone, Copy)]
@@ -34,7 +35,7 @@ impl<R: Row> Costs<R> {
 pub struct Chooser<R: Row> {
     operands: Vec<Costs<R>>,
     /// For each knot: its costs by the place of its first operand, their least, and the share of its forms.
-    knots: Vec<(Costs<R>, i32, f32)>,
+    knots: PrimaryMap<KnotId, (Costs<R>, i32, f32)>,
     forms: Vec<i64>,
     /// How much the last instruction wants each form, and each operand in each register.
     pub shares: Vec<f32>,
@@ -43,7 +44,13 @@ pub struct Chooser<R: Row> {
 
 impl<R: Row> Default for Chooser<R> {
     fn default() -> Self {
-        Chooser { operands: Vec::new(), knots: Vec::new(), forms: Vec::new(), shares: Vec::new(), wanted: Vec::new() }
+        Chooser {
+            operands: Vec::new(),
+            knots: PrimaryMap::new(),
+            forms: Vec::new(),
+            shares: Vec::new(),
+            wanted: Vec::new(),
+        }
     }
 }
 
@@ -57,14 +64,14 @@ impl<R: Row> Chooser<R> {
         let mut value = 0;
         self.operands.clear();
         for operand in problem.insts[inst].operand_range() {
-            let refund = negated(market.prices[layout.operand_rows[operand] as usize]);
+            let refund = negated(market.prices[layout.operand_row(operand).index()]);
             let least = refund.least().min(0);
             value += i64::from(least);
             let places = problem.operands[operand].allowed & market.allowed[layout.operand_nodes[operand] as usize];
             self.operands.push(Costs { registers: lowered(refund, least), home: -least }.only(places));
         }
         self.knots.clear();
-        for knot in &knots.knots {
+        for knot in knots.knots.values() {
             let costs = self.knot_costs(knot);
             self.knots.push((costs, costs.registers.least().min(costs.home), 0.0));
         }
@@ -75,7 +82,7 @@ impl<R: Row> Chooser<R> {
             self.forms.push(excess + own.iter().map(|&knot| i64::from(self.knots[knot].1)).sum::<i64>());
         }
         for exclusion in exclusions {
-            let price = i64::from(market.prices[exclusion.row].get(0));
+            let price = i64::from(market.prices[exclusion.row.index()].get(0));
             exclusion.forms.iter().for_each(|&form| self.forms[form] += price);
             value -= price;
         }
@@ -95,7 +102,8 @@ impl<R: Row> Chooser<R> {
         }
         self.wanted.clear();
         self.wanted.resize(self.operands.len(), R::Real::splat(0.0));
-        for (knot, &(costs, _, share)) in knots.knots.iter().zip(&self.knots).filter(|(_, knot)| knot.2 > 0.0) {
+        for (knot, &(costs, _, share)) in knots.knots.values().zip(self.knots.values()).filter(|(_, knot)| knot.2 > 0.0)
+        {
             let (registers, home) = balance.spread(share, costs.registers, costs.home);
             for (member, &operand) in knot.operands.iter().enumerate() {
                 let own = if knot.is_aligned() { registers } else { carried(knot, member, registers, home) };

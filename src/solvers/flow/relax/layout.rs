@@ -6,14 +6,21 @@
 use crate::model::problem::{ClassId, Cost, FormsId, InstId, MAX_LANES, Problem, lanes_of};
 use crate::solvers::flow::cliques::{Cliques, own_ticks};
 use crate::solvers::flow::kernel::INFINITE;
-use crate::solvers::flow::network::{Link, NARROW_LANES, Network, indices};
+use crate::solvers::flow::network::{Link, NARROW_LANES, Network, NodeIndex, PieceIndex, indices};
 use crate::solvers::flow::ties::Knots;
 use crate::solvers::flow::tuning::relax::{BOUNDARY_GAIN, CAPACITY_GAIN, EXCLUSION_GAIN, OPERAND_GAIN};
-use cranelift_entity::PrimaryMap;
+use cranelift_entity::packed_option::PackedOption;
+use cranelift_entity::{EntityRef, PrimaryMap};
 use smallvec::SmallVec;
 use std::ops::Range;
 
-pub const NONE: u32 = u32::MAX;
+index_types! {
+    /// Names a row of prices.
+    pub RowId "row";
+}
+
+/// Stands for no piece.
+pub const NONE: PieceIndex = PieceIndex::MAX;
 
 /// Up to here a price can be rounded by adding a constant.
 const MOST_PRICE: usize = 1 << 22;
@@ -33,8 +40,8 @@ pub struct File {
 /// [`Knots::overwriting`]. The row has the same price in every lane.
 pub struct Exclusion {
     pub forms: SmallVec<[usize; 4]>,
-    pub node: usize,
-    pub row: usize,
+    pub node: NodeIndex,
+    pub row: RowId,
 }
 
 /// How the prices of a row move.
@@ -58,19 +65,19 @@ pub struct Layout<'n> {
     pub coupled: Vec<(InstId, Range<usize>)>,
     pub knots: PrimaryMap<FormsId, Knots>,
     pub exclusions: Vec<Exclusion>,
-    /// For each operand that is read, the row of its exclusion, or [`NONE`].
-    pub exclusion_rows: Vec<u32>,
-    /// For each operand of those, its row. Otherwise [`NONE`].
-    pub operand_rows: Vec<u32>,
+    /// For each operand that is read, the row of its exclusion, if it has one.
+    pub exclusion_rows: Vec<PackedOption<RowId>>,
+    /// For each operand of a coupled instruction, its row.
+    pub operand_rows: Vec<PackedOption<RowId>>,
     /// For each operand, the node whose place it has.
     pub operand_nodes: Vec<u32>,
-    /// For each piece whose exit is priced, its rows for stale and current states. Otherwise [`NONE`].
-    pub exit_rows: Vec<u32>,
+    /// For each piece whose exit is priced, its row for stale states. The row for current states is the next.
+    pub exit_rows: Vec<PackedOption<RowId>>,
     /// For each bundle, the piece whose exit decides its state, or [`NONE`]. It precedes all that enter there, so a
     /// variable's pieces form a forest, and only the other exits need prices.
-    pub parents: Vec<u32>,
+    pub parents: Vec<PieceIndex>,
     /// For each bundle, the first piece that starts there.
-    pub first_entries: Vec<u32>,
+    pub first_entries: Vec<PieceIndex>,
     pub paces: Vec<Pace>,
 }
 
@@ -92,10 +99,10 @@ impl<'n> Layout<'n> {
             unsigned_rows: 0,
             knots: network.problem.forms.keys().map(|_| Knots::default()).collect(),
             exclusions: Vec::new(),
-            exclusion_rows: vec![NONE; network.problem.operands.len()],
-            operand_rows: vec![NONE; network.problem.operands.len()],
+            exclusion_rows: vec![None.into(); network.problem.operands.len()],
+            operand_rows: vec![None.into(); network.problem.operands.len()],
             operand_nodes: network.operand_nodes(),
-            exit_rows: vec![NONE; network.pieces.len()],
+            exit_rows: vec![None.into(); network.pieces.len()],
             parents: vec![NONE; network.bundles.len()],
             first_entries: vec![NONE; network.bundles.len()],
             paces: Vec::new(),
@@ -111,8 +118,14 @@ impl<'n> Layout<'n> {
 
     /// The cliques that a node of a variable in this file belongs to.
     #[inline]
-    pub fn cliques_of(&self, file: usize, node: usize) -> Range<usize> {
+    pub fn cliques_of(&self, file: usize, node: NodeIndex) -> Range<usize> {
         self.cliques.during(file, &own_ticks(self.network, node))
+    }
+
+    /// The row of an operand of a coupled instruction.
+    #[inline]
+    pub fn operand_row(&self, operand: usize) -> RowId {
+        self.operand_rows[operand].expect("every operand of a coupled instruction has a row")
     }
 
     fn add_capacities(&mut self) {
@@ -163,8 +176,8 @@ impl<'n> Layout<'n> {
                 let forms = self.knots[forms].overwriting(problem, inst, position);
                 if !forms.is_empty() {
                     let row = self.add_rows(1, grain(network, network.weights[inst]) * EXCLUSION_GAIN);
-                    self.exclusions.push(Exclusion { forms, node, row: row as usize });
-                    self.exclusion_rows[operand] = row;
+                    self.exclusions.push(Exclusion { forms, node, row });
+                    self.exclusion_rows[operand] = row.into();
                 }
             }
             self.coupled.push((inst, first..self.exclusions.len()));
@@ -175,7 +188,8 @@ impl<'n> Layout<'n> {
         let network = self.network;
         for inst in self.coupled.iter().map(|&(inst, _)| inst).collect::<Vec<_>>() {
             for operand in network.problem.insts[inst].operand_range() {
-                self.operand_rows[operand] = self.add_rows(1, grain(network, network.weights[inst]) * OPERAND_GAIN);
+                let row = self.add_rows(1, grain(network, network.weights[inst]) * OPERAND_GAIN);
+                self.operand_rows[operand] = row.into();
             }
         }
     }
@@ -189,7 +203,7 @@ impl<'n> Layout<'n> {
             let Some(bundle) = piece.exit.filter(|&bundle| self.first_entries[bundle as usize] == NONE) else {
                 continue;
             };
-            let weight = |piece: u32| network.problem.blocks[network.pieces[piece as usize].block].weight;
+            let weight = |piece: PieceIndex| network.problem.blocks[network.pieces[piece as usize].block].weight;
             let parent = &mut self.parents[bundle as usize];
             if *parent == NONE || weight(*parent) < weight(index as u32) {
                 *parent = index as u32;
@@ -201,14 +215,14 @@ impl<'n> Layout<'n> {
             if let Some(bundle) = piece.exit.filter(|&bundle| self.parents[bundle as usize] != index as u32) {
                 let grain = grain(network, network.problem.blocks[piece.block].weight);
                 let gain = BOUNDARY_GAIN * grain / (degrees[bundle as usize] as f32).sqrt().sqrt();
-                self.exit_rows[index] = self.add_rows(2, gain);
+                self.exit_rows[index] = self.add_rows(2, gain).into();
             }
         }
     }
 
-    fn add_rows(&mut self, count: usize, gain: f32) -> u32 {
+    fn add_rows(&mut self, count: usize, gain: f32) -> RowId {
         self.paces.extend(std::iter::repeat_n(Pace { gain, limit: MOST_PRICE as f32 }, count));
-        (self.paces.len() - count) as u32
+        RowId::new(self.paces.len() - count)
     }
 }
 

@@ -14,7 +14,7 @@ mod start;
 mod step;
 
 use super::Settings;
-use super::network::Network;
+use super::network::{Network, Tick};
 use super::router::Tolls;
 use super::tuning::relax as tuning;
 use crate::model::problem::{MAX_LANES, Places, Var, lanes_of};
@@ -132,7 +132,7 @@ impl<'n> Relaxation<'n> {
 
 /// The capacity prices of the last step, for a heuristic to route by (Koes 2009, section 6.3).
 impl Tolls for Relaxation<'_> {
-    fn row(&self, var: Var, ticks: &Range<u32>) -> [i32; MAX_LANES] {
+    fn row(&self, var: Var, ticks: &Range<Tick>) -> [i32; MAX_LANES] {
         let network = self.layout.network;
         let tables = network.tables_of(var);
         let mut tolls = self.dual.rent(network.commodities[var].class, self.layout.cliques.during(tables.file, ticks));

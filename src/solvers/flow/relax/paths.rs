@@ -2,11 +2,11 @@
 
 use super::balance::{Balance, Flow};
 use super::layout::{Layout, NONE, grain};
-use crate::model::problem::{ClassId, InstId, Place, Places, Tie, Var};
+use crate::model::problem::{ClassId, InstId, OperandIndex, Place, Places, Tie, Var};
 use crate::solvers::flow::kernel::{Chain, Crossing, Front, INFINITE, Jump, Link, Row, Stage};
-use crate::solvers::flow::network::{self, Network, indices};
+use crate::solvers::flow::network::{self, BundleIndex, Network, NodeIndex, indices};
 use crate::solvers::flow::router::{crossing, tariff};
-use cranelift_entity::SecondaryMap;
+use cranelift_entity::{EntityRef, SecondaryMap};
 use std::ops::Range;
 
 /// What an instruction costs one of its variables before any price: all of its excess if nothing is coupled, and
@@ -60,7 +60,7 @@ pub fn tolls<R: Row>(layout: &Layout) -> (Vec<Toll<R>>, Vec<Jump>) {
     let (mut tolls, mut jumps) = (vec![free; network.problem.operands.len()], Vec::new());
     for (inst, read, written) in network.nodes.iter().filter_map(|node| node.link.operands()) {
         let first = read.or(written).unwrap_or_default() as usize;
-        let scale = if layout.operand_rows[first] == NONE { network.scale } else { 0 };
+        let scale = if layout.operand_rows[first].is_none() { network.scale } else { 0 };
         let (mut registers, mut home, start) = (R::splat(INFINITE), INFINITE, jumps.len());
         for (way, in_place) in ways(network, inst, read, written) {
             let (way, both) = (Jump { cost: way.cost * scale, ..way }, way.from & way.to);
@@ -81,13 +81,13 @@ pub fn tolls<R: Row>(layout: &Layout) -> (Vec<Toll<R>>, Vec<Jump>) {
 pub fn ways(
     network: &Network,
     inst: InstId,
-    read: Option<u32>,
-    written: Option<u32>,
+    read: Option<OperandIndex>,
+    written: Option<OperandIndex>,
 ) -> impl Iterator<Item = (Jump, bool)> {
     let problem = network.problem;
     let first = problem.insts[inst].operands.start;
     problem.forms_of(inst).iter().filter_map(move |form| {
-        let room = |o: u32| form.places[(o - first) as usize] & problem.operands[o as usize].allowed;
+        let room = |o: OperandIndex| form.places[(o - first) as usize] & problem.operands[o as usize].allowed;
         let (from, to) = (read.map_or(Places::ANY, room), written.map_or(Places::ANY, room));
         let is_own = |index: u16| [read, written].contains(&Some(first + u32::from(index)));
         let cost = form.cost.at(network.weights[inst]) as i32 - network.floors[inst];
@@ -129,7 +129,7 @@ impl<R: Row> Paths<R> {
         let Layout { network, exit_rows, parents, .. } = market.layout;
         let commodity = &network.commodities[var];
         let nodes = network.nodes_of(&commodity.pieces);
-        let local = |bundle: u32| (bundle - commodity.bundles.start) as usize;
+        let local = |bundle: BundleIndex| (bundle - commodity.bundles.start) as usize;
         self.chain.tariff = tariff(network, var, R::splat(0), 0);
         if self.chain.stages.len() < nodes.len() {
             self.chain.stages.resize(nodes.len(), Stage { link: Link::Enter, operand: R::splat(0), hold: R::splat(0) });
@@ -138,18 +138,19 @@ impl<R: Row> Paths<R> {
         self.beliefs.clear();
         self.beliefs.resize(commodity.bundles.len(), Front::splat(0));
         let mut value = 0;
-        for index in indices(&commodity.pieces).filter(|&index| exit_rows[index] != NONE) {
-            let (row, bundle) = (exit_rows[index] as usize, local(network.pieces[index].exit.unwrap_or_default()));
+        for index in indices(&commodity.pieces) {
+            let Some(row) = exit_rows[index].map(EntityRef::index) else { continue };
+            let bundle = local(network.pieces[index].exit.unwrap_or_default());
             let refund =
                 Front { stale: negated(market.prices[row]), current: negated(market.prices[row + 1]), home: 0 };
             self.beliefs[bundle] = self.beliefs[bundle].plus(&level(&refund, &mut value));
         }
         for index in indices(&commodity.pieces).rev() {
-            let (piece, row) = (&network.pieces[index], exit_rows[index] as usize);
-            let end = match piece.exit {
-                None => Front::splat(0),
-                Some(bundle) if exit_rows[index] == NONE => self.beliefs[local(bundle)],
-                Some(_) => Front { stale: market.prices[row], current: market.prices[row + 1], home: 0 },
+            let piece = &network.pieces[index];
+            let end = match (piece.exit, exit_rows[index].map(EntityRef::index)) {
+                (None, _) => Front::splat(0),
+                (Some(bundle), None) => self.beliefs[local(bundle)],
+                (Some(_), Some(row)) => Front { stale: market.prices[row], current: market.prices[row + 1], home: 0 },
             };
             let end = level(&end, &mut value);
             let start = self.backward(market, piece, nodes.start, end, &mut value);
@@ -169,7 +170,7 @@ impl<R: Row> Paths<R> {
         &mut self,
         market: &Market<R>,
         piece: &network::Piece,
-        first_node: usize,
+        first_node: NodeIndex,
         mut front: Front<R>,
         value: &mut i64,
     ) -> Front<R> {
@@ -184,16 +185,15 @@ impl<R: Row> Paths<R> {
             let (earlier, later) = (rents[run.start], rents[run.end]);
             let mut hold = later.minus(earlier);
             let (_, read, written) = node.link.operands().unwrap_or((InstId::from_u32(0), None, None));
-            if let Some(row) = read.map(|o| market.layout.exclusion_rows[o as usize]).filter(|&row| row != NONE) {
-                hold = hold.plus(market.prices[row as usize]);
+            if let Some(row) = read.and_then(|o| market.layout.exclusion_rows[o as usize].expand()) {
+                hold = hold.plus(market.prices[row.index()]);
             }
             let mut rebate = 0;
             for operand in [std::mem::replace(&mut read_next, read), written] {
-                let Some(row) = operand.map(|o| market.layout.operand_rows[o as usize]).filter(|&row| row != NONE)
-                else {
+                let Some(row) = operand.and_then(|o| market.layout.operand_rows[o as usize].expand()) else {
                     continue;
                 };
-                let prices = market.prices[row as usize];
+                let prices = market.prices[row.index()];
                 let least = prices.least().min(0);
                 (hold, rebate) = (hold.plus(lowered(prices, least)), rebate - least);
             }

@@ -7,19 +7,31 @@
 
 use super::{Engine, Terms, Window};
 use crate::solvers::flow::kernel::{Front, INFINITE, Kernel, Link, Row, sum};
-use crate::solvers::flow::network::{State, indices};
+use crate::solvers::flow::network::{BundleIndex, State, indices};
 use crate::solvers::flow::routing::Routing;
 use crate::solvers::flow::tuning::router::CUT_EDGE_MOVES;
+use cranelift_entity::PrimaryMap;
+use cranelift_entity::packed_option::PackedOption;
 use std::ops::Range;
 
-const NONE: u32 = u32::MAX;
+index_types! {
+    /// Names an [`Edge`].
+    EdgeId "edge";
+    /// Names a [`Vertex`].
+    VertexId "vertex";
+    /// Names an entry of the vertices' adjacency lists.
+    AdjacencyId "adjacency";
+}
 
-/// A piece of the window. Its ends are vertices, or [`NONE`].
+/// The visit number of a vertex that the depth-first search has not reached.
+const UNVISITED: u32 = u32::MAX;
+
+/// A piece of the window. It has no entry if it starts at a definition, and no exit if the value dies in it.
 #[derive(Clone)]
 struct Edge {
     stages: Range<usize>,
-    entry: u32,
-    exit: u32,
+    entry: PackedOption<VertexId>,
+    exit: PackedOption<VertexId>,
     /// Its path is decided.
     done: bool,
     /// The last backward pass over it is still good for finding that path.
@@ -29,34 +41,35 @@ struct Edge {
 /// A bundle that the window touches.
 #[derive(Clone)]
 struct Vertex {
-    bundle: u32,
+    bundle: BundleIndex,
     label: State,
     /// The label is decided.
     pinned: bool,
     /// A piece outside the window decides it.
     outside: bool,
     /// The first of its links in `Graph::adjacent`.
-    first: u32,
+    first: PackedOption<AdjacencyId>,
+    /// Its number in depth-first order.
     visit: u32,
     /// The edge to its parent in the spanning tree.
-    up: u32,
+    up: PackedOption<EdgeId>,
     /// What the cut edges that pass over `up` would pay to follow a change of state there.
     drag: i32,
 }
 
 pub struct Graph<R> {
-    edges: Vec<Edge>,
-    vertices: Vec<Vertex>,
+    edges: PrimaryMap<EdgeId, Edge>,
+    vertices: PrimaryMap<VertexId, Vertex>,
     /// For each of the variable's bundles, its vertex.
-    numbers: Vec<u32>,
+    numbers: Vec<VertexId>,
     /// Linked lists of (edge, next).
-    adjacent: Vec<(u32, u32)>,
+    adjacent: PrimaryMap<AdjacencyId, (EdgeId, PackedOption<AdjacencyId>)>,
     /// The free vertices, parents first.
-    order: Vec<u32>,
-    stack: Vec<u32>,
-    cut: Vec<u32>,
+    order: Vec<VertexId>,
+    stack: Vec<VertexId>,
+    cut: Vec<EdgeId>,
     /// The least cost of everything below a vertex, for each of its states.
-    beliefs: Vec<Front<R>>,
+    beliefs: PrimaryMap<VertexId, Front<R>>,
 }
 
 impl<R> Default for Graph<R> {
@@ -74,20 +87,10 @@ impl<R> Graph<R> {
         let first_node = network.pieces[window.pieces.start as usize].nodes.start as usize;
         self.edges.clear();
         self.vertices.clear();
-        self.numbers.resize(self.numbers.len().max(bundles.len()), 0);
+        self.numbers.resize(self.numbers.len().max(bundles.len()), VertexId::default());
         for piece in &network.pieces[indices(&window.pieces)] {
-            let mut vertex = |bundle: Option<u32>| {
-                let Some(bundle) = bundle else { return NONE };
-                let number = &mut self.numbers[(bundle - bundles.start) as usize];
-                if self.vertices.get(*number as usize).is_none_or(|vertex| vertex.bundle != bundle) {
-                    *number = self.vertices.len() as u32;
-                    let span = &network.bundles[bundle as usize];
-                    let outside = span.start < window.pieces.start || span.end > window.pieces.end;
-                    let label = routing.labels[bundle as usize];
-                    let (first, visit, up) = (NONE, NONE, NONE);
-                    self.vertices.push(Vertex { bundle, label, pinned: outside, outside, first, visit, up, drag: 0 });
-                }
-                *number
+            let mut vertex = |bundle: Option<BundleIndex>| {
+                bundle.map(|bundle| self.vertex_of(routing, window, bundles.start, bundle)).into()
             };
             let (entry, exit) = (vertex(piece.entry), vertex(piece.exit));
             let stages = piece.nodes.start as usize - first_node..piece.nodes.end as usize - first_node;
@@ -95,75 +98,104 @@ impl<R> Graph<R> {
         }
     }
 
-    fn is_free(&self, vertex: u32) -> bool {
-        vertex != NONE && !self.vertices[vertex as usize].pinned
+    /// The vertex of a bundle, which is added if it is new. `first_bundle` is the first of the window's variable.
+    #[inline]
+    fn vertex_of(
+        &mut self,
+        routing: &Routing,
+        window: &Window,
+        first_bundle: BundleIndex,
+        bundle: BundleIndex,
+    ) -> VertexId {
+        let number = &mut self.numbers[(bundle - first_bundle) as usize];
+        if self.vertices.get(*number).is_none_or(|vertex| vertex.bundle != bundle) {
+            let span = &routing.network.bundles[bundle as usize];
+            let outside = span.start < window.pieces.start || span.end > window.pieces.end;
+            let label = routing.labels[bundle as usize];
+            let (first, visit, up) = (None.into(), UNVISITED, None.into());
+            *number = self.vertices.push(Vertex { bundle, label, pinned: outside, outside, first, visit, up, drag: 0 });
+        }
+        *number
+    }
+
+    /// The vertex at an end of an edge, if there is one and it is not pinned.
+    #[inline]
+    fn free(&self, end: PackedOption<VertexId>) -> Option<VertexId> {
+        end.expand().filter(|&vertex| !self.vertices[vertex].pinned)
     }
 
     /// Finds a depth-first spanning forest of the free vertices, and the edges that it leaves out.
     fn span(&mut self, seed: u32) {
-        self.vertices.iter_mut().for_each(|v| (v.first, v.visit, v.up, v.drag) = (NONE, NONE, NONE, 0));
+        for vertex in self.vertices.values_mut() {
+            (vertex.first, vertex.visit, vertex.up, vertex.drag) = (None.into(), UNVISITED, None.into(), 0);
+        }
         self.adjacent.clear();
         self.order.clear();
         self.cut.clear();
-        for step in 0..self.edges.len() {
-            let index = if seed & 1 == 0 { self.edges.len() - 1 - step } else { step };
-            let Edge { entry, exit, .. } = self.edges[index];
-            if entry != exit && self.is_free(entry) && self.is_free(exit) {
+        let edges = self.edges.len() as u32;
+        for edge in (0..edges).map(|step| EdgeId(if seed & 1 == 0 { edges - 1 - step } else { step })) {
+            let Edge { entry, exit, .. } = self.edges[edge];
+            if entry != exit
+                && let Some(entry) = self.free(entry)
+                && let Some(exit) = self.free(exit)
+            {
                 for end in [entry, exit] {
-                    let next = std::mem::replace(&mut self.vertices[end as usize].first, self.adjacent.len() as u32);
-                    self.adjacent.push((index as u32, next));
+                    let first = &mut self.vertices[end].first;
+                    *first = self.adjacent.push((edge, *first)).into();
                 }
             }
         }
         let count = self.vertices.len() as u32;
-        for root in (0..count).map(|step| (step + (seed >> 2) % count) % count) {
-            if self.is_free(root) && self.vertices[root as usize].visit == NONE {
+        for root in (0..count).map(|step| VertexId((step + (seed >> 2) % count) % count)) {
+            if !self.vertices[root].pinned && self.vertices[root].visit == UNVISITED {
                 self.search_from(root);
             }
         }
     }
 
-    fn search_from(&mut self, root: u32) {
-        self.discover(root, NONE);
+    fn search_from(&mut self, root: VertexId) {
+        self.discover(root, None);
         while let Some(&at) = self.stack.last() {
-            let vertex = &mut self.vertices[at as usize];
-            let Some(&(edge, next)) = self.adjacent.get(vertex.first as usize) else {
+            let vertex = &mut self.vertices[at];
+            let Some((edge, next)) = vertex.first.map(|first| self.adjacent[first]) else {
                 self.stack.pop();
                 continue;
             };
             vertex.first = next;
             let (visit, up) = (vertex.visit, vertex.up);
             let other = self.across(edge, at);
-            match self.vertices[other as usize].visit {
-                NONE => self.discover(other, edge),
-                earlier if earlier < visit && edge != up => self.cut.push(edge),
+            match self.vertices[other].visit {
+                UNVISITED => self.discover(other, Some(edge)),
+                earlier if earlier < visit && up != edge.into() => self.cut.push(edge),
                 _ => {}
             }
         }
     }
 
-    fn discover(&mut self, at: u32, up: u32) {
-        let vertex = &mut self.vertices[at as usize];
-        (vertex.visit, vertex.up) = (self.order.len() as u32, up);
+    fn discover(&mut self, at: VertexId, up: Option<EdgeId>) {
+        let vertex = &mut self.vertices[at];
+        (vertex.visit, vertex.up) = (self.order.len() as u32, up.into());
         self.order.push(at);
         self.stack.push(at);
     }
 
-    fn across(&self, edge: u32, from: u32) -> u32 {
-        let edge = &self.edges[edge as usize];
-        edge.entry ^ edge.exit ^ from
+    /// The other end of an edge that has two.
+    #[inline]
+    fn across(&self, edge: EdgeId, from: VertexId) -> VertexId {
+        let Edge { entry, exit, .. } = self.edges[edge];
+        if entry == from.into() { exit.unwrap() } else { entry.unwrap() }
     }
 
     /// A cut edge's ends: the ancestor, then the descendant.
-    fn ends(&self, edge: u32) -> (usize, usize) {
-        let edge = &self.edges[edge as usize];
-        let (a, b) = (edge.entry as usize, edge.exit as usize);
+    fn ends(&self, edge: EdgeId) -> (VertexId, VertexId) {
+        let edge = &self.edges[edge];
+        let (a, b) = (edge.entry.unwrap(), edge.exit.unwrap());
         if self.vertices[a].visit < self.vertices[b].visit { (a, b) } else { (b, a) }
     }
 
     /// Pins one end of each cut edge at its label, and frees every other vertex inside the window.
     fn pin_cut_edges(&mut self, seed: u32) {
-        self.vertices.iter_mut().for_each(|vertex| vertex.pinned = vertex.outside);
+        self.vertices.values_mut().for_each(|vertex| vertex.pinned = vertex.outside);
         for index in 0..self.cut.len() {
             let (ancestor, descendant) = self.ends(self.cut[index]);
             if !self.vertices[ancestor].pinned && !self.vertices[descendant].pinned {
@@ -190,8 +222,8 @@ impl<K: Kernel> Engine<K> {
         if self.graph.cut.is_empty() {
             return is_labelled && self.finish_paths();
         }
-        let first = self.graph.vertices[0].label;
-        let never_moves = first.is_stale() && self.graph.vertices.iter().all(|vertex| vertex.label == first);
+        let first = self.graph.vertices[VertexId(0)].label;
+        let never_moves = first.is_stale() && self.graph.vertices.values().all(|vertex| vertex.label == first);
         if is_labelled && never_moves && self.finish_paths() {
             return true;
         }
@@ -201,16 +233,16 @@ impl<K: Kernel> Engine<K> {
     }
 
     #[inline(always)]
-    fn end_costs(&self, vertex: u32) -> Front<K::Row> {
-        match self.graph.vertices.get(vertex as usize) {
-            Some(vertex) => Front::only(vertex.label),
+    fn end_costs(&self, end: PackedOption<VertexId>) -> Front<K::Row> {
+        match end.expand() {
+            Some(vertex) => Front::only(self.graph.vertices[vertex].label),
             None => Front::splat(0),
         }
     }
 
     // These are kept out of line, so that each is compiled once for each kernel.
     #[inline(never)]
-    fn forward(&self, edge: usize, start: &Front<K::Row>) -> Front<K::Row> {
+    fn forward(&self, edge: EdgeId, start: &Front<K::Row>) -> Front<K::Row> {
         self.kernel.run(
             #[inline(always)]
             || self.chain.forward(self.graph.edges[edge].stages.clone(), start),
@@ -218,7 +250,7 @@ impl<K: Kernel> Engine<K> {
     }
 
     #[inline(never)]
-    fn backward(&mut self, edge: usize, end: &Front<K::Row>) -> Front<K::Row> {
+    fn backward(&mut self, edge: EdgeId, end: &Front<K::Row>) -> Front<K::Row> {
         self.kernel.run(
             #[inline(always)]
             || self.chain.backward(self.graph.edges[edge].stages.clone(), end),
@@ -226,7 +258,7 @@ impl<K: Kernel> Engine<K> {
     }
 
     #[inline(never)]
-    fn round_trip(&self, edge: usize) -> (Front<K::Row>, Front<K::Row>) {
+    fn round_trip(&self, edge: EdgeId) -> (Front<K::Row>, Front<K::Row>) {
         self.kernel.run(
             #[inline(always)]
             || self.chain.round_trip(self.graph.edges[edge].stages.clone()),
@@ -235,7 +267,7 @@ impl<K: Kernel> Engine<K> {
 
     /// Readies an edge for [`Engine::trace`], and says whether any path starts in this state.
     #[inline(always)]
-    fn can_start(&mut self, edge: usize, start: State, end: &Front<K::Row>) -> bool {
+    fn can_start(&mut self, edge: EdgeId, start: State, end: &Front<K::Row>) -> bool {
         let Edge { ref stages, is_priced, .. } = self.graph.edges[edge];
         let cost =
             if is_priced { self.chain.to_go[stages.start].get(start) } else { self.backward(edge, end).get(start) };
@@ -244,7 +276,7 @@ impl<K: Kernel> Engine<K> {
 
     /// Follows the last backward pass over an edge, and returns the state at its end.
     #[inline(never)]
-    fn trace(&mut self, edge: usize, start: State) -> State {
+    fn trace(&mut self, edge: EdgeId, start: State) -> State {
         let stages = self.graph.edges[edge].stages.clone();
         self.graph.edges[edge].done = true;
         self.kernel.run(
@@ -255,7 +287,7 @@ impl<K: Kernel> Engine<K> {
     }
 
     /// What a move costs in an edge's block.
-    fn move_cost(&self, edge: usize) -> i32 {
+    fn move_cost(&self, edge: EdgeId) -> i32 {
         let stages = &self.chain.stages[self.graph.edges[edge].stages.clone()];
         stages
             .iter()
@@ -276,8 +308,8 @@ impl<K: Kernel> Engine<K> {
     }
 
     #[inline(always)]
-    fn believe(&mut self, vertex: u32, costs: &Front<K::Row>) {
-        let belief = &mut self.graph.beliefs[vertex as usize];
+    fn believe(&mut self, vertex: VertexId, costs: &Front<K::Row>) {
+        let belief = &mut self.graph.beliefs[vertex];
         *belief = belief.plus(costs);
     }
 
@@ -285,34 +317,37 @@ impl<K: Kernel> Engine<K> {
     #[inline(always)]
     fn gather(&mut self) {
         self.graph.beliefs.clear();
-        self.graph.beliefs.resize(self.graph.vertices.len(), Front::splat(0));
-        for edge in 0..self.graph.edges.len() {
+        for _ in self.graph.vertices.keys() {
+            self.graph.beliefs.push(Front::splat(0));
+        }
+        for edge in self.graph.edges.keys() {
             let Edge { entry, exit, .. } = self.graph.edges[edge];
             self.graph.edges[edge].done = false;
-            self.graph.edges[edge].is_priced = self.graph.is_free(entry) && !self.graph.is_free(exit);
-            let (vertex, costs) = match (self.graph.is_free(entry), self.graph.is_free(exit)) {
-                (true, true) if entry == exit => (entry, self.round_trip(edge).0),
-                (true, false) => (entry, self.backward(edge, &self.end_costs(exit))),
-                (false, true) => (exit, self.forward(edge, &self.end_costs(entry))),
+            let free = (self.graph.free(entry), self.graph.free(exit));
+            self.graph.edges[edge].is_priced = matches!(free, (Some(_), None));
+            let (vertex, costs) = match free {
+                (Some(vertex), Some(_)) if entry == exit => (vertex, self.round_trip(edge).0),
+                (Some(vertex), None) => (vertex, self.backward(edge, &self.end_costs(exit))),
+                (None, Some(vertex)) => (vertex, self.forward(edge, &self.end_costs(entry))),
                 _ => continue,
             };
             self.believe(vertex, &costs);
         }
         for index in 0..self.graph.cut.len() {
-            let edge = self.graph.cut[index] as usize;
+            let edge = self.graph.cut[index];
             let Edge { entry, exit, ref stages, .. } = self.graph.edges[edge];
             let (first, drag) = (self.chain.stages[stages.start].hold, self.move_cost(edge));
             let (same, reachable) = self.round_trip(edge);
             // A state that is impossible at one end may still be right for the other.
             let capped = same.min(&Front::splat(sum(same.least().min(INFINITE / 4), CUT_EDGE_MOVES * drag)));
             let half = Front { stale: capped.stale.half(), current: capped.current.half(), home: capped.home / 2 };
-            self.believe(entry, &half.plus_places(possible(first), 0));
+            self.believe(entry.unwrap(), &half.plus_places(possible(first), 0));
             let home = if reachable.home < INFINITE { 0 } else { INFINITE };
             self.believe(
-                exit,
+                exit.unwrap(),
                 &half.plus(&Front { stale: possible(reachable.stale), current: possible(reachable.current), home }),
             );
-            let (ancestor, descendant) = self.graph.ends(edge as u32);
+            let (ancestor, descendant) = self.graph.ends(edge);
             self.graph.vertices[descendant].drag += drag;
             self.graph.vertices[ancestor].drag -= drag;
         }
@@ -323,18 +358,16 @@ impl<K: Kernel> Engine<K> {
     fn eliminate(&mut self) {
         for index in (0..self.graph.order.len()).rev() {
             let child = self.graph.order[index];
-            let Vertex { up, drag, .. } = self.graph.vertices[child as usize];
-            if up == NONE {
-                continue;
-            }
-            let (edge, parent, below) = (up as usize, self.graph.across(up, child), self.graph.beliefs[child as usize]);
-            let child_is_exit = self.graph.edges[edge].exit == child;
+            let Vertex { up, drag, .. } = self.graph.vertices[child];
+            let Some(edge) = up.expand() else { continue };
+            let (parent, below) = (self.graph.across(edge, child), self.graph.beliefs[child]);
+            let child_is_exit = self.graph.edges[edge].exit == child.into();
             let mut message = if child_is_exit { self.backward(edge, &below) } else { self.forward(edge, &below) };
             self.graph.edges[edge].is_priced = child_is_exit && drag == 0;
             if drag > 0 {
                 message = message.plus(&Front::splat(drag)).min(&self.round_trip(edge).0.plus(&below));
             }
-            self.graph.vertices[parent as usize].drag += drag;
+            self.graph.vertices[parent].drag += drag;
             self.believe(parent, &message);
         }
     }
@@ -344,24 +377,25 @@ impl<K: Kernel> Engine<K> {
     fn descend(&mut self) -> bool {
         for index in 0..self.graph.order.len() {
             let child = self.graph.order[index];
-            let Vertex { up, drag, .. } = self.graph.vertices[child as usize];
-            let below = self.graph.beliefs[child as usize];
-            let label = if up == NONE {
-                below.best()
-            } else {
-                let above = self.graph.vertices[self.graph.across(up, child) as usize].label;
-                self.extend(up as usize, child, above, &below.plus(&Front::marked(above, 0, drag)))
+            let Vertex { up, drag, .. } = self.graph.vertices[child];
+            let below = self.graph.beliefs[child];
+            let label = match up.expand() {
+                None => below.best(),
+                Some(edge) => {
+                    let above = self.graph.vertices[self.graph.across(edge, child)].label;
+                    self.extend(edge, child, above, &below.plus(&Front::marked(above, 0, drag)))
+                }
             };
             let Some(label) = label else { return false };
-            self.graph.vertices[child as usize].label = label;
+            self.graph.vertices[child].label = label;
         }
         true
     }
 
     /// The best path along a tree edge from the parent's label, and the label that it gives the child.
     #[inline(always)]
-    fn extend(&mut self, edge: usize, child: u32, above: State, below: &Front<K::Row>) -> Option<State> {
-        if self.graph.edges[edge].exit == child {
+    fn extend(&mut self, edge: EdgeId, child: VertexId, above: State, below: &Front<K::Row>) -> Option<State> {
+        if self.graph.edges[edge].exit == child.into() {
             return self.can_start(edge, above, below).then(|| self.trace(edge, above));
         }
         let costs = self.backward(edge, &Front::only(above)).plus(below);
@@ -376,9 +410,9 @@ impl<K: Kernel> Engine<K> {
         self.kernel.run(
             #[inline(always)]
             || {
-                for edge in 0..self.graph.edges.len() {
+                for edge in self.graph.edges.keys() {
                     let Edge { entry, exit, done: false, .. } = self.graph.edges[edge] else { continue };
-                    let start = self.graph.vertices.get(entry as usize).map_or(State::HOME, |vertex| vertex.label);
+                    let start = entry.expand().map_or(State::HOME, |vertex| self.graph.vertices[vertex].label);
                     if !self.can_start(edge, start, &self.end_costs(exit)) {
                         return false;
                     }

@@ -6,7 +6,7 @@ mod pricing;
 pub use pricing::{OperandCosts, crossing, tariff};
 
 use super::kernel::{Chain, Kernel, Simd, WithKernel};
-use super::network::{NARROW_LANES, Network, State};
+use super::network::{NARROW_LANES, Network, PieceIndex, State, Tick};
 use super::routing::Routing;
 use crate::model::problem::{Lanes, MAX_LANES, Var};
 use std::ops::Range;
@@ -15,7 +15,7 @@ use std::ops::Range;
 #[derive(Clone, Debug, PartialEq)]
 pub struct Window {
     pub var: Var,
-    pub pieces: Range<u32>,
+    pub pieces: Range<PieceIndex>,
 }
 
 impl Window {
@@ -24,7 +24,7 @@ impl Window {
     }
 
     /// A piece, with up to `margin` of its variable's pieces on each side.
-    pub fn around(network: &Network, piece: u32, margin: u32) -> Window {
+    pub fn around(network: &Network, piece: PieceIndex, margin: u32) -> Window {
         let var = network.pieces[piece as usize].var;
         let all = &network.commodities[var].pieces;
         Window { var, pieces: piece.saturating_sub(margin).max(all.start)..(piece + margin + 1).min(all.end) }
@@ -41,7 +41,7 @@ impl Window {
 /// What a register costs over some ticks, beyond what the problem says.
 pub trait Tolls {
     /// For each lane of the variable's class, in the network's scale. Never negative.
-    fn row(&self, var: Var, ticks: &Range<u32>) -> [i32; MAX_LANES];
+    fn row(&self, var: Var, ticks: &Range<Tick>) -> [i32; MAX_LANES];
 }
 
 /// How to price a route. Costs are in the network's scale.

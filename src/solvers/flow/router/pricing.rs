@@ -1,9 +1,9 @@
 //! Prices the nodes of a window: exactly, given the places of the other variables.
 
 use super::{Engine, Terms, Window};
-use crate::model::problem::{Form, Home, InstId, Lanes, Place, Places, Problem, Transfer, Var};
+use crate::model::problem::{Form, Home, InstId, Lanes, OperandIndex, Place, Places, Problem, Transfer, Var};
 use crate::solvers::flow::kernel::{Chain, Crossing, INFINITE, Jump, Kernel, Link, Row, Stage, Tariff, sum};
-use crate::solvers::flow::network::{self, ClassTables, Network, Node, indices};
+use crate::solvers::flow::network::{self, ClassTables, Network, Node, Tick, indices};
 use crate::solvers::flow::routing::Routing;
 use crate::solvers::flow::tuning::router::MOST_SHARING_DEFINITIONS;
 use std::ops::Range;
@@ -63,12 +63,12 @@ impl<R: Row> OperandCosts<R> {
     pub fn new(
         network: &Network,
         places: &[Place],
-        (inst, read, written): (InstId, Option<u32>, Option<u32>),
+        (inst, read, written): (InstId, Option<OperandIndex>, Option<OperandIndex>),
         jumps: &mut Vec<Jump>,
     ) -> Self {
         let problem = network.problem;
         let range = problem.insts[inst].operand_range();
-        let own = |operand: Option<u32>| operand.map_or(NONE, |operand| operand as usize - range.start);
+        let own = |operand: Option<OperandIndex>| operand.map_or(NONE, |operand| operand as usize - range.start);
         let (read, written) = (own(read), own(written));
         let (places, operands) = (&places[range.clone()], &problem.operands[range.clone()]);
         let allowed = |index: usize| operands.get(index).map_or(Places::ANY, |operand| operand.allowed);
@@ -231,7 +231,11 @@ impl<R: Row> Pricer<'_, R> {
 
     /// The instruction's costs, with the preference for the places of its twins added.
     #[inline(always)]
-    fn operand_costs(&self, operands: (InstId, Option<u32>, Option<u32>), jumps: &mut Vec<Jump>) -> OperandCosts<R> {
+    fn operand_costs(
+        &self,
+        operands: (InstId, Option<OperandIndex>, Option<OperandIndex>),
+        jumps: &mut Vec<Jump>,
+    ) -> OperandCosts<R> {
         let (routing, first_jump, (_, read, written)) = (self.routing, jumps.len(), operands);
         let mut costs = OperandCosts::<R>::new(routing.network, &routing.places, operands, jumps);
         if let Some(own) = read.or(written)
@@ -246,7 +250,7 @@ impl<R: Row> Pricer<'_, R> {
 
     /// The lanes that other moves read in the gap before these ticks. A move into one of them could close a cycle.
     #[inline(always)]
-    fn move_sources(&self, ticks: &Range<u32>) -> Lanes {
+    fn move_sources(&self, ticks: &Range<Tick>) -> Lanes {
         match self.routing.move_sources(self.tables.file, ticks.start) {
             0 => 0,
             units => self.tables.lanes_with(units),

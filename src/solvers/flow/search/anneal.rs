@@ -4,6 +4,7 @@
 //! The schedule depends only on how many sweeps have been done.
 
 use super::Search;
+use crate::solvers::flow::network::PieceIndex;
 use crate::solvers::flow::tuning::anneal as tuning;
 
 /// The temperature for a sweep, and whether it starts a cycle. `None` during the descent.
@@ -35,7 +36,7 @@ impl Search<'_> {
     }
 
     /// How much worse a change at a piece may make things: one more move with the probability that the heat gives.
-    pub(super) fn slack(&mut self, piece: u32) -> i64 {
+    pub(super) fn slack(&mut self, piece: PieceIndex) -> i64 {
         let mut allows_another = || self.heat > 0 && self.random.u32(0..tuning::TEMPERATURE_SCALE) < self.heat;
         let moves = (0..tuning::MOST_EXTRA_MOVES).take_while(|_| allows_another()).count();
         let network = self.network;

@@ -4,8 +4,8 @@
 //! variable that cannot follow the swap, because a call or an instruction bars the other register, is routed anew.
 
 use super::Search;
-use crate::model::problem::{InstKind, Place, Var};
-use crate::solvers::flow::network::{ClassTables, Link, indices};
+use crate::model::problem::{InstKind, Lanes, OperandIndex, Place, Var};
+use crate::solvers::flow::network::{ClassTables, Link, PieceIndex, indices};
 use crate::solvers::flow::router::Window;
 use crate::solvers::flow::tuning::search as tuning;
 use smallvec::SmallVec;
@@ -23,7 +23,7 @@ impl Pair {
 }
 
 impl Search<'_> {
-    pub(super) fn exchange(&mut self, window: Window, piece: u32) -> bool {
+    pub(super) fn exchange(&mut self, window: Window, piece: PieceIndex) -> bool {
         let network = self.network;
         let tables = network.tables_of(window.var);
         let used = self.lanes_used(&Window { pieces: piece..piece + 1, ..window });
@@ -53,7 +53,7 @@ impl Search<'_> {
             }
             self.trial.lift(&mut self.routing, &window);
             if self.swap(&window, pair) {
-                let mut found = |other: u32| reached.push(network.pieces[other as usize].var);
+                let mut found = |other: PieceIndex| reached.push(network.pieces[other as usize].var);
                 window.pieces.clone().for_each(|piece| self.routing.conflicts(piece, &mut found));
                 swapped.push(window);
             } else {
@@ -71,7 +71,7 @@ impl Search<'_> {
     }
 
     /// The lanes that a piece in `from` could be in, narrowed to those where one of its instructions would be cheaper.
-    fn better_lanes(&mut self, piece: u32, from: u8) -> u32 {
+    fn better_lanes(&mut self, piece: PieceIndex, from: u8) -> Lanes {
         let network = self.network;
         let own = &network.pieces[piece as usize];
         let (mut possible, mut better) = (network.tables_of(own.var).lanes & !(1 << from), 0);
@@ -152,7 +152,8 @@ impl Search<'_> {
         nodes.into_iter().all(|index| {
             let (node, state) = (&network.nodes[index], self.routing.states[index]);
             let before = || self.routing.states[index - 1];
-            let allowed = |operand: u32, place| network.problem.operands[operand as usize].allowed.contains(place);
+            let allowed =
+                |operand: OperandIndex, place| network.problem.operands[operand as usize].allowed.contains(place);
             let lane = state.lane().map_or(0, |lane| 1 << lane);
             lane & node.barred == 0
                 && match node.link {

@@ -12,11 +12,11 @@ mod tests;
 mod trial;
 
 use super::charges::Charges;
-use super::network::{Network, indices};
+use super::network::{Network, PieceIndex, indices};
 use super::router::{Router, Terms, Window};
 use super::routing::Routing;
 use super::tuning::{TIE_BREAK, search as tuning};
-use crate::model::problem::{Lanes, Var, lanes_of};
+use crate::model::problem::{Lanes, OperandIndex, Var, lanes_of};
 use cranelift_entity::EntitySet;
 use trial::Trial;
 
@@ -134,7 +134,7 @@ impl<'n> Search<'n> {
         self.route_and_place(&window, &terms)
     }
 
-    fn improve(&mut self, window: Window, piece: u32) -> bool {
+    fn improve(&mut self, window: Window, piece: PieceIndex) -> bool {
         let slack = self.slack(piece);
         let lanes = self.network.tables_of(window.var).lanes;
         match self.random.u32(0..100) {
@@ -165,9 +165,10 @@ impl<'n> Search<'n> {
     }
 
     /// What a piece pays for inserted code, and its instructions beyond their floors.
-    fn regret(&self, piece: u32) -> i32 {
+    fn regret(&self, piece: PieceIndex) -> i32 {
         let nodes = &self.network.nodes[indices(&self.network.pieces[piece as usize].nodes)];
-        let dissents = |operand: u32| self.routing.concord.dissents(operand, self.routing.places[operand as usize]);
+        let dissents =
+            |operand: OperandIndex| self.routing.concord.dissents(operand, self.routing.places[operand as usize]);
         let excess = nodes
             .iter()
             .filter_map(|node| node.link.operands())
@@ -176,7 +177,7 @@ impl<'n> Search<'n> {
     }
 
     /// A long variable is taken whole just often enough to cost as much, on average, as a window does.
-    fn window_around(&mut self, piece: u32) -> Window {
+    fn window_around(&mut self, piece: PieceIndex) -> Window {
         let whole = Window::whole(self.network, self.network.pieces[piece as usize].var);
         let length = whole.pieces.len() as u32;
         if length <= tuning::WINDOW || self.random.u32(0..length.saturating_mul(2)) < tuning::WINDOW {

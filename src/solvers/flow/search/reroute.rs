@@ -2,7 +2,7 @@
 
 use super::Search;
 use crate::model::problem::Lanes;
-use crate::solvers::flow::network::indices;
+use crate::solvers::flow::network::{PieceIndex, indices};
 use crate::solvers::flow::router::{Terms, Window};
 use crate::solvers::flow::tuning::search as tuning;
 use smallvec::SmallVec;
@@ -21,7 +21,7 @@ impl Search<'_> {
         if !self.router.route(&mut self.routing, window, &terms) {
             return false;
         }
-        let mut victims: SmallVec<[u32; 16]> = SmallVec::new();
+        let mut victims: SmallVec<[PieceIndex; 16]> = SmallVec::new();
         for piece in window.pieces.clone().filter(|_| contested != 0) {
             self.routing.conflicts(piece, |victim| victims.push(victim));
         }
@@ -70,7 +70,7 @@ impl Search<'_> {
     }
 
     /// Lifts a window together with the variables that share its instructions, and some of theirs.
-    pub(super) fn regroup(&mut self, window: Window, piece: u32) -> bool {
+    pub(super) fn regroup(&mut self, window: Window, piece: PieceIndex) -> bool {
         let network = self.network;
         self.evict(window);
         let mut from = piece;

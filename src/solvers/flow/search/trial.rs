@@ -1,12 +1,12 @@
 //! A change to a complete flow that can be taken back.
 
-use crate::solvers::flow::network::{State, indices};
+use crate::solvers::flow::network::{PieceIndex, State, indices};
 use crate::solvers::flow::router::Window;
 use crate::solvers::flow::routing::Routing;
 
 /// The pieces lifted since the last [`Trial::keep`] or [`Trial::undo`], and the states that they had.
 pub struct Trial {
-    pieces: Vec<u32>,
+    pieces: Vec<PieceIndex>,
     states: Vec<State>,
     logged: Vec<bool>,
 }
@@ -28,7 +28,7 @@ impl Trial {
         }
     }
 
-    pub fn has_lifted(&self, piece: u32) -> bool {
+    pub fn has_lifted(&self, piece: PieceIndex) -> bool {
         self.logged[piece as usize]
     }
 

@@ -5,22 +5,27 @@
 
 use crate::model::problem::{Lanes, MAX_LANES, Place, Var};
 use crate::solvers::flow::kernel::{Crossing, Jump, Link, Row, Stage, Vector};
-use crate::solvers::flow::network::{self, Network, State, Step, indices};
+use crate::solvers::flow::network::{self, Network, NodeIndex, PieceIndex, State, Step, indices};
 use crate::solvers::flow::router::{OperandCosts, crossing};
+use cranelift_entity::{EntityRef, PrimaryMap};
 use petgraph::unionfind::UnionFind;
+
+index_types! {
+    /// Names a group of nodes. It has the number of one of its members.
+    pub GroupId "group";
+}
 
 pub type Costs = Vector<MAX_LANES>;
 
 pub struct Board<'n> {
     pub network: &'n Network<'n>,
     /// The piece of each node.
-    pieces: Vec<u32>,
-    /// For each node, the node that stands for its group, and the next member round the group.
-    groups: Vec<(usize, usize)>,
-    /// By group.
-    states: Vec<Option<State>>,
-    /// By group: how many of its nodes the allocator has come to.
-    pub reached: Vec<u32>,
+    pieces: Vec<PieceIndex>,
+    /// For each node, its group, and the next member round the group.
+    groups: Vec<(GroupId, NodeIndex)>,
+    states: PrimaryMap<GroupId, Option<State>>,
+    /// How many of each group's nodes the allocator has come to.
+    pub reached: PrimaryMap<GroupId, u32>,
     places: Vec<Place>,
     /// For each file, the units in use at each tick, and those that moves read in the gap before it.
     occupied: Vec<Vec<u64>>,
@@ -41,42 +46,42 @@ impl<'n> Board<'n> {
         Board {
             network,
             pieces: (0..).zip(&network.pieces).flat_map(|(id, piece)| piece.nodes.clone().map(move |_| id)).collect(),
-            groups: sets.into_labeling().into_iter().zip(next).collect(),
-            states: vec![None; count],
-            reached: vec![0; count],
+            groups: sets.into_labeling().into_iter().map(GroupId::new).zip(next).collect(),
+            states: vec![None; count].into(),
+            reached: vec![0; count].into(),
             places: vec![Place::OPEN; network.problem.operands.len()],
             occupied: vec![vec![0; network.ticks]; network.files],
             sources: vec![vec![0; network.ticks]; network.files],
         }
     }
 
-    pub fn piece(&self, node: usize) -> &'n network::Piece {
+    pub fn piece(&self, node: NodeIndex) -> &'n network::Piece {
         &self.network.pieces[self.pieces[node] as usize]
     }
 
-    pub fn var(&self, node: usize) -> Var {
+    pub fn var(&self, node: NodeIndex) -> Var {
         self.piece(node).var
     }
 
-    pub fn group(&self, node: usize) -> usize {
+    pub fn group(&self, node: NodeIndex) -> GroupId {
         self.groups[node].0
     }
 
-    pub fn state(&self, node: usize) -> Option<State> {
+    pub fn state(&self, node: NodeIndex) -> Option<State> {
         self.states[self.group(node)]
     }
 
     /// The next node of the same piece.
-    pub fn after(&self, node: usize) -> Option<usize> {
+    pub fn after(&self, node: NodeIndex) -> Option<NodeIndex> {
         (node + 1 < self.piece(node).nodes.end as usize).then_some(node + 1)
     }
 
-    fn members(&self, node: usize) -> impl Iterator<Item = usize> {
+    fn members(&self, node: NodeIndex) -> impl Iterator<Item = NodeIndex> {
         std::iter::successors(Some(node), move |&member| Some(self.groups[member].1).filter(|&next| next != node))
     }
 
     /// The lanes that no fixed register and no other variable has at any node of a group without a state.
-    pub fn available(&self, node: usize) -> Lanes {
+    pub fn available(&self, node: NodeIndex) -> Lanes {
         let tables = self.network.tables_of(self.var(node));
         self.members(node).map(|member| &self.network.nodes[member]).fold(tables.lanes, |lanes, member| {
             let units = self.occupied[tables.file][indices(&member.ticks)].iter().fold(0, |all, units| all | units);
@@ -85,19 +90,19 @@ impl<'n> Board<'n> {
     }
 
     /// Gives a group a state, or takes it away.
-    pub fn set(&mut self, node: usize, state: Option<State>) {
+    pub fn set(&mut self, node: NodeIndex, state: Option<State>) {
         let (tables, group) = (self.network.tables_of(self.var(node)), self.group(node));
         let units =
             |state: Option<State>| state.and_then(State::lane).map_or(0, |lane| tables.units[usize::from(lane)]);
         let (old, new) = (units(std::mem::replace(&mut self.states[group], state)), units(state));
-        for member in self.members(node).collect::<smallvec::SmallVec<[usize; 8]>>() {
+        for member in self.members(node).collect::<smallvec::SmallVec<[NodeIndex; 8]>>() {
             let ticks = &mut self.occupied[tables.file][indices(&self.network.nodes[member].ticks)];
             ticks.iter_mut().for_each(|taken| *taken = *taken & !old | new);
         }
     }
 
     /// Records, or forgets, the operands and the move that a node with a state implies.
-    pub fn record(&mut self, node: usize, present: bool) {
+    pub fn record(&mut self, node: NodeIndex, present: bool) {
         let Some(state) = self.state(node) else { return };
         let nodes = &self.network.nodes;
         let read = self.after(node).and_then(|next| nodes[next].link.operands()?.1);
@@ -115,7 +120,7 @@ impl<'n> Board<'n> {
     }
 
     /// The prices of the link into a node, given the operands that are recorded.
-    pub fn stage(&self, node: usize, hold: Costs, jumps: &mut Vec<Jump>) -> Stage<Costs> {
+    pub fn stage(&self, node: NodeIndex, hold: Costs, jumps: &mut Vec<Jump>) -> Stage<Costs> {
         let (network, piece, first_jump) = (self.network, self.piece(node), jumps.len() as u32);
         let own = &network.nodes[node];
         let OperandCosts { registers: operand, home } = match own.link.operands() {

@@ -9,7 +9,7 @@ mod traces;
 
 use super::iterative;
 use super::kernel::{Chain, Front, INFINITE, Row};
-use super::network::{Link, Network, State, indices};
+use super::network::{BundleIndex, Link, Network, NodeIndex, PieceIndex, State, indices};
 use super::router::{Router, Window, tariff};
 use super::routing::Routing;
 use super::tuning::simultaneous::REROUTED_NODES;
@@ -52,11 +52,11 @@ struct Sweep<'n> {
     board: Board<'n>,
     chain: Chain<Costs>,
     /// For each node of this block, the least cost from each state to the end of the trace, if no one is in the way.
-    to_go: FxHashMap<usize, Front<Costs>>,
+    to_go: FxHashMap<NodeIndex, Front<Costs>>,
     /// Each variable's nodes along this trace, since it was last defined.
-    histories: SecondaryMap<Var, Vec<usize>>,
+    histories: SecondaryMap<Var, Vec<NodeIndex>>,
     /// The nodes that have a register in the current layer.
-    present: Vec<usize>,
+    present: Vec<NodeIndex>,
     set_aside: EntitySet<Var>,
     /// The charges that the frame pays so far.
     paid: u64,
@@ -64,9 +64,9 @@ struct Sweep<'n> {
 
 /// The latest nodes of a variable, taken off the board.
 struct Tail {
-    nodes: Vec<usize>,
+    nodes: Vec<NodeIndex>,
     /// The node before them, which keeps its state.
-    anchor: Option<usize>,
+    anchor: Option<NodeIndex>,
     /// The states that they had, and whether each may change.
     old: Vec<(Option<State>, bool)>,
 }
@@ -94,7 +94,11 @@ impl Sweep<'_> {
     }
 
     /// Fills `to_go` for a block, and returns the costs at each bundle that leads into it.
-    fn plan(&mut self, block: BlockId, ends: &FxHashMap<u32, Front<Costs>>) -> FxHashMap<u32, Front<Costs>> {
+    fn plan(
+        &mut self,
+        block: BlockId,
+        ends: &FxHashMap<PieceIndex, Front<Costs>>,
+    ) -> FxHashMap<BundleIndex, Front<Costs>> {
         let network = self.network;
         let mut outlooks = FxHashMap::default();
         self.to_go = FxHashMap::default();
@@ -130,7 +134,7 @@ impl Sweep<'_> {
         })
     }
 
-    fn holding(&self, node: usize, lanes: Lanes) -> Costs {
+    fn holding(&self, node: NodeIndex, lanes: Lanes) -> Costs {
         let (var, node) = (self.board.var(node), &self.network.nodes[node]);
         let costs = if matches!(node.link, Link::Def { .. }) { self.entry_costs(var) } else { Costs::splat(0) };
         costs.only(self.network.tables_of(var).lanes & lanes & !node.barred)
@@ -139,22 +143,22 @@ impl Sweep<'_> {
     fn allocate_block(&mut self, block: BlockId) {
         let network = self.network;
         let pieces = network.residents[block].iter().map(|&id| &network.pieces[id as usize]);
-        let mut nodes: Vec<usize> = pieces.flat_map(|piece| indices(&piece.nodes)).collect();
+        let mut nodes: Vec<NodeIndex> = pieces.flat_map(|piece| indices(&piece.nodes)).collect();
         // An early definition starts with its instruction's uses, and comes after them.
-        let layer = |node: usize| (network.nodes[node].ticks.start, network.nodes[node].link.operands().is_some());
+        let layer = |node: NodeIndex| (network.nodes[node].ticks.start, network.nodes[node].link.operands().is_some());
         nodes.sort_by_key(|&node| layer(node));
         self.present.clear();
         for nodes in nodes.chunk_by(|&a, &b| layer(a) == layer(b)) {
             self.present.retain(|&node| network.nodes[node].ticks.end > layer(nodes[0]).0);
             // Variables that flow through the layer come before those that it defines.
-            let (defined, others): (Vec<usize>, Vec<usize>) =
+            let (defined, others): (Vec<NodeIndex>, Vec<NodeIndex>) =
                 nodes.iter().partition(|&&node| matches!(network.nodes[node].link, Link::Def { .. }));
             self.allocate_layer(others);
             self.allocate_layer(defined);
         }
     }
 
-    fn allocate_layer(&mut self, mut nodes: Vec<usize>) {
+    fn allocate_layer(&mut self, mut nodes: Vec<NodeIndex>) {
         nodes.retain(|&node| !self.propagate(node));
         for node in nodes {
             if !self.select(node) {
@@ -168,7 +172,7 @@ impl Sweep<'_> {
     }
 
     /// Extends a variable's flow along its shortest path, unless another variable is in the way (listing 5.8).
-    fn propagate(&mut self, node: usize) -> bool {
+    fn propagate(&mut self, node: NodeIndex) -> bool {
         let var = self.board.var(node);
         if self.set_aside.contains(var) {
             return true;
@@ -193,7 +197,7 @@ impl Sweep<'_> {
     }
 
     /// Takes the place that costs least together with the evictions that it needs (listing 5.10).
-    fn select(&mut self, node: usize) -> bool {
+    fn select(&mut self, node: NodeIndex) -> bool {
         let var = self.board.var(node);
         let mut choices = vec![None];
         choices.extend(lanes_of(self.network.tables_of(var).lanes & !self.network.nodes[node].barred).map(Some));
@@ -202,7 +206,7 @@ impl Sweep<'_> {
     }
 
     /// The cost of routing a node's variable once those in `lane` are evicted (listing 5.11), theirs included.
-    fn claim(&mut self, node: usize, lane: Option<u8>, keep: bool) -> Option<i64> {
+    fn claim(&mut self, node: NodeIndex, lane: Option<u8>, keep: bool) -> Option<i64> {
         let victims = lane.map_or(Vec::new(), |lane| self.holders(node, lane));
         if lane.is_some() && victims.is_empty() {
             return None;
@@ -231,10 +235,10 @@ impl Sweep<'_> {
     }
 
     /// The other variables that have a lane in this layer, or read it there for a node that follows.
-    fn holders(&self, node: usize, lane: u8) -> Vec<Var> {
+    fn holders(&self, node: NodeIndex, lane: u8) -> Vec<Var> {
         let var = self.board.var(node);
         let tables = self.network.tables_of(var);
-        let holds = |&other: &usize| {
+        let holds = |&other: &NodeIndex| {
             let theirs = self.network.tables_of(self.board.var(other));
             let overlaps = |own: u8| theirs.units[usize::from(own)] & tables.units[usize::from(lane)] != 0;
             theirs.file == tables.file && self.board.state(other).and_then(State::lane).is_some_and(overlaps)

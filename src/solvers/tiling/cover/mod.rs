@@ -71,7 +71,7 @@ pub struct Match {
 #[derive(Clone, Debug, Default)]
 pub struct Choice {
     /// Into [`Problem::matches`]. Of two that cost the same the earlier is taken. No leaf is a node without any.
-    pub matches: Range<usize>,
+    pub matches: Range<MatchIndex>,
     pub is_root: bool,
     /// It has several parents.
     pub is_shared: bool,
@@ -85,8 +85,11 @@ pub struct Problem {
     pub matches: Vec<Match>,
 }
 
+/// An index into [`Problem::matches`]. It is a plain integer because the released interface has it as one.
+pub(crate) type MatchIndex = usize;
+
 /// The match that computes each node, for those that are computed.
-pub type Cover = SecondaryMap<NodeId, Option<usize>>;
+pub type Cover = SecondaryMap<NodeId, Option<MatchIndex>>;
 type Set = SecondaryMap<NodeId, bool>;
 
 /// How NOLTIS compares with an optimal cover. A DAG is a part of the problem that no choice elsewhere bears on.
@@ -109,7 +112,7 @@ impl Problem {
     }
 
     /// The top-down pass: takes each root's best match, then that of each leaf reached.
-    pub fn select(&self, mut best: impl FnMut(NodeId) -> usize) -> Cover {
+    pub fn select(&self, mut best: impl FnMut(NodeId) -> MatchIndex) -> Cover {
         let mut cover = Cover::with_capacity(self.nodes.len());
         let mut needed = Set::with_capacity(self.nodes.len());
         for (node, choice) in self.nodes.iter().rev() {
@@ -135,15 +138,15 @@ impl Problem {
         found
     }
 
-    /// For each node, a number below the count of nodes that names its DAG.
-    fn dags(&self, unavoidable: &Set) -> Vec<u32> {
+    /// For each node, the node that represents its DAG.
+    fn dags(&self, unavoidable: &Set) -> PrimaryMap<NodeId, NodeId> {
         let mut sets = UnionFind::<u32>::new(self.nodes.len());
         for node in self.nodes.keys() {
             for leaf in self.at(node).iter().flat_map(|found| &found.leaves).filter(|&&leaf| !unavoidable[leaf]) {
                 sets.union(node.as_u32(), leaf.as_u32());
             }
         }
-        sets.into_labeling()
+        sets.into_labeling().into_iter().map(NodeId::from_u32).collect()
     }
 
     pub fn compare_with_noltis(&self, optimal: &Cover) -> Optimality {
@@ -155,15 +158,15 @@ impl Problem {
         }
         let (unavoidable, noltis) = (self.unavoidable(), noltis::solve(self));
         let dags = self.dags(&unavoidable);
-        let mut parts = vec![Part::default(); self.nodes.len()];
+        let mut parts = SecondaryMap::<NodeId, Part>::with_capacity(self.nodes.len());
         for (node, choice) in self.nodes.iter().filter(|(_, choice)| !choice.matches.is_empty()) {
             let cost = |cover: &Cover| cover[node].map_or(0, |index| i64::from(self.matches[index].cost));
-            let part = &mut parts[dags[node.as_u32() as usize] as usize];
+            let part = &mut parts[dags[node]];
             part.has_choice |= choice.matches.len() > 1;
             part.has_sharing |= choice.is_shared && !unavoidable[node];
             part.excess += cost(&noltis) - cost(optimal);
         }
-        let count = |test: fn(&Part) -> bool| parts.iter().filter(|part| part.has_choice && test(part)).count();
+        let count = |test: fn(&Part) -> bool| parts.values().filter(|part| part.has_choice && test(part)).count();
         Optimality {
             dags: count(|_| true),
             dags_with_sharing: count(|part| part.has_sharing),
@@ -174,7 +177,7 @@ impl Problem {
 
 /// The bottom-up pass: each node's best match, and what that costs as if the DAG below were a tree.
 struct Labels {
-    best: SecondaryMap<NodeId, usize>,
+    best: SecondaryMap<NodeId, MatchIndex>,
     cost: SecondaryMap<NodeId, u64>,
 }
 
@@ -187,7 +190,7 @@ impl Labels {
         let count = problem.nodes.len();
         let mut labels = Labels { best: SecondaryMap::with_capacity(count), cost: SecondaryMap::with_capacity(count) };
         for (node, choice) in &problem.nodes {
-            let price = |index: usize| {
+            let price = |index: MatchIndex| {
                 let found = &problem.matches[index];
                 (labels.price(found, |leaf| paid[leaf]), penalty(found), index)
             };

@@ -8,9 +8,9 @@
 //! two stores share. And the decisions are reviewed a bounded number of times, since neighbours bear on each other,
 //! starting once with no shared node fixed and once with all. Each DAG keeps the best tiling that it was given.
 
-use super::{Cover, Labels, Problem, Set};
+use super::{Cover, Labels, MatchIndex, Problem, Set};
 use crate::solvers::tiling::dag::NodeId;
-use cranelift_entity::SecondaryMap;
+use cranelift_entity::{PrimaryMap, SecondaryMap};
 use smallvec::SmallVec;
 
 /// The most times that the decisions are reviewed, starting with no shared node fixed and starting with all of them
@@ -24,7 +24,8 @@ pub fn solve(problem: &Problem) -> Cover {
     let unavoidable = problem.unavoidable();
     let users = users(problem, &unavoidable);
     let dags = problem.dags(&unavoidable);
-    let mut best = Best { problem, dags: &dags, costs: vec![u64::MAX; dags.len()], matches: SecondaryMap::new() };
+    let costs = dags.keys().map(|_| u64::MAX).collect();
+    let mut best = Best { problem, dags: &dags, costs, matches: SecondaryMap::new() };
     let mut all_shared = unavoidable.clone();
     problem.nodes.iter().for_each(|(node, choice)| all_shared[node] |= choice.is_shared);
     for (mut fixed, reviews) in [(unavoidable.clone(), REVIEWS_FROM_NONE), (all_shared, REVIEWS_FROM_ALL)] {
@@ -44,23 +45,24 @@ pub fn solve(problem: &Problem) -> Cover {
 /// The cheapest tiling so far of each DAG.
 struct Best<'a> {
     problem: &'a Problem,
-    dags: &'a [u32],
-    costs: Vec<u64>,
-    matches: SecondaryMap<NodeId, usize>,
+    dags: &'a PrimaryMap<NodeId, NodeId>,
+    /// By the node that represents the DAG.
+    costs: PrimaryMap<NodeId, u64>,
+    matches: SecondaryMap<NodeId, MatchIndex>,
 }
 
 impl Best<'_> {
     fn offer(&mut self, labels: &Labels) {
         let cover = self.problem.select(|node| labels.best[node]);
-        let nodes = || self.problem.nodes.keys().zip(self.dags.iter().map(|&dag| dag as usize));
-        let mut costs = vec![0; self.costs.len()];
+        let nodes = || self.dags.iter().map(|(node, &dag)| (node, dag));
+        let mut costs: PrimaryMap<NodeId, u64> = self.costs.keys().map(|_| 0).collect();
         for (node, dag) in nodes() {
             costs[dag] += cover[node].map_or(0, |index| u64::from(self.problem.matches[index].cost));
         }
         for (node, _) in nodes().filter(|&(_, dag)| costs[dag] < self.costs[dag]) {
             self.matches[node] = labels.best[node];
         }
-        self.costs.iter_mut().zip(costs).for_each(|(best, cost)| *best = cost.min(*best));
+        self.costs.values_mut().zip(costs.values()).for_each(|(best, &cost)| *best = cost.min(*best));
     }
 }
 
