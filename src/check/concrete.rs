@@ -1,4 +1,5 @@
-//! Holds the checker to a concrete machine, on allocations changed at random: whatever it accepts must run correctly.
+//! Compares the checker with a concrete machine, on allocations changed at random: whatever it accepts must run
+//! correctly.
 
 use super::check;
 use crate::model::allocation::{Action, Allocation};
@@ -96,15 +97,15 @@ fn runs_correctly(problem: &Problem, allocation: &Allocation, rng: &mut Rng) -> 
 
 fn mutate(problem: &Problem, allocation: &mut Allocation, rng: &mut Rng) -> Option<()> {
     let (index, other) = (rng.choice(0..allocation.edits.len())?, rng.usize(..allocation.edits.len()));
-    let (edit, rival) = (allocation.edits[index], allocation.edits[other]);
+    let (edit, second) = (allocation.edits[index], allocation.edits[other]);
     let lane = rng.u8(..problem.class_of(edit.var).registers.len() as u8);
     match (rng.u8(..5), &mut allocation.edits[index].action) {
         (0, _) => _ = allocation.edits.remove(index),
         (1, Action::Move { to: end, .. } | Action::Load { to: end } | Action::Store { from: end }) => *end = lane,
-        (2, _) => allocation.slots[edit.var] = allocation.slots[rival.var],
+        (2, _) => allocation.slots[edit.var] = allocation.slots[second.var],
         (3, action) => {
             let action = *action;
-            allocation.edits.insert(other, crate::model::allocation::Edit { var: edit.var, action, ..rival });
+            allocation.edits.insert(other, crate::model::allocation::Edit { var: edit.var, action, ..second });
         }
         _ => {
             let operand = rng.usize(..problem.operands.len());

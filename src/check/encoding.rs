@@ -81,7 +81,8 @@ impl Rules<'_> {
         Err(Fault::NoForm(named.collect::<Vec<_>>().join(", ")))
     }
 
-    /// A definition spares fixed values, the other definitions and, if it is early, the uses of other variables.
+    /// Checks that each definition leaves alone the fixed values, the other definitions and, if it is early, the uses
+    /// of other variables.
     fn definitions(&self, block: BlockId, inst: InstId) -> Result<(), Fault> {
         let problem = self.problem;
         let places = &self.allocation.places[problem.insts[inst].operand_range()];
@@ -94,8 +95,8 @@ impl Rules<'_> {
                     self.may_write(def.var, lane, problem.insts[inst].before)?;
                 }
             }
-            let mut rivals = operands().filter(|(other, _)| other.var != def.var && (early || other.role.is_def()));
-            if let Some((other, _)) = rivals.find(|&(other, &at)| self.overlap((def.var, place), (other.var, at))) {
+            let mut others = operands().filter(|(other, _)| other.var != def.var && (early || other.role.is_def()));
+            if let Some((other, _)) = others.find(|&(other, &at)| self.overlap((def.var, place), (other.var, at))) {
                 return Err(Fault::Overlap(def.var, other.var));
             }
         }

@@ -7,14 +7,14 @@ use cranelift_entity::SecondaryMap;
 use std::ops::Range;
 
 #[derive(Clone)]
-pub struct Tenant {
+pub struct SlotUser {
     pub number: usize,
     /// The numbers of all the variables in its slot.
     pub sharers: Range<usize>,
 }
 
 pub struct Slots {
-    pub tenants: SecondaryMap<Var, Option<Tenant>>,
+    pub users: SecondaryMap<Var, Option<SlotUser>>,
     pub count: usize,
 }
 
@@ -24,7 +24,7 @@ impl Slots {
         let mut spilled: Vec<(u32, Var)> =
             spillable.filter_map(|(var, _)| Some((allocation.slots[var]?, var))).collect();
         spilled.sort_unstable();
-        let mut slots = Slots { tenants: SecondaryMap::new(), count: 0 };
+        let mut slots = Slots { users: SecondaryMap::new(), count: 0 };
         for group in spilled.chunk_by(|a, b| a.0 == b.0) {
             let (first, sharers) = (group[0].1, slots.count..slots.count + group.len());
             for &(_, var) in group {
@@ -32,7 +32,7 @@ impl Slots {
                 if var != first && !(problem.frame.share_slots && same_size) {
                     return Err(Fault::SharedSlot(first, var).at(Site::Function));
                 }
-                slots.tenants[var] = Some(Tenant { number: slots.count, sharers: sharers.clone() });
+                slots.users[var] = Some(SlotUser { number: slots.count, sharers: sharers.clone() });
                 slots.count += 1;
             }
         }

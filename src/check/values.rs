@@ -112,7 +112,7 @@ impl Machine<'_> {
         let current = match place.lane() {
             Some(lane) => self.known.registers.iter().any(|holding| holding.var == var && holding.lane == lane),
             // Only a constant can be at home without a slot.
-            None => self.slots.tenants[var].as_ref().is_none_or(|tenant| self.known.stored[tenant.number]),
+            None => self.slots.users[var].as_ref().is_none_or(|user| self.known.stored[user.number]),
         };
         if current { Ok(()) } else { Err(Fault::Stale(var, place_name(self.problem, var, place))) }
     }
@@ -123,16 +123,16 @@ impl Machine<'_> {
             let (file, units) = (self.problem.classes[class].file, self.problem.classes[class].units(lane));
             self.known.registers.retain(|holding| holding.file != file || holding.units & units == 0);
             self.known.registers.push(Holding { var, lane, class, file, units });
-        } else if let Some(tenant) = &self.slots.tenants[var] {
-            self.known.stored.remove_range(tenant.sharers.clone());
-            self.known.stored.insert(tenant.number);
+        } else if let Some(user) = &self.slots.users[var] {
+            self.known.stored.remove_range(user.sharers.clone());
+            self.known.stored.insert(user.number);
         }
     }
 
     fn forget(&mut self, var: Var) {
         self.known.registers.retain(|holding| holding.var != var);
-        if let Some(tenant) = &self.slots.tenants[var] {
-            self.known.stored.remove(tenant.number);
+        if let Some(user) = &self.slots.users[var] {
+            self.known.stored.remove(user.number);
         }
     }
 

@@ -74,7 +74,8 @@ impl Allocation {
         Allocation { places, edits, slots }
     }
 
-    /// [`Allocation::with_cfg`], after dropping the edits that nothing reads. Every allocator makes its answer this way.
+    /// Drops the edits that nothing reads, and then does as [`Allocation::with_cfg`]. Every allocator makes its answer
+    /// this way.
     pub(crate) fn without_dead_code(
         problem: &Problem,
         cfg: &Cfg<BlockId>,

@@ -75,7 +75,7 @@ struct Lifetimes<'a> {
 }
 
 impl Lifetimes<'_> {
-    /// When a variable with these accesses needs its slot.
+    /// The spans of time in which a variable with these accesses needs its slot.
     fn of(&mut self, var: Var, list: &[Access]) -> Spans {
         let mut spans: Spans = list.iter().map(|access| access.time..access.time + 1).collect();
         let mut needed: Vec<(BlockId, u32)> = list.iter().filter(|a| !a.writes).map(|a| (a.block, a.time)).collect();

@@ -6,7 +6,7 @@ use crate::model::problem::{Analysis, Form, Problem};
 
 const MOST_CLASSES: u64 = 512;
 const MOST_OPERANDS_EACH: u64 = 1024;
-/// Of any table that has an entry for each pair of two things.
+/// The most entries of any table that has one for each pair of two things.
 const MOST_ENTRIES: u64 = 1 << 26;
 const MOST_WEIGHT: u64 = 1 << 24;
 

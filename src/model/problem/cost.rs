@@ -64,7 +64,7 @@ impl Transfer {
 /// Fixed charges: the part of the prologue and epilogues that the allocation decides.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Frame {
-    /// At most 64.
+    /// There are at most 64, so that a set of them fits one word.
     pub charges: Vec<Charge>,
     /// A further cost, by the number of counted charges paid (the last row stands for any more), then by whether no
     /// variable, one, or several use a stack slot. Alignment and paired saves make it irregular. Never empty.

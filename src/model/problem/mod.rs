@@ -70,7 +70,7 @@ pub struct Problem {
     /// are a reason to prefer one allocation to another of equal cost.
     #[serde(default)]
     pub twins: Vec<Vec<InstId>>,
-    /// Operands of twins, each with the place that its like had in earlier functions.
+    /// Operands of twins, each with the place that the corresponding operand had in earlier functions.
     #[serde(default)]
     pub precedents: Vec<(OperandIndex, Place)>,
 }
@@ -81,7 +81,7 @@ pub struct Class {
     pub name: String,
     /// Classes of different files never conflict.
     pub file: u8,
-    /// At most [`MAX_LANES`].
+    /// There are at most [`MAX_LANES`] of them.
     pub registers: Vec<Register>,
     /// A register-to-register move. It pays the surcharge once if either end is dear.
     pub copy: Transfer,

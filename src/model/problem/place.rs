@@ -57,7 +57,7 @@ impl Places {
         Places(lanes.into())
     }
 
-    /// Empty for [`Place::OPEN`].
+    /// The set of just this place. It is empty for [`Place::OPEN`].
     pub fn only(place: Place) -> Places {
         Places(1u64.unbounded_shl(place.0.into())) & Places::ANY
     }

@@ -28,7 +28,7 @@ impl Problem {
         self.validate_definitions(&Analysis::new(self).liveness)
     }
 
-    /// Everything that needs no liveness, and all that finding it relies on.
+    /// Checks every invariant that needs no liveness, which includes all that finding the liveness relies on.
     pub fn validate_shape(&self) -> Verdict {
         self.classes.keys().try_for_each(|class| self.validate_class(class))?;
         self.validate_sets()?;
@@ -84,7 +84,7 @@ impl Problem {
         Ok(())
     }
 
-    /// Blocks cover the instructions end to end, and instructions the operands.
+    /// Checks that the blocks cover the instructions end to end, and that the instructions cover the operands.
     fn validate_layout(&self) -> Verdict {
         require!(!self.blocks.is_empty(), "there is no entry block");
         let mut next = 0;

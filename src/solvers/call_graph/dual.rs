@@ -131,7 +131,7 @@ impl Flow {
         self.excess[self.arcs[arc].head] += amount;
     }
 
-    /// It has room, and a reduced cost of zero.
+    /// Whether an arc is admissible: it has room, and a reduced cost of zero.
     fn is_open(&self, arc: ArcId) -> bool {
         let Arc { head, cost, room } = self.arcs[arc];
         room > 0 && cost + self.potentials[self.tail(arc)] == self.potentials[head]
@@ -154,7 +154,7 @@ impl Flow {
         depths
     }
 
-    /// Sends a blocking flow from excesses to deficits, as Dinitz does. False if no deficit can be reached.
+    /// Sends a blocking flow from excesses to deficits, as Dinitz does. Returns false if no deficit can be reached.
     fn drain(&mut self, depths: &ByLevel<u32>) -> bool {
         let mut tried = SecondaryMap::with_capacity(depths.len());
         let mut moved = false;
@@ -171,7 +171,7 @@ impl Flow {
         moved
     }
 
-    /// `tried` counts each node's arcs that are known to lead nowhere.
+    /// Finds a path of open arcs to a deficit. `tried` counts each node's arcs that are known to lead nowhere.
     fn path_to_deficit(
         &self,
         source: Level,

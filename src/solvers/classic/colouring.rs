@@ -37,17 +37,17 @@ pub struct Colouring<'a> {
     pub stack: Vec<NodeId>,
     affinities: SecondaryMap<RangeId, Vec<Affinity>>,
     /// The nodes that are spilled, or have been picked as candidates.
-    doomed: PrimaryMap<NodeId, bool>,
+    spilled: PrimaryMap<NodeId, bool>,
     metric: Metric,
     candidates: BinaryHeap<Reverse<(u64, NodeId)>>,
 }
 
 impl<'a> Colouring<'a> {
     pub fn new(graph: Graph<'a>, metric: Metric) -> Colouring<'a> {
-        let (affinities, doomed) =
+        let (affinities, spilled) =
             (graph.ranges.affinities_by_range(), graph.nodes.values().map(|n| !n.present).collect());
         let mut this =
-            Colouring { graph, stack: Vec::new(), affinities, doomed, metric, candidates: BinaryHeap::new() };
+            Colouring { graph, stack: Vec::new(), affinities, spilled, metric, candidates: BinaryHeap::new() };
         this.graph.nodes.keys().for_each(|node| this.nominate(node));
         this
     }
@@ -63,7 +63,7 @@ impl<'a> Colouring<'a> {
     /// What spilling adds at the node's split points. Next to a spilled partner it takes a load or store away instead.
     fn partner_cost(&self, node: NodeId) -> i64 {
         let cost = |(affinity, end, partner): (&Affinity, RangeId, NodeId)| match affinity.kind {
-            AffinityKind::Partners { load, store } => match (self.doomed[partner], end == affinity.a) {
+            AffinityKind::Partners { load, store } => match (self.spilled[partner], end == affinity.a) {
                 (false, true) => load,
                 (false, false) => store,
                 (true, true) => -store,
@@ -78,14 +78,14 @@ impl<'a> Colouring<'a> {
         self.graph.nodes[node].prices.spill_cost(self.graph.nodes[node].lanes) + self.partner_cost(node)
     }
 
-    /// Floats that are not negative are ordered as their bits are.
+    /// The node's metric as an integer key. Floats that are not negative are ordered as their bits are.
     fn rank(&self, id: NodeId) -> u64 {
         let node = &self.graph.nodes[id];
         let cost = if node.members.is_empty() { f64::INFINITY } else { self.spill_cost(id).max(0) as f64 };
         (self.metric)(cost, f64::from(node.degree.max(1)), node.area.max(1.0)).to_bits()
     }
 
-    /// Must be called whenever a node may have become a better candidate.
+    /// Enters a node as a spill candidate. It must be called whenever a node may have become a better one.
     pub fn nominate(&mut self, node: NodeId) {
         if self.graph.nodes[node].present {
             self.candidates.push(Reverse((self.rank(node), node)));
@@ -97,7 +97,7 @@ impl<'a> Colouring<'a> {
         loop {
             let Reverse((rank, node)) = self.candidates.pop()?;
             if self.graph.nodes[node].present && self.rank(node) <= rank {
-                self.doomed[node] = true;
+                self.spilled[node] = true;
                 let partners: Vec<NodeId> = self.links(node).map(|(_, _, partner)| partner).collect();
                 partners.into_iter().for_each(|partner| self.nominate(partner));
                 return Some(node);
@@ -120,12 +120,12 @@ impl<'a> Colouring<'a> {
     pub fn select(mut self) -> (Colours, i64) {
         let mut select = Select {
             free: self.graph.nodes.values().map(|node| node.lanes).collect(),
-            wishes: self.graph.nodes.values().map(|node| wish(&node.prices, node.lanes)).collect(),
+            preferences: self.graph.nodes.values().map(|node| preference(&node.prices, node.lanes)).collect(),
             places: self.graph.nodes.keys().map(|_| Place::HOME).collect(),
             charges: Charges::new(self.graph.lives.problem),
         };
         for &node in &self.stack {
-            (select.places[node], self.doomed[node]) = (Place::OPEN, false);
+            (select.places[node], self.spilled[node]) = (Place::OPEN, false);
         }
         let mut cost = 0;
         while let Some(node) = self.stack.pop() {
@@ -136,7 +136,7 @@ impl<'a> Colouring<'a> {
                 Some(lane) => self.graph.nodes[node].neighbours.iter().for_each(|&other| {
                     select.free[other] &= !self.graph.covered(other, node, lane);
                 }),
-                None => (cost, self.doomed[node]) = (cost + self.spill_cost(node), true),
+                None => (cost, self.spilled[node]) = (cost + self.spill_cost(node), true),
             }
         }
         let mut colours = SecondaryMap::with_default(Place::HOME);
@@ -146,8 +146,9 @@ impl<'a> Colouring<'a> {
 
     fn colour_of(&self, range: RangeId, select: &Select) -> Place {
         let node = self.graph.node_of(range);
-        let twin = |lane| self.graph.twin(self.graph.nodes[node].class, lane, self.graph.ranges.ranges[range].class);
-        select.places[node].lane().and_then(twin).map_or(select.places[node], Place)
+        let same_register =
+            |lane| self.graph.same_register(self.graph.nodes[node].class, lane, self.graph.ranges.ranges[range].class);
+        select.places[node].lane().and_then(same_register).map_or(select.places[node], Place)
     }
 
     /// Biased colouring: the free register that saves most, or the home if there is none or spilling is cheaper.
@@ -163,19 +164,23 @@ impl<'a> Colouring<'a> {
             let theirs = affinity.other(end);
             let mut favour = |lane: u8, price: i64| {
                 let own = affinity.matching(graph.lives, end, Place(lane)).lane();
-                let own = own.and_then(|lane| graph.twin(graph.ranges.ranges[end].class, lane, node.class));
+                let own = own.and_then(|lane| graph.same_register(graph.ranges.ranges[end].class, lane, node.class));
                 own.into_iter().for_each(|lane| prices[Place(lane)] -= price);
             };
             match self.colour_of(theirs, select) {
                 Place::HOME => {}
                 Place::OPEN => lanes_of(select.free[other])
-                    .filter_map(|lane| graph.twin(graph.nodes[other].class, lane, graph.ranges.ranges[theirs].class))
+                    .filter_map(|lane| {
+                        graph.same_register(graph.nodes[other].class, lane, graph.ranges.ranges[theirs].class)
+                    })
                     .for_each(|lane| favour(lane, affinity.price / UNDECIDED_PARTS)),
                 Place(lane) => favour(lane, affinity.price),
             }
         }
         for other in node.neighbours.iter().copied().filter(|&other| select.places[other] == Place::OPEN) {
-            if let Some((lane, gain)) = select.wishes[other].filter(|&(lane, _)| select.free[other] >> lane & 1 != 0) {
+            if let Some((lane, gain)) =
+                select.preferences[other].filter(|&(lane, _)| select.free[other] >> lane & 1 != 0)
+            {
                 prices.add_lanes(graph.covered(id, other, lane), gain / UNDECIDED_PARTS);
             }
         }
@@ -187,14 +192,14 @@ struct Select {
     /// The registers that coloured neighbours have left each node.
     free: PrimaryMap<NodeId, Lanes>,
     /// Each node's best register and what it gains there, if one is better than all others.
-    wishes: PrimaryMap<NodeId, Option<(u8, i64)>>,
-    /// [`Place::OPEN`] for a node that is still on the stack.
+    preferences: PrimaryMap<NodeId, Option<(u8, i64)>>,
+    /// Each node's place, which is [`Place::OPEN`] while the node is still on the stack.
     places: PrimaryMap<NodeId, Place>,
     charges: Charges,
 }
 
 /// The one register that is better than all others, if there is one, and by how much.
-pub fn wish(prices: &Prices, lanes: Lanes) -> Option<(u8, i64)> {
+pub fn preference(prices: &Prices, lanes: Lanes) -> Option<(u8, i64)> {
     let best = prices.cheapest(lanes)?;
     let gain = prices[prices.cheapest(lanes & !(1 << best.0))?] - prices[best];
     (gain > 0).then_some((best.0, gain))

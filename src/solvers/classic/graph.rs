@@ -11,7 +11,7 @@ use crate::model::problem::{Class, ClassId, Lanes, Place, lanes_of};
 use cranelift_entity::{EntitySet, PrimaryMap};
 
 index_types! {
-    /// Names a [`Node`]. Range `n` starts as node `n`, and the nodes after the ranges are the temporaries of spill code.
+    /// Names a [`Node`]. Range `n` starts as node `n`. The nodes after the ranges are the temporaries of spill code.
     pub NodeId "node";
 }
 
@@ -29,9 +29,9 @@ pub struct Node {
     pub prices: Prices,
     /// The ranges merged into it. A temporary has none, and cannot be spilled.
     pub members: Vec<RangeId>,
-    /// Sorted, and including those that have been removed.
+    /// The nodes that it interferes with, in order. Those that have been removed are included.
     pub neighbours: Vec<NodeId>,
-    /// Counts only the neighbours that are present.
+    /// How many of its registers the neighbours that are present could take at worst.
     pub degree: u32,
     pub present: bool,
     /// Its length, with each loop level multiplying it by [`LOOP_FACTOR`].
@@ -182,7 +182,7 @@ impl<'a> Graph<'a> {
     }
 
     /// The register of class `to` with the same units as `lane` of class `from`.
-    pub fn twin(&self, from: ClassId, lane: u8, to: ClassId) -> Option<u8> {
+    pub fn same_register(&self, from: ClassId, lane: u8, to: ClassId) -> Option<u8> {
         if from == to {
             return Some(lane);
         }
@@ -211,9 +211,10 @@ impl<'a> Graph<'a> {
 
     /// Whether both nodes can have register `lane` of the first one's class, and the copy vanishes if they do.
     fn can_share(&self, copy: &Affinity, [first, second]: [&Node; 2], lane: u8) -> bool {
-        let in_class_of = |range: RangeId| self.twin(first.class, lane, self.ranges.ranges[range].class).map(Place);
+        let in_class_of =
+            |range: RangeId| self.same_register(first.class, lane, self.ranges.ranges[range].class).map(Place);
         in_class_of(copy.b).is_some_and(|place| Some(copy.matching(self.lives, copy.a, place)) == in_class_of(copy.a))
-            && self.twin(first.class, lane, second.class).is_some_and(|lane| second.lanes >> lane & 1 != 0)
+            && self.same_register(first.class, lane, second.class).is_some_and(|lane| second.lanes >> lane & 1 != 0)
     }
 
     fn joint_neighbours(&self, Merger { a, b, .. }: Merger) -> impl Iterator<Item = NodeId> {
@@ -246,8 +247,8 @@ impl<'a> Graph<'a> {
         let (mut prices, members) = (Prices::ZERO, std::mem::take(&mut self.nodes[b].members));
         prices[Place::HOME] = self.nodes[b].prices[Place::HOME];
         for lane in lanes_of(lanes) {
-            let twin = self.twin(self.nodes[a].class, lane, self.nodes[b].class);
-            prices[Place(lane)] = twin.map_or(0, |twin| self.nodes[b].prices[Place(twin)]);
+            let same_register = self.same_register(self.nodes[a].class, lane, self.nodes[b].class);
+            prices[Place(lane)] = same_register.map_or(0, |same_register| self.nodes[b].prices[Place(same_register)]);
         }
         members.iter().for_each(|&range| self.merged_into[range] = a);
         let (degree, area) = (self.degree_among(a, self.neighbours(a)), self.nodes[a].area + self.nodes[b].area);

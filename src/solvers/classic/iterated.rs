@@ -29,13 +29,13 @@ index_types! {
 #[derive(Clone, Copy)]
 enum Move {
     Between(Affinity),
-    /// To or from a fixed register, a lane of the range's class.
+    /// A copy to or from a fixed register, which is given as a lane of the range's class.
     Fixed(RangeId, u8),
 }
 
 pub struct Worklists<'a> {
     colouring: Colouring<'a>,
-    /// Dearest first.
+    /// All the moves, with the dearest first.
     moves: PrimaryMap<MoveId, Move>,
     /// Each node's moves that are neither coalesced, constrained nor frozen.
     moves_of: PrimaryMap<NodeId, BTreeSet<MoveId>>,
@@ -153,7 +153,7 @@ impl<'a> Worklists<'a> {
             },
             Move::Fixed(range, lane) => {
                 let node = graph.node_of(range);
-                let lane = graph.twin(graph.ranges.ranges[range].class, lane, graph.nodes[node].class);
+                let lane = graph.same_register(graph.ranges.ranges[range].class, lane, graph.nodes[node].class);
                 match lane.filter(|&lane| graph.nodes[node].present && graph.nodes[node].lanes >> lane & 1 != 0) {
                     None => self.retire(id),
                     Some(lane) if passes_georges_test(graph, node, lane) => self.precolour(node, lane),

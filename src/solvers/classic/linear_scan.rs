@@ -90,27 +90,27 @@ impl Policy for Scan<'_> {
     }
 
     /// A hole that takes the rest of the lifetime is best, and failing that the longest.
-    fn regret(&self, seg: Seg, now: Point) -> Prices {
+    fn future_cost(&self, seg: Seg, now: Point) -> Prices {
         let (lives, range, lanes) = (self.lives, self.ranges.of[seg], self.lives.class(seg).lanes());
-        let mut regret = Prices::ZERO;
+        let mut future_cost = Prices::ZERO;
         let next = self.mentions_from(range, now).iter().take(tuning::LOOKAHEAD);
-        next.clone().for_each(|&mention| lives.price_mention(mention, &mut regret));
+        next.clone().for_each(|&mention| lives.price_mention(mention, &mut future_cost));
         // Once out of its register a value needs one load, and perhaps more for the operands that follow.
         let loads = |one_in: i64| lives.load_price(seg) * (one_in + next.len() as i64) / one_in;
-        let least = regret.cheapest(lanes).map_or(0, |best| regret[best]);
-        regret[Place::HOME] = least + loads(tuning::OPERANDS_PER_LOAD_AT_HOME);
+        let least = future_cost.cheapest(lanes).map_or(0, |best| future_cost[best]);
+        future_cost[Place::HOME] = least + loads(tuning::OPERANDS_PER_LOAD_AT_HOME);
 
         let mut fitting = lanes;
         let eviction = lives.store_price(seg) + loads(tuning::OPERANDS_PER_LOAD_IF_EVICTED);
         for (point, lost) in self.hole_ends(seg, now) {
-            regret.add_lanes(fitting & lost, eviction + fading(UNIT, now, point));
+            future_cost.add_lanes(fitting & lost, eviction + fading(UNIT, now, point));
             fitting &= !lost;
         }
 
         if let Some(bin) = self.bins[range].filter(|_| lives.segments[seg].live_out) {
-            regret.add(Places::ANY.without(1 << bin), lives.move_price(seg) / tuning::BIN_CHANGE_PARTS);
+            future_cost.add(Places::ANY.without(1 << bin), lives.move_price(seg) / tuning::BIN_CHANGE_PARTS);
         }
-        regret
+        future_cost
     }
 
     /// The value whose next operand is furthest away, and in the coldest block, is the cheapest to evict.

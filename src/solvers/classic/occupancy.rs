@@ -4,7 +4,7 @@ use super::lifetimes::{Lifetimes, Span};
 use crate::model::problem::{Class, Lanes};
 
 pub struct Occupancy {
-    /// By file, then by point. A file's row is made when it is first written.
+    /// The units that are taken, by file and then by point. A file's row is made when it is first written.
     units: Vec<Vec<u64>>,
     length: usize,
 }

@@ -1,7 +1,7 @@
 //! The result of a colouring: where each value should be at each point.
 //!
-//! A value planned at home still passes through registers at its operands. It stays in one as a guest, saving further
-//! loads, until the register is wanted or the block ends.
+//! A value planned at home still passes through registers at its operands. It stays in such a register, which saves
+//! further loads, until the register is wanted or the block ends.
 
 use super::costs::{Charges, Prices};
 use super::lifetimes::{Lifetimes, Point, STEP, Seg};
@@ -32,7 +32,7 @@ impl<'a> Plan<'a> {
         plan
     }
 
-    /// The parts of a segment must be put in order.
+    /// Plans a place for a segment from a point on. The parts of one segment must be put in order.
     pub fn put(&mut self, seg: Seg, from: Point, place: Place) {
         self.places[seg].push((from, place));
         self.charges.pay(self.lives.class_id(seg), place);
@@ -49,34 +49,34 @@ impl Policy for Plan<'_> {
         places[places.partition_point(|&(from, _)| from <= now).saturating_sub(1)].1
     }
 
-    fn regret(&self, seg: Seg, now: Point) -> Prices {
-        let (lives, segment, mut regret) = (self.lives, &self.lives.segments[seg], Prices::ZERO);
+    fn future_cost(&self, seg: Seg, now: Point) -> Prices {
+        let (lives, segment, mut future_cost) = (self.lives, &self.lives.segments[seg], Prices::ZERO);
         let lanes = lives.class(seg).lanes();
         let lost = lives.clobbers(seg, now..segment.span.end).fold(0, |all, (_, lanes)| all | lanes);
         match self.planned(seg, now) {
             Place::HOME => {
                 let later = segment.mentions.iter().filter(|mention| mention.point >= now);
-                later.take(tuning::LOOKAHEAD).for_each(|&mention| lives.price_mention(mention, &mut regret));
-                // A guest may be turned out before its next use, so its wishes only break ties.
+                later.take(tuning::LOOKAHEAD).for_each(|&mention| lives.price_mention(mention, &mut future_cost));
+                // A spilled value may be evicted before its next use, so its preferences only break ties.
                 for place in Places::ANY.iter() {
-                    regret[place] = regret[place].min(tuning::MOST_PREFERENCE) / tuning::PREFERENCE_PARTS;
+                    future_cost[place] = future_cost[place].min(tuning::MOST_PREFERENCE) / tuning::PREFERENCE_PARTS;
                 }
-                regret.add_lanes(lanes & lost, TIE_BREAK);
+                future_cost.add_lanes(lanes & lost, TIE_BREAK);
                 let just_defined = segment.defined && segment.span.start + STEP >= now;
                 if just_defined && (segment.live_out || lost != 0) {
-                    regret.add_lanes(lanes, lives.store_price(seg));
+                    future_cost.add_lanes(lanes, lives.store_price(seg));
                 }
             }
             Place::OPEN => {
-                regret.add_lanes(lanes & lost, lives.move_price(seg));
-                regret[Place::HOME] = lives.load_price(seg);
+                future_cost.add_lanes(lanes & lost, lives.move_price(seg));
+                future_cost[Place::HOME] = lives.load_price(seg);
             }
             planned => {
-                regret.add_lanes(lanes, lives.move_price(seg) + TIE_BREAK);
-                (regret[planned], regret[Place::HOME]) = (0, lives.load_price(seg) + TIE_BREAK);
+                future_cost.add_lanes(lanes, lives.move_price(seg) + TIE_BREAK);
+                (future_cost[planned], future_cost[Place::HOME]) = (0, lives.load_price(seg) + TIE_BREAK);
             }
         }
-        regret
+        future_cost
     }
 
     fn eviction(&self, seg: Seg, lane: u8, now: Point) -> i64 {

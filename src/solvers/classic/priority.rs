@@ -76,7 +76,7 @@ struct Colourer<'a> {
     /// The first and the last unit of each segment.
     end_units: SecondaryMap<Seg, (UnitId, UnitId)>,
     candidates: PrimaryMap<CandidateId, Candidate>,
-    /// Constrained candidates first, then by priority.
+    /// The candidates that are waiting. Constrained ones come out first, and then those of the highest priority.
     queue: BinaryHeap<(bool, i64, Reverse<CandidateId>)>,
     /// The register last given to a part of each range.
     latest: SecondaryMap<RangeId, Option<Place>>,
@@ -147,7 +147,8 @@ impl<'a> Colourer<'a> {
         self.queue.push((constrained, self.best_register(id).map_or(i64::MAX, |(_, priority)| priority), Reverse(id)));
     }
 
-    /// Equations 1 and 2. A load or store at the border goes on the colder side of it (section 8.2).
+    /// What these units cost in each place (equations 1 and 2). A load or store at the border goes on the colder side
+    /// of it (section 8.2).
     fn prices(&self, units: &[UnitId]) -> Prices {
         let (lives, mut prices) = (self.lives, Prices::ZERO);
         let changes = units.iter().any(|&unit| self.defines(unit));
@@ -213,7 +214,8 @@ impl<'a> Colourer<'a> {
         }
     }
 
-    /// Section 5.3. A range that is colourable but saves nothing is split at its calls (section 7.2), or else dropped.
+    /// Splits a candidate that got no register (section 5.3). One that is colourable but saves nothing is split at its
+    /// calls (section 7.2), or else dropped.
     fn split(&mut self, id: CandidateId) {
         let units = std::mem::take(&mut self.candidates[id].units);
         let at_calls = units.iter().fold(Lanes::MAX, |free, &unit| free & self.free(unit)) != 0;

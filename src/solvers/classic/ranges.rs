@@ -14,7 +14,7 @@ index_types! {
 
 pub struct LiveRange {
     pub class: ClassId,
-    /// In order along the line.
+    /// The range's segments, in order along the line.
     pub segments: Vec<Seg>,
     /// The registers that can hold it throughout, and that its operands take if there are any such.
     pub lanes: Lanes,

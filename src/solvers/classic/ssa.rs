@@ -5,7 +5,7 @@
 //! graph and no further spill. Where the values of a φ got different registers, [`super::rewrite`] resolves the
 //! parallel copy. Fixed registers can leave a value no one colour; it then moves when its register is wanted.
 
-use super::colouring::{Colours, wish};
+use super::colouring::{Colours, preference};
 use super::costs::Charges;
 use super::lifetimes::{Lifetimes, Point, Seg, Span, touch};
 use super::occupancy::Occupancy;
@@ -71,10 +71,14 @@ pub fn spill(lives: &Lifetimes, webs: &Ranges) -> EntitySet<RangeId> {
             let mut claims: Vec<Claim> =
                 live.iter().filter_map(|&seg| claim(lives, webs, &spilled, seg, point)).collect();
             let Some((file, units)) = shortage(&mut claims) else { break };
-            let rivals = claims.iter().filter(|c| c.class.file == file && c.class.units_of(c.lanes) & !units == 0);
+            let competitors = claims.iter().filter(|c| c.class.file == file && c.class.units_of(c.lanes) & !units == 0);
             let relieves =
                 |&web: &RangeId| !live.iter().any(|&seg| webs.of[seg] == web && needs(lives, seg, point).is_some());
-            match rivals.filter_map(|claim| claim.web).filter(relieves).min_by(|&a, &b| rank(a).total_cmp(&rank(b))) {
+            match competitors
+                .filter_map(|claim| claim.web)
+                .filter(relieves)
+                .min_by(|&a, &b| rank(a).total_cmp(&rank(b)))
+            {
                 Some(web) => spilled.insert(web),
                 None => break,
             };
@@ -83,7 +87,7 @@ pub fn spill(lives: &Lifetimes, webs: &Ranges) -> EntitySet<RangeId> {
     spilled
 }
 
-/// Pressure rises only at operands.
+/// The points at which register pressure can rise, which are those of the operands.
 fn points_of_pressure(lives: &Lifetimes) -> Vec<Point> {
     let mentions = lives.segments.values().flat_map(|segment| &segment.mentions);
     let mut points: Vec<Point> =
@@ -115,7 +119,8 @@ fn claim<'a>(
     Some(Claim { web, class: lives.class(seg), lanes })
 }
 
-/// Packs the claims, choosiest first. If one is left out, returns the file and the units that are too few.
+/// Packs the claims into registers, starting with those that have the fewest to choose from. If one is left out,
+/// returns the file and the units that are too few.
 fn shortage(claims: &mut [Claim]) -> Option<(u8, u64)> {
     claims.sort_by_key(|claim| (claim.class.file, claim.lanes.count_ones()));
     claims.chunk_by(|a, b| a.class.file == b.class.file).find_map(|claims| {
@@ -160,7 +165,7 @@ pub fn colour(lives: &Lifetimes, webs: &Ranges, values: &Ranges, spilled: &Entit
         for later in values.ranges.values().skip(id.index() + 1).take(tuning::LOOKAHEAD) {
             let (seg, theirs) = (later.segments[0], &lives.problem.classes[later.class]);
             let meets = lives.segments[seg].span.start < lives.segments[first].span.end && theirs.file == class.file;
-            if let Some((lane, gain)) = wish(&later.prices, later.lanes).filter(|_| meets) {
+            if let Some((lane, gain)) = preference(&later.prices, later.lanes).filter(|_| meets) {
                 prices.add_lanes(class.lanes_touching(theirs.units(lane)), gain / UNDECIDED_PARTS);
             }
         }

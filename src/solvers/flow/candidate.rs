@@ -28,7 +28,8 @@ impl Candidate {
         Candidate { states: routing.states.clone(), cost: cost.unwrap_or_else(|| routing.cost()), pruned }
     }
 
-    /// `flow_bound` holds for flows, so it is cut down to the cost where the allocation beats them all.
+    /// What to report of this candidate. `flow_bound` holds only for flows, so it is cut down to the cost where the
+    /// allocation beats them all.
     pub fn progress(&self, iteration: u32, flow_bound: i64) -> Progress {
         Progress { iteration, cost: self.cost, lower_bound: flow_bound.min(self.cost) }
     }

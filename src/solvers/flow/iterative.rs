@@ -49,7 +49,7 @@ fn allocate_within<'n>(
     Ok(routing)
 }
 
-/// Busy, short ranges first.
+/// Orders the variables so that those with the most weighted uses for their length come first.
 fn priority_order(network: &Network) -> Vec<Var> {
     const FRACTION_BITS: u32 = 20;
     let priority = |&var: &Var| {

@@ -3,7 +3,6 @@
 mod candidate;
 mod charges;
 mod cliques;
-mod concord;
 #[cfg(feature = "exact")]
 pub mod exact;
 mod iterative;
@@ -20,6 +19,7 @@ mod tests;
 mod threads;
 mod ties;
 mod tuning;
+mod twins;
 
 use crate::model::allocation::{Allocation, Unallocatable};
 use crate::model::problem::{Analysis, BlockId, Problem};
@@ -36,7 +36,7 @@ use std::time::Duration;
 pub enum Solver {
     #[default]
     Progressive,
-    /// The better of the next two (section 5.4).
+    /// Runs the iterative and the simultaneous allocator, and keeps the cheaper flow (section 5.4).
     Hybrid,
     Iterative,
     Simultaneous,
@@ -45,7 +45,7 @@ pub enum Solver {
 }
 
 impl Solver {
-    /// Those in this build, with their names.
+    /// The solvers that this build has, with their names.
     pub const ALL: &[(&str, Solver)] = &[
         ("progressive", Solver::Progressive),
         ("hybrid", Solver::Hybrid),

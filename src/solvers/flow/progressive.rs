@@ -29,7 +29,7 @@ pub fn solve(
     let routing = iterative::try_briefly(network, &mut router)
         .or_else(|_| simultaneous::allocate(network, cfg, &mut router))
         .or_else(|_| iterative::allocate(network, &mut router, None))?;
-    let mut prover = Prover { network, settings, relaxation: None, earned: 0, counted: router.work };
+    let mut budget = BoundBudget { network, settings, relaxation: None, earned: 0, counted: router.work };
     let mut search = Search::new(routing, router);
     let mut best = Candidate::of(&mut search.routing, cfg);
     let mut progress = best.progress(0, network.floor());
@@ -43,19 +43,19 @@ pub fn solve(
         improve(&mut search, iteration);
         keep_cheaper(&mut best, &mut search.routing, cfg);
         progress = best.progress(iteration, progress.lower_bound);
-        prover.earn(search.router.work, iteration);
+        budget.earn(search.router.work, iteration);
         while !is_done(&progress)
-            && let Some(bound) = prover.step(search.routing.cost())
+            && let Some(bound) = budget.step(search.routing.cost())
         {
             progress = best.progress(iteration, progress.lower_bound.max(bound));
         }
         if iteration >= tuning::FIRST_PRICED_ITERATION
             && iteration.is_power_of_two()
             && !is_done(&progress)
-            && let Some(mut rival) = prover.priced_flow()
-            && rival.cost() < search.routing.cost()
+            && let Some(mut priced) = budget.priced_flow()
+            && priced.cost() < search.routing.cost()
         {
-            search.routing = rival;
+            search.routing = priced;
             keep_cheaper(&mut best, &mut search.routing, cfg);
             progress = best.progress(iteration, progress.lower_bound);
         }
@@ -75,7 +75,7 @@ pub fn solve(
     Ok(best.solution(network, cfg, progress))
 }
 
-/// The local search's part of an iteration. They count from one.
+/// Does the local search's part of an iteration. Iterations count from one.
 fn improve(search: &mut Search, iteration: u32) {
     if iteration == 1 {
         search.tidy();
@@ -86,7 +86,8 @@ fn improve(search: &mut Search, iteration: u32) {
     }
 }
 
-/// A cheaper flow can give a dearer allocation, by having less dead code. A tie goes to the later flow.
+/// Replaces `best` with the current flow unless that gives a dearer allocation. The allocations are compared, and not
+/// the flows, because a cheaper flow can give a dearer allocation by having less dead code.
 fn keep_cheaper(best: &mut Candidate, routing: &mut Routing, cfg: &Cfg<BlockId>) {
     let latest = Candidate::of(routing, cfg);
     if latest.cost <= best.cost {
@@ -113,7 +114,7 @@ fn polished(best: Candidate, search: &mut Search, cfg: &Cfg<BlockId>) -> Candida
 }
 
 /// Runs the relaxation on a budget. Work is counted in nodes visited, and a step visits them all.
-struct Prover<'n, 's> {
+struct BoundBudget<'n, 's> {
     network: &'n Network<'n>,
     settings: &'s Settings,
     relaxation: Option<Relaxation<'n>>,
@@ -122,12 +123,13 @@ struct Prover<'n, 's> {
     counted: u64,
 }
 
-impl<'n> Prover<'n, '_> {
+impl<'n> BoundBudget<'n, '_> {
     fn step_work(&self) -> u64 {
         (self.network.nodes.len() + self.network.problem.frame.charges.len() + 1) as u64
     }
 
-    /// A sweep looks at every node even where it routes nothing.
+    /// Adds the bound's share of the work that the search has done since the last call. That is at least one step's
+    /// work, because a sweep looks at every node even where it routes nothing.
     fn earn(&mut self, search_work: u64, iteration: u32) {
         let work = (search_work - std::mem::replace(&mut self.counted, search_work)).max(self.step_work());
         let growth = iteration.saturating_sub(tuning::EARLY_ITERATIONS).saturating_mul(tuning::SHARE_GROWTH);

@@ -1,11 +1,12 @@
 //! A flow under construction: the state of each node of the pieces that are *placed*, and what that occupies and costs.
 //!
-//! Placed pieces never conflict. An operand of a piece that is lifted is [`Place::OPEN`], and its instruction costs the
-//! least that it still could. With every piece placed, the cost is that of the allocation.
+//! Placed pieces never conflict. A piece that is not placed is *lifted*: it holds no register, each of its operands is
+//! [`Place::OPEN`], and their instructions cost the least that they still could. With every piece placed, the cost is
+//! that of the allocation.
 
-use super::concord::Concord;
 use super::kernel::INFINITE;
 use super::network::{Link, Network, PieceIndex, State, Step, Tick, indices};
+use super::twins::TwinPlaces;
 use crate::model::problem::{Home, InstId, Place, Var, lanes_of};
 use cranelift_entity::SecondaryMap;
 use std::ops::Range;
@@ -19,7 +20,8 @@ pub struct Routing<'n> {
     pub labels: Vec<State>,
     pub placed: Vec<bool>,
     pub places: Vec<Place>,
-    pub concord: Concord,
+    /// Where the operands of twins are. The field keeps its released name.
+    pub concord: TwinPlaces,
     /// For each file, the units in use at each tick.
     occupied: Vec<Vec<u64>>,
     /// For each file, the units that moves read, by the tick that follows their gap.
@@ -32,7 +34,7 @@ pub struct Routing<'n> {
     pub transfers: Vec<i32>,
     /// Every unit that each placed piece is ever in.
     footprints: Vec<u64>,
-    /// Everything but the frame.
+    /// The cost of everything but the frame.
     body: i64,
     charge_users: [u32; 64],
     paid: u64,
@@ -43,7 +45,7 @@ pub struct Routing<'n> {
 }
 
 impl<'n> Routing<'n> {
-    /// With every piece lifted.
+    /// Makes a flow in which every piece is lifted.
     pub fn new(network: &'n Network<'n>) -> Routing<'n> {
         Routing {
             network,
@@ -51,7 +53,7 @@ impl<'n> Routing<'n> {
             labels: vec![State::HOME; network.bundles.len()],
             placed: vec![false; network.pieces.len()],
             places: vec![Place::OPEN; network.problem.operands.len()],
-            concord: Concord::new(network.problem),
+            concord: TwinPlaces::new(network.problem),
             occupied: vec![vec![0; network.ticks]; network.files],
             sources: vec![vec![0; network.ticks]; network.files],
             excess: SecondaryMap::with_capacity(network.problem.insts.len()),
@@ -68,7 +70,7 @@ impl<'n> Routing<'n> {
         }
     }
 
-    /// With every piece placed in these states, which must be a feasible flow.
+    /// Makes a flow with every piece placed in these states, which must be feasible.
     pub fn with_states(network: &'n Network<'n>, states: Vec<State>) -> Routing<'n> {
         let mut routing = Routing { states, ..Routing::new(network) };
         (0..network.pieces.len() as u32).for_each(|piece| routing.place(piece));
@@ -92,18 +94,23 @@ impl<'n> Routing<'n> {
         (self.paid, self.spilled)
     }
 
+    #[inline]
+    pub(super) fn twins(&self) -> &TwinPlaces {
+        &self.concord
+    }
+
     pub fn has_slot(&self, var: Var) -> bool {
         self.slot_users[var] > 0
     }
 
-    /// At least [`INFINITE`] if an instruction or a crossbar cannot be encoded.
+    /// The cost of the flow. It is at least [`INFINITE`] if an instruction or a crossbar cannot be encoded.
     pub fn cost(&mut self) -> i64 {
         self.body_cost() + self.network.problem.frame.cost(self.paid, self.spilled)
     }
 
-    /// What the search minimises: the cost, and among equal costs the discord of twins.
+    /// What the search minimises: the cost, and among equal costs the mismatch of twins.
     pub fn standing(&mut self) -> (i64, i64) {
-        (self.cost(), self.concord.discord())
+        (self.cost(), self.concord.mismatch())
     }
 
     /// The reads and writes of stack slots.

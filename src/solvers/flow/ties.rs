@@ -1,6 +1,6 @@
-//! An instruction's forms, taken apart into *knots*: sets of operands that ties make choose their places together.
+//! An instruction's forms, taken apart into *tie groups*: sets of operands that ties make choose their places together.
 //!
-//! Within one form each knot chooses independently of the others. That makes a form's cheapest use a sum of minima,
+//! Within one form each group chooses independently of the others. That makes a form's cheapest use a sum of minima,
 //! and its linear program exact.
 
 use crate::model::problem::{Form, FormsId, InstId, Place, Places, Problem};
@@ -8,34 +8,34 @@ use cranelift_entity::PrimaryMap;
 use smallvec::SmallVec;
 
 index_types! {
-    /// Names a [`Knot`] among those of one list of forms.
-    pub KnotId "group";
+    /// Names a [`TieGroup`] among those of one list of forms.
+    pub TieGroupId "group";
 }
 
 #[derive(PartialEq)]
-pub struct Knot {
+pub struct TieGroup {
     /// Positions among the instruction's operands.
     pub operands: SmallVec<[usize; 2]>,
     /// The places that the first operand can have.
     pub places: Places,
-    /// For each of those, the places of all the operands. Empty if they all have the same place.
+    /// For each of those places, the places of all the operands. It is empty if they always have the same place.
     mapped: Vec<SmallVec<[Place; 2]>>,
 }
 
-/// One list of forms. Forms often share a knot.
+/// The tie groups of one list of forms. Forms often share a group, so each is kept once.
 #[derive(Default)]
-pub struct Knots {
-    pub knots: PrimaryMap<KnotId, Knot>,
-    /// The knots of each form.
-    pub forms: Vec<SmallVec<[KnotId; 4]>>,
+pub struct TieGroups {
+    pub groups: PrimaryMap<TieGroupId, TieGroup>,
+    /// The groups of each form.
+    pub forms: Vec<SmallVec<[TieGroupId; 4]>>,
 }
 
-impl Knot {
+impl TieGroup {
     pub fn is_aligned(&self) -> bool {
         self.mapped.is_empty()
     }
 
-    /// The place of the knot's `member`th operand when the first has `place`, which is one of [`Knot::places`].
+    /// The place of the group's `member`th operand when the first has `place`, which is one of [`TieGroup::places`].
     pub fn place_of(&self, member: usize, place: Place) -> Place {
         let rank = (self.places.0 & ((1 << place.0) - 1)).count_ones() as usize;
         self.mapped.get(rank).map_or(place, |places| places[member])
@@ -58,7 +58,7 @@ impl Knot {
         })
     }
 
-    fn around(problem: &Problem, form: &Form, first: usize) -> Knot {
+    fn around(problem: &Problem, form: &Form, first: usize) -> TieGroup {
         let mut operands: SmallVec<[usize; 2]> = SmallVec::from_slice(&[first]);
         // The tie that brought in each later operand, and the member at its other end.
         let mut joins = Vec::new();
@@ -92,30 +92,30 @@ impl Knot {
         if mapped.iter().all(|chosen| chosen.iter().all(|&place| place == chosen[0])) {
             mapped = Vec::new();
         }
-        Knot { operands, places, mapped }
+        TieGroup { operands, places, mapped }
     }
 }
 
-impl Knots {
+impl TieGroups {
     /// The forms of `inst` that write another variable over the register that operand `read` is in. The variable that
     /// is read cannot then stay in a register, which capacity alone does not show of a fractional flow.
     pub fn overwriting(&self, problem: &Problem, inst: InstId, read: usize) -> SmallVec<[usize; 4]> {
         let has_one =
-            |form: &usize| self.forms[*form].iter().any(|&knot| self.knots[knot].overwrites(problem, inst, read));
+            |form: &usize| self.forms[*form].iter().any(|&group| self.groups[group].overwrites(problem, inst, read));
         (0..self.forms.len()).filter(has_one).collect()
     }
 
-    pub fn new(problem: &Problem, forms: FormsId) -> Knots {
-        let mut all = Knots::default();
+    pub fn new(problem: &Problem, forms: FormsId) -> TieGroups {
+        let mut all = TieGroups::default();
         for form in &problem.forms[forms] {
-            let mut own: SmallVec<[KnotId; 4]> = SmallVec::new();
+            let mut own: SmallVec<[TieGroupId; 4]> = SmallVec::new();
             for operand in 0..form.places.len() {
-                if own.iter().any(|&knot| all.knots[knot].operands.contains(&operand)) {
+                if own.iter().any(|&group| all.groups[group].operands.contains(&operand)) {
                     continue;
                 }
-                let knot = Knot::around(problem, form, operand);
-                let known = all.knots.keys().find(|&known| all.knots[known] == knot);
-                own.push(known.unwrap_or_else(|| all.knots.push(knot)));
+                let group = TieGroup::around(problem, form, operand);
+                let known = all.groups.keys().find(|&known| all.groups[known] == group);
+                own.push(known.unwrap_or_else(|| all.groups.push(group)));
             }
             all.forms.push(own);
         }

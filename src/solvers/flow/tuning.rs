@@ -224,9 +224,9 @@ pub mod anneal {
     pub const MOST_EXTRA_MOVES: u32 = 8;
 }
 
-/// The Lagrangian relaxation and its branch and bound. A *cost unit* is the size of an ordinary cost in a block.
+/// The Lagrangian relaxation and its branch and bound. A *typical cost* is one byte and one unit of time in a block.
 pub mod relax {
-    /// The tolerance of balanced flows at the first step, in cost units, and the steps in which it falls to half of
+    /// The tolerance of balanced flows at the first step, in typical costs, and the steps in which it falls to half of
     /// that. A wide tolerance keeps the prices from zigzagging, and a narrow one lets them settle.
     pub const FIRST_TOLERANCE: f32 = 1.0;
     pub const HALF_LIFE: f32 = 6.0;
@@ -241,7 +241,7 @@ pub mod relax {
     pub const WARM_UP_STEPS: u32 = 12;
     pub const MOMENTUM: f32 = 0.91;
 
-    /// How fast each kind of price moves, in cost units. No reason for the ratios between them is on record.
+    /// How fast each kind of price moves, in typical costs. No reason for the ratios between them is on record.
     pub const CAPACITY_GAIN: f32 = 0.25;
     pub const EXCLUSION_GAIN: f32 = 1.0;
     pub const OPERAND_GAIN: f32 = 0.5;

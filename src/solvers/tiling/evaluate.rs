@@ -4,7 +4,7 @@ use super::dag::{Constant, Op, wrap};
 use super::tile::{Address, Base, Binding, Pattern};
 use smallvec::SmallVec;
 
-/// Whatever is not arithmetic.
+/// Gives values to whatever is not arithmetic: addresses, memory and effects.
 pub trait World {
     fn symbol(&self, number: u32) -> i64;
     fn frame_object(&self, object: i32) -> i64;

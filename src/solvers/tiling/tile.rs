@@ -57,7 +57,7 @@ pub enum Coding {
 #[derive(Clone, Copy, Debug)]
 pub struct Immediate {
     pub coding: Coding,
-    /// Of the operand, not of the value.
+    /// Whether an operand can be encoded. It is given the operand, and not the value that it stands for.
     pub accepts: fn(i64) -> bool,
     /// It may be a global's address.
     pub symbolic: bool,
@@ -119,7 +119,7 @@ impl<R> Default for Address<R> {
 #[derive(Clone, Debug)]
 pub struct Mode {
     pub base: Base<()>,
-    /// Empty if it has no index.
+    /// The scales that the index can have. There are none if the mode has no index.
     pub scales: &'static [u8],
     pub symbolic: bool,
     pub offsets: RangeInclusive<i64>,
@@ -206,11 +206,11 @@ pub struct Tile {
     pub opcode: String,
     pub pattern: Pattern,
     pub slots: Vec<Slot>,
-    /// Without those of the addressing mode.
+    /// The instruction's size, without the bytes of its addressing mode.
     pub bytes: u8,
     pub flags: Flags,
     pub immediate: Option<Immediate>,
-    /// The shortest first.
+    /// The addressing modes that it takes, with the shortest first.
     pub modes: Arc<[Mode]>,
     /// Further bytes if the first register's value is still needed afterwards.
     pub copy_bytes: u8,

@@ -131,7 +131,7 @@ impl<'a> Machine<'a> {
         priced.min_by_key(|&(cost, _)| cost).map(|(_, action)| action)
     }
 
-    /// The target must have no blockers.
+    /// Brings a value into the target register, which must have no blockers.
     fn fetch(&mut self, run: &Run, target: Holding) -> Option<()> {
         self.holdings.retain(|holding| holding.seg == target.seg || !holding.overlaps(&target));
         if self.direct(run, &target).is_none() {

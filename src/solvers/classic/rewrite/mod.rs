@@ -2,10 +2,10 @@
 //!
 //! One walk visits each block, tracking what the registers hold. For each [`run`] of instructions it finds the cheapest
 //! places that can be encoded ([`search`]), moves other values out of their way, and orders the edits ([`machine`]). At
-//! a block's end it brings every value to where the edge wants it ([`junctions`]). The [`Policy`] only sets prices, so
+//! a block's end it brings every value to where the edge wants it ([`bundles`]). The [`Policy`] only sets prices, so
 //! the result is correct whatever it says, and a plan that can be encoded as it stands needs no repair.
 
-mod junctions;
+mod bundles;
 mod machine;
 mod pins;
 mod run;
@@ -17,11 +17,11 @@ use super::lifetimes::{Lifetimes, Point, Seg};
 use crate::model::allocation::Allocation;
 use crate::model::problem::{BlockId, InstKind, Place, Places};
 use crate::solvers::failure::Failure;
-use junctions::Junctions;
+use bundles::Bundles;
 use machine::{Holding, Machine};
 use run::{Demand, Run};
 
-/// More than any eviction costs.
+/// A price that is higher than any eviction's, for a register that is taken only if no other will do.
 const LAST_RESORT: i64 = 1 << 48;
 
 /// What an allocator wants. `now` is the first point that is still to come.
@@ -30,7 +30,7 @@ pub trait Policy {
     fn planned(&self, seg: Seg, now: Point) -> Place;
 
     /// What leaving the value in each place will cost from now on.
-    fn regret(&self, seg: Seg, now: Point) -> Prices;
+    fn future_cost(&self, seg: Seg, now: Point) -> Prices;
 
     /// The price of taking this register from the value.
     fn eviction(&self, seg: Seg, lane: u8, now: Point) -> i64;
@@ -40,12 +40,12 @@ pub trait Policy {
 }
 
 pub fn rewrite(lives: &Lifetimes, charges: Charges, policy: &mut dyn Policy) -> Result<Allocation, Failure> {
-    let mut junctions = Junctions::new(lives);
-    junctions.settle_ahead(policy)?;
+    let mut bundles = Bundles::new(lives);
+    bundles.settle_ahead(policy)?;
     let places = vec![Place::OPEN; lives.problem.operands.len()];
-    let mut walk = Walk { lives, policy, charges, junctions, machine: Machine::new(lives), places };
+    let mut walk = Walk { lives, policy, charges, bundles, machine: Machine::new(lives), places };
     lives.order.iter().try_for_each(|&block| walk.block(block))?;
-    let edits = stores::place(lives, &walk.junctions, &walk.places, walk.machine.edits);
+    let edits = stores::place(lives, &walk.bundles, &walk.places, walk.machine.edits);
     Ok(Allocation::without_dead_code(lives.problem, lives.cfg, walk.places, edits))
 }
 
@@ -53,14 +53,14 @@ struct Walk<'a> {
     lives: &'a Lifetimes<'a>,
     policy: &'a mut dyn Policy,
     charges: Charges,
-    junctions: Junctions<'a>,
+    bundles: Bundles<'a>,
     machine: Machine<'a>,
     places: Vec<Place>,
 }
 
 /// Where the values that outlive a run are while it executes.
 #[derive(Default)]
-struct Shelter {
+struct LiveThrough {
     registers: Vec<Holding>,
     homes: Vec<Seg>,
 }
@@ -70,8 +70,8 @@ impl Walk<'_> {
         let lives = self.lives;
         self.machine.holdings.clear();
         for &seg in &lives.entering[block] {
-            self.junctions.settle(self.junctions.above(seg), [], None)?;
-            let place = self.junctions.on_entry(seg);
+            self.bundles.settle(self.bundles.above(seg), [], None)?;
+            let place = self.bundles.on_entry(seg);
             self.machine.define(seg, place);
             self.policy.placed(seg, place);
         }
@@ -79,7 +79,7 @@ impl Walk<'_> {
             if run.last {
                 self.settle_exits(&run)?;
             }
-            let demands = run.demands(lives, &self.junctions, |seg| self.machine.lanes_holding(seg));
+            let demands = run.demands(lives, &self.bundles, |seg| self.machine.lanes_holding(seg));
             let prices: Vec<Prices> = demands.iter().map(|demand| self.prices(&run, demand)).collect();
             let places = search::cheapest(lives, &run, &demands, &prices).ok_or_else(|| run.failure())?;
             self.execute(&run, &demands, &places).ok_or_else(|| run.failure())?;
@@ -91,36 +91,37 @@ impl Walk<'_> {
     fn settle_exits(&mut self, run: &Run) -> Result<(), Failure> {
         let mut moving = Vec::new();
         for &seg in &self.lives.leaving[run.block] {
-            let (junction, lanes) = (self.junctions.below(seg), self.machine.lanes_holding(seg));
-            if self.junctions.on_exit(seg) != Place::OPEN {
+            let (bundle, lanes) = (self.bundles.below(seg), self.machine.lanes_holding(seg));
+            if self.bundles.on_exit(seg) != Place::OPEN {
                 continue;
             }
             let mut ranked = vec![Place::HOME];
             if lanes != 0 {
-                let mut prices = self.regret(seg, run.span.end);
+                let mut prices = self.future_cost(seg, run.span.end);
                 ranked.extend(Places::registers(self.lives.transferable(seg)).iter());
                 ranked.iter().for_each(|&place| prices[place] += self.machine.fetch_price(seg, place));
                 ranked.sort_by_key(|&place| prices[place]);
             }
             let stays = Places::registers(lanes).contains(ranked[0]);
-            if !(stays && self.junctions.try_place(junction, ranked[0], Some(seg))) {
-                moving.push((junction, ranked, seg));
+            if !(stays && self.bundles.try_place(bundle, ranked[0], Some(seg))) {
+                moving.push((bundle, ranked, seg));
             }
         }
-        moving.into_iter().try_for_each(|(junction, ranked, seg)| self.junctions.settle(junction, ranked, Some(seg)))
+        moving.into_iter().try_for_each(|(bundle, ranked, seg)| self.bundles.settle(bundle, ranked, Some(seg)))
     }
 
-    /// The policy's regret, with what only the walk knows: unpaid saves, and where an undecided value has to end up.
-    fn regret(&self, seg: Seg, now: Point) -> Prices {
-        let mut regret = self.policy.regret(seg, now);
-        self.charges.add_to(self.lives.class_id(seg), &mut regret);
+    /// The policy's future cost of each place, plus what only the walk knows: the saves that are not paid for yet, and
+    /// where an undecided value has to end up.
+    fn future_cost(&self, seg: Seg, now: Point) -> Prices {
+        let mut future_cost = self.policy.future_cost(seg, now);
+        self.charges.add_to(self.lives.class_id(seg), &mut future_cost);
         if self.lives.segments[seg].live_out
             && self.policy.planned(seg, now) == Place::OPEN
-            && let Some(lane) = self.junctions.on_exit(seg).lane()
+            && let Some(lane) = self.bundles.on_exit(seg).lane()
         {
-            regret.add(Places::ANY.without(1 << lane), self.lives.move_price(seg));
+            future_cost.add(Places::ANY.without(1 << lane), self.lives.move_price(seg));
         }
-        regret
+        future_cost
     }
 
     fn prices(&self, run: &Run, demand: &Demand) -> Prices {
@@ -131,7 +132,7 @@ impl Walk<'_> {
         }
         let arrives = demand.writes || self.machine.lanes_holding(seg) == 0;
         if arrives && run.is_outlived_by(lives, seg) {
-            prices = self.regret(seg, run.span.end);
+            prices = self.future_cost(seg, run.span.end);
         } else {
             self.charges.add_to(lives.class_id(seg), &mut prices);
         }
@@ -159,18 +160,19 @@ impl Walk<'_> {
         let claimed: Vec<Holding> = chosen().filter_map(holding).collect();
         let mut wanted: Vec<Holding> = chosen().filter(|(demand, _)| !demand.inside).filter_map(holding).collect();
 
-        let mut shelter = if run.last { self.shelter_for_edges(run) } else { self.shelter(run, &claimed, &wanted) };
+        let mut through =
+            if run.last { self.keep_for_edges(run) } else { self.keep_live_through(run, &claimed, &wanted) };
         let read_at_home = chosen().filter(|&(demand, place)| !demand.inside && place == Place::HOME);
-        shelter.homes.extend(read_at_home.map(|(demand, _)| demand.seg));
-        wanted.extend(&shelter.registers);
-        self.machine.arrange(run, &wanted, &shelter.homes)?;
+        through.homes.extend(read_at_home.map(|(demand, _)| demand.seg));
+        wanted.extend(&through.registers);
+        self.machine.arrange(run, &wanted, &through.homes)?;
 
-        for &seg in &shelter.homes {
-            if shelter.registers.iter().all(|holding| holding.seg != seg) {
+        for &seg in &through.homes {
+            if through.registers.iter().all(|holding| holding.seg != seg) {
                 self.policy.placed(seg, Place::HOME);
             }
         }
-        self.machine.holdings = shelter.registers;
+        self.machine.holdings = through.registers;
         for (demand, place) in chosen().filter(|(demand, _)| demand.writes && run.is_outlived_by(lives, demand.seg)) {
             self.machine.define(demand.seg, place);
         }
@@ -183,44 +185,45 @@ impl Walk<'_> {
         Some(())
     }
 
-    fn shelter_for_edges(&self, run: &Run) -> Shelter {
-        let mut shelter = Shelter::default();
+    fn keep_for_edges(&self, run: &Run) -> LiveThrough {
+        let mut through = LiveThrough::default();
         for &seg in self.lives.leaving[run.block].iter().filter(|&&seg| !run.defines(self.lives, seg)) {
-            match self.junctions.on_exit(seg).lane() {
-                Some(lane) => shelter.registers.push(Holding::new(self.lives, seg, lane)),
-                None => shelter.homes.push(seg),
+            match self.bundles.on_exit(seg).lane() {
+                Some(lane) => through.registers.push(Holding::new(self.lives, seg, lane)),
+                None => through.homes.push(seg),
             }
         }
-        shelter
+        through
     }
 
     /// Keeps each value in one register that the run spares, and finds another place for those that have none.
-    fn shelter(&self, run: &Run, claimed: &[Holding], wanted: &[Holding]) -> Shelter {
+    fn keep_live_through(&self, run: &Run, claimed: &[Holding], wanted: &[Holding]) -> LiveThrough {
         let (lives, now) = (self.lives, run.span.end);
-        let mut shelter = Shelter::default();
+        let mut through = LiveThrough::default();
         let outliving = || self.machine.holdings.iter().chain(wanted).filter(|h| run.is_outlived_by(lives, h.seg));
         for &holding in outliving().filter(|holding| self.is_spared(run, claimed, holding)) {
-            match shelter.registers.iter_mut().find(|kept| kept.seg == holding.seg) {
+            match through.registers.iter_mut().find(|kept| kept.seg == holding.seg) {
                 Some(kept) if *kept != holding => {
-                    let regret = self.regret(holding.seg, now);
-                    *kept = if regret[Place(holding.lane)] < regret[Place(kept.lane)] { holding } else { *kept };
+                    let future_cost = self.future_cost(holding.seg, now);
+                    *kept =
+                        if future_cost[Place(holding.lane)] < future_cost[Place(kept.lane)] { holding } else { *kept };
                 }
                 Some(_) => {}
-                None => shelter.registers.push(holding),
+                None => through.registers.push(holding),
             }
         }
         let mut displaced: Vec<Holding> = self.machine.holdings.clone();
         displaced
-            .retain(|h| run.is_outlived_by(lives, h.seg) && shelter.registers.iter().all(|kept| kept.seg != h.seg));
+            .retain(|h| run.is_outlived_by(lives, h.seg) && through.registers.iter().all(|kept| kept.seg != h.seg));
         displaced.sort_by_cached_key(|holding| std::cmp::Reverse(self.policy.eviction(holding.seg, holding.lane, now)));
-        displaced.iter().for_each(|holding| self.relocate(run, claimed, holding.seg, &mut shelter));
-        shelter
+        displaced.iter().for_each(|holding| self.relocate(run, claimed, holding.seg, &mut through));
+        through
     }
 
-    /// Moves a displaced value to another register, turning out a lesser value if need be, or sends it home.
-    fn relocate(&self, run: &Run, claimed: &[Holding], seg: Seg, shelter: &mut Shelter) {
+    /// Moves a displaced value to another register, evicting a cheaper value if need be, or sends it home.
+    fn relocate(&self, run: &Run, claimed: &[Holding], seg: Seg, through: &mut LiveThrough) {
         let (lives, now) = (self.lives, run.span.end);
-        let mut prices = self.regret(seg, now);
+        let mut prices = self.future_cost(seg, now);
         let mut lanes = lives.class(seg).copy.lanes & lives.transferable(seg) & !run.held(lives, seg);
         for place in Places::registers(lanes).iter() {
             if !self.is_spared(run, claimed, &Holding::new(lives, seg, place.0)) {
@@ -228,17 +231,17 @@ impl Walk<'_> {
             }
             prices[place] += self.machine.fetch_price(seg, place);
         }
-        for kept in &shelter.registers {
+        for kept in &through.registers {
             prices.add_lanes(kept.lanes_covered(lives.class(seg)), self.policy.eviction(kept.seg, kept.lane, now));
         }
         let at_home = prices[Place::HOME] + self.machine.fetch_price(seg, Place::HOME);
         match prices.cheapest(lanes).filter(|&best| prices[best] < at_home) {
             Some(best) => {
                 let holding = Holding::new(lives, seg, best.0);
-                shelter.homes.extend(shelter.registers.extract_if(.., |kept| kept.overlaps(&holding)).map(|h| h.seg));
-                shelter.registers.push(holding);
+                through.homes.extend(through.registers.extract_if(.., |kept| kept.overlaps(&holding)).map(|h| h.seg));
+                through.registers.push(holding);
             }
-            None => shelter.homes.push(seg),
+            None => through.homes.push(seg),
         }
     }
 

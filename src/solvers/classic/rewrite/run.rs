@@ -3,7 +3,7 @@
 //! Most runs are one instruction. A block's last run reaches its end: it is the terminators, or empty if the end is
 //! open. Only a block's first run can start at a closed gap.
 
-use super::junctions::Junctions;
+use super::bundles::Bundles;
 use crate::model::problem::{BlockId, Gap, InstId, Lanes, Place, Places, Problem, Role};
 use crate::solvers::classic::lifetimes::{Lifetimes, Mention, Seg, Span};
 use crate::solvers::failure::Failure;
@@ -13,7 +13,7 @@ use std::ops::Range;
 pub struct Run {
     pub block: BlockId,
     pub insts: Range<u32>,
-    /// From its gap to the gap after it.
+    /// The points from the gap before the run to the gap after it.
     pub span: Span,
     pub gap: Gap,
     pub last: bool,
@@ -79,13 +79,13 @@ impl Run {
     /// One demand for each operand, in order, then the values to carry through.
     ///
     /// `present` gives the registers that hold a value already, and so need not be written.
-    pub fn demands(&self, lives: &Lifetimes, junctions: &Junctions, present: impl Fn(Seg) -> Lanes) -> Vec<Demand> {
+    pub fn demands(&self, lives: &Lifetimes, bundles: &Bundles, present: impl Fn(Seg) -> Lanes) -> Vec<Demand> {
         let mut demands = Vec::new();
         for inst in self.insts() {
             let point = lives.point(self.block, inst.as_u32());
             let mentions =
                 lives.problem.insts[inst].operand_range().map(|i| Mention { point, inst, operand: i as u32 });
-            demands.extend(mentions.map(|mention| self.operand_demand(lives, junctions, mention)));
+            demands.extend(mentions.map(|mention| self.operand_demand(lives, bundles, mention)));
         }
         let mut carry = |seg: Seg, places: Places| {
             if self.defines(lives, seg) {
@@ -103,12 +103,12 @@ impl Run {
             }
         };
         if !self.gap.open {
-            lives.entering[self.block].iter().for_each(|&seg| carry(seg, only(junctions.on_entry(seg))));
+            lives.entering[self.block].iter().for_each(|&seg| carry(seg, only(bundles.on_entry(seg))));
         }
         if self.last {
-            lives.leaving[self.block].iter().for_each(|&seg| carry(seg, only(junctions.on_exit(seg))));
+            lives.leaving[self.block].iter().for_each(|&seg| carry(seg, only(bundles.on_exit(seg))));
         } else {
-            junctions.pins.after(self).for_each(|seg| carry(seg, Places::registers(lives.class(seg).lanes())));
+            bundles.pins.after(self).for_each(|seg| carry(seg, Places::registers(lives.class(seg).lanes())));
         }
         for demand in &mut demands {
             let (seg, class) = (demand.seg, lives.class_id(demand.seg));
@@ -122,14 +122,14 @@ impl Run {
         demands
     }
 
-    fn operand_demand(&self, lives: &Lifetimes, junctions: &Junctions, mention: Mention) -> Demand {
+    fn operand_demand(&self, lives: &Lifetimes, bundles: &Bundles, mention: Mention) -> Demand {
         let operand = lives.problem.operands[mention.operand as usize];
         let seg = lives.of_operand[mention.operand as usize];
         let (life, inside) = (&lives.segments[seg].span, self.defines(lives, seg));
         let (span, places) = match operand.role {
             Role::Use if inside => (mention.point..mention.point + 1, operand.allowed),
             Role::Use if self.gap.open => (self.span.start..mention.point + 1, operand.allowed),
-            Role::Use => (self.span.start..mention.point + 1, operand.allowed & only(junctions.on_entry(seg))),
+            Role::Use => (self.span.start..mention.point + 1, operand.allowed & only(bundles.on_entry(seg))),
             Role::Def | Role::EarlyDef => {
                 let held = lives.blocked_within(seg, life.start..life.start);
                 (life.start..life.end.min(self.span.end + 1), operand.allowed.without(held))
@@ -139,7 +139,7 @@ impl Run {
     }
 }
 
-/// An edge that is not decided yet allows anything.
+/// The set of just this place, or of every place if the edge is not decided yet.
 fn only(place: Place) -> Places {
     if place == Place::OPEN { Places::ANY } else { Places::only(place) }
 }

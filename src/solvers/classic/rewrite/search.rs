@@ -54,7 +54,7 @@ fn search(
 
 struct Level {
     index: usize,
-    /// Cheapest first.
+    /// The places that the demand can have, with their prices, cheapest first.
     options: SmallVec<[(i64, Place); 17]>,
     least: i64,
 }
@@ -71,7 +71,8 @@ struct Search<'a> {
 }
 
 impl Search<'_> {
-    /// `price` counts the places chosen and the least of each level left. Neither it nor `encodings` can fall.
+    /// Tries the places of the first level, and goes on to the others. `price` counts the places chosen and the least
+    /// of each level left. Neither it nor `encodings` can fall, so a branch ends once they reach the bound.
     fn descend(&mut self, levels: &[Level], price: i64, encodings: i64) {
         let Some((level, deeper)) = levels.split_first() else {
             (self.best, self.bound) = (Some(self.places.clone()), price + encodings);

@@ -4,19 +4,19 @@
 //! every path has made already, or that no load follows, are dropped. Then, if storing right after each definition is
 //! no dearer than the stores that are left, that is done instead (Wimmer and Mössenböck's spill store elimination).
 
-use super::junctions::Junctions;
+use super::bundles::Bundles;
 use crate::model::allocation::{Action, Edit};
 use crate::model::problem::Place;
 use crate::solvers::classic::lifetimes::{Lifetimes, Seg};
 use crate::solvers::classic::partition::Partition;
 use cranelift_entity::{EntitySet, PrimaryMap};
 
-pub fn place(lives: &Lifetimes, junctions: &Junctions, places: &[Place], mut edits: Vec<(Seg, Edit)>) -> Vec<Edit> {
+pub fn place(lives: &Lifetimes, bundles: &Bundles, places: &[Place], mut edits: Vec<(Seg, Edit)>) -> Vec<Edit> {
     let is_store = |edit: &Edit| matches!(edit.action, Action::Store { .. });
-    let read = read_from_home(lives, junctions, places, &edits);
+    let read = read_from_home(lives, bundles, places, &edits);
     let mut stored = EntitySet::new();
     stored.extend(edits.iter().filter(|(_, edit)| is_store(edit)).map(|&(seg, _)| seg));
-    let stale = stale_at_start(lives, junctions, places, &stored);
+    let stale = stale_at_start(lives, bundles, places, &stored);
     edits.retain(|(seg, edit)| !is_store(edit) || (read.contains(*seg) && stale.contains(*seg)));
 
     // The choice is made for each set of segments that edges connect.
@@ -53,36 +53,28 @@ fn after_definition(lives: &Lifetimes, places: &[Place], seg: Seg) -> Option<Edi
 }
 
 /// The segments whose value is read from a stack slot, there or further on.
-fn read_from_home(lives: &Lifetimes, junctions: &Junctions, places: &[Place], edits: &[(Seg, Edit)]) -> EntitySet<Seg> {
+fn read_from_home(lives: &Lifetimes, bundles: &Bundles, places: &[Place], edits: &[(Seg, Edit)]) -> EntitySet<Seg> {
     let loads = edits.iter().filter(|(_, edit)| matches!(edit.action, Action::Load { .. })).map(|&(seg, _)| seg);
     let folded = (0..places.len()).filter(|&i| places[i] == Place::HOME && !lives.problem.operands[i].role.is_def());
     let reads = loads.chain(folded.map(|index| lives.of_operand[index]));
     let mut pending: Vec<Seg> = reads.filter(|&seg| !lives.is_constant(seg)).collect();
     let (mut read, mut seen) = (EntitySet::new(), EntitySet::new());
     while let Some(seg) = pending.pop() {
-        if read.insert(seg) && !lives.segments[seg].defined && seen.insert(junctions.above(seg)) {
-            pending.extend(&junctions.all[junctions.above(seg)].ends);
+        if read.insert(seg) && !lives.segments[seg].defined && seen.insert(bundles.above(seg)) {
+            pending.extend(&bundles.all[bundles.above(seg)].ends);
         }
     }
     read
 }
 
 /// The segments that some path starts with a home that is not current.
-fn stale_at_start(
-    lives: &Lifetimes,
-    junctions: &Junctions,
-    places: &[Place],
-    stored: &EntitySet<Seg>,
-) -> EntitySet<Seg> {
+fn stale_at_start(lives: &Lifetimes, bundles: &Bundles, places: &[Place], stored: &EntitySet<Seg>) -> EntitySet<Seg> {
     let mut pending: Vec<Seg> = lives.segments.keys().filter(|&seg| defined_in(lives, places, seg).is_some()).collect();
     let (mut stale, mut seen) = (EntitySet::new(), EntitySet::new());
     while let Some(seg) = pending.pop() {
-        if stale.insert(seg)
-            && !stored.contains(seg)
-            && lives.segments[seg].live_out
-            && seen.insert(junctions.below(seg))
+        if stale.insert(seg) && !stored.contains(seg) && lives.segments[seg].live_out && seen.insert(bundles.below(seg))
         {
-            pending.extend(&junctions.all[junctions.below(seg)].starts);
+            pending.extend(&bundles.all[bundles.below(seg)].starts);
         }
     }
     stale

@@ -57,7 +57,7 @@ pub(super) fn solve_with_cfg(
     Ok(best)
 }
 
-/// HiGHS alone, knowing nothing of any other solver's answer or bound.
+/// Runs HiGHS alone, without any other solver's answer or bound.
 pub fn optimise(network: &Network, gap_percent: f64, deadline: Option<Instant>) -> Verdict {
     let mut model = Model::new(network);
     let mut lower_bound = 0;

@@ -4,7 +4,7 @@ use super::program::{Program, Sum};
 use crate::model::problem::{Form, FormsId, Home, InstId, Lanes, Place, Places, Var, lanes_of};
 use crate::solvers::flow::cliques::{Cliques, own_ticks};
 use crate::solvers::flow::network::{Link, Network, NodeIndex, Piece, State, indices};
-use crate::solvers::flow::ties::Knots;
+use crate::solvers::flow::ties::TieGroups;
 use highs::Col;
 use std::collections::BTreeMap;
 
@@ -43,10 +43,10 @@ impl<'n> Model<'n> {
         }
         model.add_bundles();
         let operand_nodes: Vec<NodeIndex> = network.operand_nodes().into_iter().map(|node| node as usize).collect();
-        let mut knots: BTreeMap<FormsId, Knots> = BTreeMap::new();
+        let mut groups: BTreeMap<FormsId, TieGroups> = BTreeMap::new();
         for (id, inst) in &network.problem.insts {
-            let knots = knots.entry(inst.forms).or_insert_with(|| Knots::new(network.problem, inst.forms));
-            model.add_forms(id, knots, &operand_nodes[inst.operand_range()]);
+            let groups = groups.entry(inst.forms).or_insert_with(|| TieGroups::new(network.problem, inst.forms));
+            model.add_forms(id, groups, &operand_nodes[inst.operand_range()]);
         }
         let charges = model.add_charges();
         model.add_capacities(&charges);
@@ -152,31 +152,31 @@ impl<'n> Model<'n> {
         }
     }
 
-    /// An instruction takes one form, and each knot of that form takes places that its operands have.
-    fn add_forms(&mut self, inst: InstId, knots: &Knots, nodes: &[NodeIndex]) {
+    /// An instruction takes one form, and each tie group of that form takes places that its operands have.
+    fn add_forms(&mut self, inst: InstId, groups: &TieGroups, nodes: &[NodeIndex]) {
         let problem = self.network.problem;
         let cost = |form: &Form| form.cost.at(self.network.weights[inst]);
         let forms: Sum = problem.forms_of(inst).iter().map(|form| self.program.fraction(cost(form))).collect();
         self.program.one_of(&forms);
         let mut takers: BTreeMap<(usize, Place), Sum> = BTreeMap::new();
-        for (index, knot) in &knots.knots {
+        for (index, group) in &groups.groups {
             let mut choices = Sum::new();
-            for place in knot.places.iter() {
-                let members = knot.operands.iter().enumerate().map(|(member, &o)| (o, knot.place_of(member, place)));
+            for place in group.places.iter() {
+                let members = group.operands.iter().enumerate().map(|(member, &o)| (o, group.place_of(member, place)));
                 if members.clone().all(|(operand, place)| problem.operands_of(inst)[operand].allowed.contains(place)) {
                     let column = self.program.fraction(0);
                     members.for_each(|key| takers.entry(key).or_default().push(column));
                     choices.push(column);
                 }
             }
-            let users = forms.iter().zip(&knots.forms).filter(|(_, own)| own.contains(&index));
+            let users = forms.iter().zip(&groups.forms).filter(|(_, own)| own.contains(&index));
             self.program.equal(&choices, &users.map(|(&form, _)| form).collect::<Sum>());
         }
         for (operand, &node) in nodes.iter().enumerate() {
             let link = Link::Use { inst, operand: problem.insts[inst].operands.start + operand as u32 };
             if self.network.nodes.get(node + 1).is_some_and(|next| next.link == link) {
                 let overwriting: Sum =
-                    knots.overwriting(problem, inst, operand).iter().map(|&form| forms[form]).collect();
+                    groups.overwriting(problem, inst, operand).iter().map(|&form| forms[form]).collect();
                 self.program.at_most(&overwriting, &self.sum(node + 1, |state| state == State::HOME), 0);
             }
             for place in Places::ANY.iter() {
@@ -290,7 +290,7 @@ impl<'n> Model<'n> {
     }
 }
 
-/// Staying, leaving a register whose home is current, and forgetting that it is.
+/// The arcs that cost nothing: staying, leaving a register whose home is current, and forgetting that it is.
 fn free_arcs(lanes: Lanes) -> Vec<Arc> {
     let of_lane = |lane: u8| {
         let (place, stored, landed) = (Place(lane), Point::Stored(lane), Point::Landed(lane));

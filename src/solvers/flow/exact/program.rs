@@ -50,7 +50,7 @@ impl Program {
         }
     }
 
-    /// `gap` is the share of the cost that may be left unproved.
+    /// Solves the program until no more than the share `gap` of the cost is left unproved.
     pub fn solve(&self, gap: f64, time_limit: Option<Duration>) -> Outcome {
         let solved = self.0.clone().try_optimise(Sense::Minimise).and_then(|mut model| {
             model.make_quiet();

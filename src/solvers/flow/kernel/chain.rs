@@ -39,7 +39,7 @@ impl<R: Row> Front<R> {
         }
     }
 
-    /// Free in one state, and impossible in the rest.
+    /// Costs nothing in one state, and is impossible in the rest.
     #[inline(always)]
     pub fn only(state: State) -> Self {
         Self::marked(state, 0, INFINITE)
@@ -105,7 +105,7 @@ impl<R: Row> Front<R> {
 #[derive(Clone, Copy)]
 pub struct Tariff<R> {
     pub store: R,
-    /// Where the flags are dead, and where they are live.
+    /// The price of a load where the flags are dead, and where they are live.
     pub load: [R; 2],
     /// Added for moving into a register. It is infinite where that cannot be done.
     pub arrival: R,

@@ -38,7 +38,7 @@ impl<S: pulp::Simd, R: Row + 'static> Kernel for Vectorised<S, R> {
     }
 }
 
-/// The scalar twin, for processors with no vector kernel and for tests to compare with.
+/// The scalar kernel, for processors with no vector kernel and for tests to compare with.
 #[derive(Clone, Copy)]
 pub struct Plain<const N: usize>;
 
@@ -70,7 +70,7 @@ pub enum Simd {
 }
 
 impl Default for Simd {
-    /// The widest available.
+    /// The widest instruction set that this processor has.
     fn default() -> Simd {
         static BEST: LazyLock<Simd> =
             LazyLock::new(|| Simd::available().last().map_or(Simd::Scalar, |&(_, simd)| simd));
@@ -79,7 +79,7 @@ impl Default for Simd {
 }
 
 impl Simd {
-    /// With their names, from the narrowest.
+    /// The instruction sets that this processor has, with their names, from the narrowest.
     pub fn available() -> Vec<(&'static str, Simd)> {
         let candidates = [
             ("scalar", Some(Simd::Scalar)),

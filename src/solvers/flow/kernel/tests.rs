@@ -1,4 +1,4 @@
-//! Each vector kernel against the scalar twin, and that against a search over every pair of states.
+//! Compares each vector kernel with the scalar one, and that with a search over every pair of states.
 
 use super::{INFINITE, Link, Simd, Stage, sum};
 use crate::model::problem::Place;

@@ -78,7 +78,7 @@ pub struct Piece {
 
 #[derive(Clone)]
 pub struct Node {
-    /// Empty after a last use.
+    /// The ticks for which the node lasts. After a last use there are none.
     pub ticks: Range<Tick>,
     /// Lanes that fixed registers and calls make unusable during these ticks.
     pub barred: Lanes,
@@ -94,7 +94,7 @@ pub enum Link {
     Crossbar { position: u32, held: Lanes, flags_live: bool },
     /// An instruction reads the variable. Its state can then change only in the ways that are free.
     Use { inst: InstId, operand: OperandIndex },
-    /// The same, where the value dies. The node's state is always [`State::HOME`].
+    /// An instruction reads the variable for the last time. The node's state is always [`State::HOME`].
     LastUse { inst: InstId, operand: OperandIndex },
     /// The piece's first node, after a definition.
     Def { inst: InstId, operand: OperandIndex },

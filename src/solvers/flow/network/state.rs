@@ -7,15 +7,15 @@ use std::fmt;
 pub struct State(u8);
 
 impl State {
-    /// In no register. The home is current.
+    /// The value is in no register, and its home is current.
     pub const HOME: State = State(2 * MAX_LANES as u8);
 
-    /// In a register, and nowhere else.
+    /// The value is in a register, and nowhere else.
     pub const fn stale(lane: u8) -> State {
         State(lane)
     }
 
-    /// In a register, and at home as well.
+    /// The value is in a register, and at home as well.
     pub const fn current(lane: u8) -> State {
         State(lane + MAX_LANES as u8)
     }

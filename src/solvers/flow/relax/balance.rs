@@ -26,7 +26,7 @@ impl<F: Real> Flow<F> {
     }
 }
 
-/// The reciprocal of the tolerance.
+/// Splits flows among nearly cheapest ways. It holds the reciprocal of the tolerance.
 #[derive(Clone, Copy)]
 pub struct Balance(f32);
 
@@ -36,7 +36,7 @@ impl Balance {
         Balance(1.0 / tolerance)
     }
 
-    /// One for a cheapest way, and less for others.
+    /// The weight of a way that costs `excess` more than the cheapest: one for no excess, and less for any.
     #[inline(always)]
     pub fn weight(self, excess: f32) -> f32 {
         let left = 1.0 - excess * self.0;
@@ -85,7 +85,7 @@ impl Balance {
         Flow { stale: stale + (current - kept), current: kept, home }
     }
 
-    /// A whole variable, where nothing precedes it.
+    /// The flow of a whole variable at a point that nothing precedes, split among its cheapest states.
     #[inline(always)]
     pub fn start<R: Row>(self, costs: &Front<R>) -> Flow<R::Real> {
         let (registers, home) = self.spread(1.0, costs.stale.min(costs.current), costs.home);

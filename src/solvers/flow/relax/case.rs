@@ -25,7 +25,7 @@ pub struct Case {
 
 /// The flows of the last few steps, averaged.
 #[derive(Default)]
-pub struct Trend {
+pub struct MeanFlow {
     charges: Vec<f32>,
     rows: Vec<f32>,
     /// How much of each node is in each of `width` lanes.
@@ -33,10 +33,12 @@ pub struct Trend {
     width: usize,
 }
 
-impl Trend {
+impl MeanFlow {
     pub fn add(&mut self, network: &Network, dual: &dyn Dual, weight: f32) {
         let blend = |means: &mut [f32], now: &[f32]| means.iter_mut().zip(now).for_each(|(m, now)| *m += weight * now);
-        for (means, now) in [(&mut self.charges, &dual.purchase().charges), (&mut self.rows, &dual.purchase().rows)] {
+        for (means, now) in
+            [(&mut self.charges, &dual.frame_choice().charges), (&mut self.rows, &dual.frame_choice().rows)]
+        {
             means.resize(now.len(), 0.0);
             blend(means, now);
         }
@@ -77,17 +79,17 @@ impl Case {
         allowed
     }
 
-    /// A split of the frame's choices that rules the trend out, if there is one.
-    pub fn split_frame(&self, network: &Network, trend: &Trend) -> Option<[Case; 2]> {
-        self.split_slots(network, trend).or_else(|| self.split_rows(trend))
+    /// A split of the frame's choices that rules the mean flow out, if there is one.
+    pub fn split_frame(&self, network: &Network, mean_flow: &MeanFlow) -> Option<[Case; 2]> {
+        self.split_slots(network, mean_flow).or_else(|| self.split_rows(mean_flow))
     }
 
-    fn split_slots(&self, network: &Network, trend: &Trend) -> Option<[Case; 2]> {
+    fn split_slots(&self, network: &Network, mean_flow: &MeanFlow) -> Option<[Case; 2]> {
         let frame = &network.problem.frame;
         let mut spilled: Vec<(f32, Var)> = Vec::new();
         for piece in network.pieces.iter().filter(|piece| needs_slot(network, piece.var)) {
             let live = indices(&piece.nodes).filter(|&node| !matches!(network.nodes[node].link, Link::LastUse { .. }));
-            let most = live.map(|node| trend.at_home(node)).fold(0.0, f32::max);
+            let most = live.map(|node| mean_flow.at_home(node)).fold(0.0, f32::max);
             match spilled.last_mut() {
                 Some((known, var)) if *var == piece.var => *known = known.max(most),
                 _ if most > NOISE => spilled.push((most, piece.var)),
@@ -105,12 +107,12 @@ impl Case {
             share > NOISE && (self.slots.start..column).any(|slots| cost(slots) < cost(column))
         };
         let halves = [self.slots.start..self.slots.start + 1, self.slots.start + 1..self.slots.end];
-        let any = trend.rows.iter().enumerate().any(underpays);
+        let any = mean_flow.rows.iter().enumerate().any(underpays);
         any.then(|| halves.map(|slots| Case { slots, ..self.clone() }))
     }
 
-    fn split_rows(&self, trend: &Trend) -> Option<[Case; 2]> {
-        let below = trend.rows.iter().scan(0.0, |sum, share| {
+    fn split_rows(&self, mean_flow: &MeanFlow) -> Option<[Case; 2]> {
+        let below = mean_flow.rows.iter().scan(0.0, |sum, share| {
             *sum += share;
             Some(*sum)
         });
@@ -119,13 +121,13 @@ impl Case {
     }
 
     /// A split on one charge, or else on whether one node is in one register.
-    pub fn split_flow(&self, trend: &Trend) -> Option<[Case; 2]> {
-        if let Some(charge) = most_even(trend.charges.iter().copied().enumerate()) {
+    pub fn split_flow(&self, mean_flow: &MeanFlow) -> Option<[Case; 2]> {
+        if let Some(charge) = most_even(mean_flow.charges.iter().copied().enumerate()) {
             let (paid, unpaid) = (self.paid | 1 << charge, self.unpaid | 1 << charge);
             return Some([Case { paid, ..self.clone() }, Case { unpaid, ..self.clone() }]);
         }
-        let at = most_even(trend.lanes.iter().copied().enumerate())?;
-        let (node, lane) = (at / trend.width, 1 << (at % trend.width));
+        let at = most_even(mean_flow.lanes.iter().copied().enumerate())?;
+        let (node, lane) = (at / mean_flow.width, 1 << (at % mean_flow.width));
         let confine = |places| Case { confined: [&self.confined[..], &[(node, places)]].concat(), ..self.clone() };
         Some([Places::registers(lane), Places::ANY.without(lane)].map(confine))
     }
@@ -135,8 +137,11 @@ fn needs_slot(network: &Network, var: Var) -> bool {
     network.problem.variables[var].home != Home::Constant
 }
 
-/// The question whose share is nearest a half, unless all are nearly settled.
+/// The choice whose share of the flow is nearest a half, unless all are nearly settled.
 fn most_even<T>(shares: impl Iterator<Item = (T, f32)>) -> Option<T> {
-    let doubts = shares.map(|(question, share)| (question, share.min(1.0 - share)));
-    doubts.filter(|&(_, doubt)| doubt > NOISE).max_by(|a, b| a.1.total_cmp(&b.1)).map(|(question, _)| question)
+    let uncertain = shares.map(|(question, share)| (question, share.min(1.0 - share)));
+    uncertain
+        .filter(|&(_, uncertainty)| uncertainty > NOISE)
+        .max_by(|a, b| a.1.total_cmp(&b.1))
+        .map(|(question, _)| question)
 }

@@ -4,10 +4,10 @@
 
 use super::balance::Balance;
 use super::case::Case;
-use super::forms::Chooser;
-use super::frame::Purchase;
-use super::layout::{Exclusion, File, Layout, grain};
-use super::paths::{self, Flows, Market, Paths, Toll};
+use super::forms::FormChooser;
+use super::frame::FrameChoice;
+use super::layout::{Exclusion, File, Layout, typical_cost};
+use super::paths::{self, BaseCost, Flows, Paths, PriceTables};
 use crate::model::problem::{ClassId, MAX_LANES, Places, Var};
 use crate::solvers::flow::kernel::{Jump, Kernel, Real, Row, WithKernel};
 use crate::solvers::flow::network::{NodeIndex, indices};
@@ -23,7 +23,7 @@ pub struct Query<'a> {
     /// The places that the case leaves to each node.
     pub allowed: &'a [Places],
     pub prices: &'a [f32],
-    /// For balancing flows, in grains.
+    /// The tolerance of balanced flows, in typical costs.
     pub tolerance: f32,
 }
 
@@ -33,9 +33,9 @@ pub trait Dual {
     fn evaluate(&mut self, query: &Query, gradient: &mut [f32]) -> i64;
     /// How much of a node was in each register at the last evaluation.
     fn flow(&self, node: NodeIndex) -> &[f32];
-    fn purchase(&self) -> &Purchase;
+    fn frame_choice(&self) -> &FrameChoice;
     /// What each lane of a class cost over a run of cliques.
-    fn rent(&self, class: ClassId, run: Range<usize>) -> [i32; MAX_LANES];
+    fn capacity_price(&self, class: ClassId, run: Range<usize>) -> [i32; MAX_LANES];
 }
 
 type Fractions<K> = <<K as Kernel>::Row as Row>::Real;
@@ -43,13 +43,13 @@ type Fractions<K> = <<K as Kernel>::Row as Row>::Real;
 struct Engine<K: Kernel> {
     kernel: K,
     threads: usize,
-    tolls: Vec<Toll<K::Row>>,
+    base_costs: Vec<BaseCost<K::Row>>,
     jumps: Vec<Jump>,
     prices: Vec<K::Row>,
-    rents: SecondaryMap<ClassId, Vec<K::Row>>,
+    capacity_sums: SecondaryMap<ClassId, Vec<K::Row>>,
     paths: Paths<K::Row>,
-    chooser: Chooser<K::Row>,
-    purchase: Purchase,
+    chooser: FormChooser<K::Row>,
+    frame_choice: FrameChoice,
     nodes: Vec<Fractions<K>>,
     current: Vec<Fractions<K>>,
     /// For each class, how its demand for each lane changes at each clique.
@@ -66,11 +66,11 @@ impl WithKernel for NewDual<'_> {
 
     fn call<K: Kernel>(self, kernel: K) -> Box<dyn Dual> {
         let (network, zero) = (self.layout.network, Fractions::<K>::splat(0.0));
-        let (tolls, jumps) = paths::tolls(self.layout);
-        let (mut rents, mut demands) = (SecondaryMap::new(), SecondaryMap::new());
+        let (base_costs, jumps) = paths::base_costs(self.layout);
+        let (mut capacity_sums, mut demands) = (SecondaryMap::new(), SecondaryMap::new());
         for (file, ticks) in self.layout.files.iter().zip(&self.layout.cliques.ticks) {
             for &(class, _) in &file.classes {
-                rents[class] = vec![K::Row::splat(0); ticks.len() + 1];
+                capacity_sums[class] = vec![K::Row::splat(0); ticks.len() + 1];
                 demands[class] = vec![zero; ticks.len() + 1];
             }
         }
@@ -78,12 +78,12 @@ impl WithKernel for NewDual<'_> {
             kernel,
             threads: if network.nodes.len() >= 2 * BATCH_NODES { self.threads } else { 1 },
             paths: Paths::new(&jumps),
-            tolls,
+            base_costs,
             jumps,
-            prices: vec![K::Row::splat(0); self.layout.paces.len()],
-            rents,
-            chooser: Chooser::default(),
-            purchase: Purchase::default(),
+            prices: vec![K::Row::splat(0); self.layout.step_scales.len()],
+            capacity_sums,
+            chooser: FormChooser::default(),
+            frame_choice: FrameChoice::default(),
             nodes: vec![zero; network.nodes.len()],
             current: vec![zero; network.pieces.len()],
             demands,
@@ -103,13 +103,19 @@ impl<K: Kernel> Dual for Engine<K> {
         let Query { layout, allowed, tolerance, .. } = *query;
         let network = layout.network;
         let mut value = network.floor() * i64::from(network.scale) + self.set_prices(query);
-        let market =
-            Market { layout, tolls: &self.tolls, allowed, prices: &self.prices, rents: &self.rents, tolerance };
+        let priced = PriceTables {
+            layout,
+            base_costs: &self.base_costs,
+            allowed,
+            prices: &self.prices,
+            capacity_sums: &self.capacity_sums,
+            tolerance,
+        };
         let (kernel, flows) = (self.kernel, Flows { nodes: &mut self.nodes, current: &mut self.current });
         value += match threads::pool(self.threads) {
-            None => route(kernel, &mut self.paths, &market, 0..network.commodities.len() as u32, flows),
+            None => route(kernel, &mut self.paths, &priced, 0..network.commodities.len() as u32, flows),
             Some(pool) => pool.install(|| {
-                let each = |paths: &mut _, (vars, flows)| route(kernel, paths, &market, vars, flows);
+                let each = |paths: &mut _, (vars, flows)| route(kernel, paths, &priced, vars, flows);
                 batches(layout, flows).into_par_iter().map_init(|| Paths::new(&self.jumps), each).sum::<i64>()
             }),
         };
@@ -118,7 +124,7 @@ impl<K: Kernel> Dual for Engine<K> {
             || {
                 for &(inst, ref exclusions) in &layout.coupled {
                     let exclusions = &layout.exclusions[exclusions.clone()];
-                    value += self.chooser.choose(&market, inst, exclusions);
+                    value += self.chooser.choose(&priced, inst, exclusions);
                     for Exclusion { forms, node, row } in exclusions {
                         let taken: f32 = forms.iter().map(|&form| self.chooser.shares[form]).sum();
                         Fractions::<K>::splat(taken + self.nodes[*node].total() - 1.0).write(gradient, row.index());
@@ -130,8 +136,8 @@ impl<K: Kernel> Dual for Engine<K> {
                 }
             },
         );
-        self.find_disagreements(layout, gradient);
-        self.find_crowding(layout, gradient);
+        self.find_boundary_mismatches(layout, gradient);
+        self.find_excess_demand(layout, gradient);
         value
     }
 
@@ -139,17 +145,17 @@ impl<K: Kernel> Dual for Engine<K> {
         self.nodes[node].lanes()
     }
 
-    fn purchase(&self) -> &Purchase {
-        &self.purchase
+    fn frame_choice(&self) -> &FrameChoice {
+        &self.frame_choice
     }
 
-    fn rent(&self, class: ClassId, run: Range<usize>) -> [i32; MAX_LANES] {
-        let (earlier, later) = (&self.rents[class][run.start], &self.rents[class][run.end]);
-        let mut rent = [0; MAX_LANES];
-        for (lane, rent) in (0..).zip(&mut rent[..Fractions::<K>::WIDTH]) {
-            *rent = later.get(lane).wrapping_sub(earlier.get(lane));
+    fn capacity_price(&self, class: ClassId, run: Range<usize>) -> [i32; MAX_LANES] {
+        let (earlier, later) = (&self.capacity_sums[class][run.start], &self.capacity_sums[class][run.end]);
+        let mut capacity_price = [0; MAX_LANES];
+        for (lane, capacity_price) in (0..).zip(&mut capacity_price[..Fractions::<K>::WIDTH]) {
+            *capacity_price = later.get(lane).wrapping_sub(earlier.get(lane));
         }
-        rent
+        capacity_price
     }
 }
 
@@ -157,19 +163,19 @@ impl<K: Kernel> Dual for Engine<K> {
 fn route<K: Kernel>(
     kernel: K,
     paths: &mut Paths<K::Row>,
-    market: &Market<K::Row>,
+    priced: &PriceTables<K::Row>,
     vars: Range<u32>,
     mut flows: Flows<Fractions<K>>,
 ) -> i64 {
-    let network = market.layout.network;
+    let network = priced.layout.network;
     kernel.run(
         #[inline(always)]
         || {
             let mut value = 0;
             for var in vars.map(Var::from_u32).filter(|&var| !network.commodities[var].pieces.is_empty()) {
                 let pieces = &network.commodities[var].pieces;
-                value += paths.price(market, var);
-                paths.send(market, var, flows.split_off(network.nodes_of(pieces).len(), pieces.len()));
+                value += paths.price(priced, var);
+                paths.send(priced, var, flows.split_off(network.nodes_of(pieces).len(), pieces.len()));
             }
             value
         },
@@ -190,7 +196,7 @@ fn batches<'a, F>(layout: &Layout, mut flows: Flows<'a, F>) -> Vec<(Range<u32>, 
 }
 
 impl<K: Kernel> Engine<K> {
-    /// Rounds the prices and adds up the rents. Returns the frame's cost, less what all capacity earns.
+    /// Rounds the prices and sums those on capacity. Returns the frame's cost, less what all capacity earns.
     #[inline(never)]
     fn set_prices(&mut self, query: &Query) -> i64 {
         let (layout, network) = (query.layout, query.layout.network);
@@ -209,8 +215,8 @@ impl<K: Kernel> Engine<K> {
                 }
             },
         );
-        let tolerance = FRAME_TOLERANCE * query.tolerance * grain(network, network.problem.frame.weight);
-        self.purchase.choose(network, query.case, &earnings, Balance::within(tolerance)) - unowned
+        let tolerance = FRAME_TOLERANCE * query.tolerance * typical_cost(network, network.problem.frame.weight);
+        self.frame_choice.choose(network, query.case, &earnings, Balance::within(tolerance)) - unowned
     }
 
     /// Fills the running sums of a file's classes, and returns the price of each unit over all its cliques.
@@ -227,8 +233,8 @@ impl<K: Kernel> Engine<K> {
                 for &(lane, unit) in pairs {
                     lanes[usize::from(lane) % MAX_LANES] += round(prices[usize::from(unit)]);
                 }
-                let earlier = self.rents[*class][clique];
-                self.rents[*class][clique + 1] =
+                let earlier = self.capacity_sums[*class][clique];
+                self.capacity_sums[*class][clique + 1] =
                     K::Row::from_fn(|lane| earlier.get(lane).wrapping_add(lanes[usize::from(lane)]));
             }
         }
@@ -237,7 +243,7 @@ impl<K: Kernel> Engine<K> {
 
     /// The flow at each priced exit, less that at its bundle.
     #[inline(never)]
-    fn find_disagreements(&self, layout: &Layout, gradient: &mut [f32]) {
+    fn find_boundary_mismatches(&self, layout: &Layout, gradient: &mut [f32]) {
         let pieces = &layout.network.pieces;
         self.kernel.run(
             #[inline(always)]
@@ -257,7 +263,7 @@ impl<K: Kernel> Engine<K> {
 
     /// The demand for each unit in each clique, less its supply.
     #[inline(never)]
-    fn find_crowding(&mut self, layout: &Layout, gradient: &mut [f32]) {
+    fn find_excess_demand(&mut self, layout: &Layout, gradient: &mut [f32]) {
         self.kernel.run(
             #[inline(always)]
             || {
@@ -292,7 +298,7 @@ impl<K: Kernel> Engine<K> {
     fn write_excess_demand(&self, file: &File, width: usize, rows: &mut [f32]) {
         let mut unused = [0.0; 64];
         for (unused, owner) in unused.iter_mut().zip(&file.owners) {
-            *unused = -owner.map_or(1.0, |charge| self.purchase.charges[usize::from(charge)]);
+            *unused = -owner.map_or(1.0, |charge| self.frame_choice.charges[usize::from(charge)]);
         }
         let each = file.rows_each * width;
         rows.chunks_exact_mut(each).for_each(|units| units.copy_from_slice(&unused[..each]));

@@ -8,7 +8,7 @@ const IMPOSSIBLE: i64 = 1 << 50;
 
 /// The frame's balanced choice.
 #[derive(Clone, Default)]
-pub struct Purchase {
+pub struct FrameChoice {
     /// How much of each charge is paid.
     pub charges: Vec<f32>,
     /// How much of the choice is in each row of the set-up costs.
@@ -16,7 +16,7 @@ pub struct Purchase {
     to_go: Vec<i64>,
 }
 
-impl Purchase {
+impl FrameChoice {
     /// The least cost of the frame, less the `earnings` of each charge that it pays, in the network's scale.
     pub fn choose(&mut self, network: &Network, case: &Case, earnings: &[i64], balance: Balance) -> i64 {
         let frame = &network.problem.frame;

@@ -7,7 +7,7 @@ use crate::model::problem::{ClassId, Cost, FormsId, InstId, MAX_LANES, Problem, 
 use crate::solvers::flow::cliques::{Cliques, own_ticks};
 use crate::solvers::flow::kernel::INFINITE;
 use crate::solvers::flow::network::{Link, NARROW_LANES, Network, NodeIndex, PieceIndex, indices};
-use crate::solvers::flow::ties::Knots;
+use crate::solvers::flow::ties::TieGroups;
 use crate::solvers::flow::tuning::relax::{BOUNDARY_GAIN, CAPACITY_GAIN, EXCLUSION_GAIN, OPERAND_GAIN};
 use cranelift_entity::packed_option::PackedOption;
 use cranelift_entity::{EntityRef, PrimaryMap};
@@ -22,7 +22,7 @@ index_types! {
 /// Stands for no piece.
 pub const NONE: PieceIndex = PieceIndex::MAX;
 
-/// Up to here a price can be rounded by adding a constant.
+/// No price may exceed this, because only up to here can it be rounded by adding a constant.
 const MOST_PRICE: usize = 1 << 22;
 
 /// The capacity prices of one register file: for each clique, one for each unit that a variable can use.
@@ -37,7 +37,7 @@ pub struct File {
 }
 
 /// An instruction takes none of these forms, or the node after one of its reads is at home. See
-/// [`Knots::overwriting`]. The row has the same price in every lane.
+/// [`TieGroups::overwriting`]. The row has the same price in every lane.
 pub struct Exclusion {
     pub forms: SmallVec<[usize; 4]>,
     pub node: NodeIndex,
@@ -46,8 +46,8 @@ pub struct Exclusion {
 
 /// How the prices of a row move.
 #[derive(Clone, Copy)]
-pub struct Pace {
-    /// Multiplies the step.
+pub struct StepScale {
+    /// The size of each step is multiplied by this.
     pub gain: f32,
     /// No price goes beyond this, so that sums of them cannot overflow.
     pub limit: f32,
@@ -63,7 +63,7 @@ pub struct Layout<'n> {
     pub unsigned_rows: usize,
     /// The instructions whose forms couple several variables, and their parts of `exclusions`.
     pub coupled: Vec<(InstId, Range<usize>)>,
-    pub knots: PrimaryMap<FormsId, Knots>,
+    pub groups: PrimaryMap<FormsId, TieGroups>,
     pub exclusions: Vec<Exclusion>,
     /// For each operand that is read, the row of its exclusion, if it has one.
     pub exclusion_rows: Vec<PackedOption<RowId>>,
@@ -78,11 +78,11 @@ pub struct Layout<'n> {
     pub parents: Vec<PieceIndex>,
     /// For each bundle, the first piece that starts there.
     pub first_entries: Vec<PieceIndex>,
-    pub paces: Vec<Pace>,
+    pub step_scales: Vec<StepScale>,
 }
 
 /// The size of an ordinary cost in code of this weight, in the network's scale.
-pub fn grain(network: &Network, weight: u32) -> f32 {
+pub fn typical_cost(network: &Network, weight: u32) -> f32 {
     Cost::new(1, 1).at(weight) as f32 * network.scale as f32
 }
 
@@ -97,7 +97,7 @@ impl<'n> Layout<'n> {
             capacity_rows: 0,
             coupled: Vec::new(),
             unsigned_rows: 0,
-            knots: network.problem.forms.keys().map(|_| Knots::default()).collect(),
+            groups: network.problem.forms.keys().map(|_| TieGroups::default()).collect(),
             exclusions: Vec::new(),
             exclusion_rows: vec![None.into(); network.problem.operands.len()],
             operand_rows: vec![None.into(); network.problem.operands.len()],
@@ -105,12 +105,12 @@ impl<'n> Layout<'n> {
             exit_rows: vec![None.into(); network.pieces.len()],
             parents: vec![NONE; network.bundles.len()],
             first_entries: vec![NONE; network.bundles.len()],
-            paces: Vec::new(),
+            step_scales: Vec::new(),
         };
         layout.add_capacities();
-        layout.capacity_rows = layout.paces.len();
+        layout.capacity_rows = layout.step_scales.len();
         layout.add_couplings();
-        layout.unsigned_rows = layout.paces.len();
+        layout.unsigned_rows = layout.step_scales.len();
         layout.add_operands();
         layout.add_boundaries();
         layout
@@ -133,26 +133,26 @@ impl<'n> Layout<'n> {
         let mut used: PrimaryMap<ClassId, bool> = network.classes.keys().map(|_| false).collect();
         network.commodities.values().for_each(|commodity| used[commodity.class] = true);
         // For each clique: its nodes, their lengths in cliques together, and a block's weight and longest node.
-        let mut crowds: Vec<Vec<(f32, f32, u32, usize)>> =
+        let mut clique_stats: Vec<Vec<(f32, f32, u32, usize)>> =
             self.cliques.ticks.iter().map(|ticks| vec![Default::default(); ticks.len()]).collect();
         for piece in &network.pieces {
             let file = network.tables_of(piece.var).file;
             for run in indices(&piece.nodes).map(|node| self.cliques_of(file, node)) {
-                for (count, length, weight, longest) in &mut crowds[file][run.clone()] {
+                for (count, length, weight, longest) in &mut clique_stats[file][run.clone()] {
                     (*count, *length) = (*count + 1.0, *length + run.len() as f32);
                     (*weight, *longest) = (network.problem.blocks[piece.block].weight, run.len().max(*longest));
                 }
             }
         }
-        for (index, crowds) in crowds.into_iter().enumerate() {
+        for (index, clique_stats) in clique_stats.into_iter().enumerate() {
             let classes: Vec<ClassId> = used.keys().filter(|&c| used[c] && network.classes[c].file == index).collect();
             let mut file = describe_file(network, &classes);
-            (file.first_row, file.rows_each) = (self.paces.len(), file.owners.len().div_ceil(self.width));
-            for (count, length, weight, longest) in crowds {
+            (file.first_row, file.rows_each) = (self.step_scales.len(), file.owners.len().div_ceil(self.width));
+            for (count, length, weight, longest) in clique_stats {
                 // A node feels the prices of all its cliques together, so those that long nodes share move slowly.
-                let gain = CAPACITY_GAIN * grain(network, weight) * (count / length).sqrt().sqrt();
+                let gain = CAPACITY_GAIN * typical_cost(network, weight) * (count / length).sqrt().sqrt();
                 let limit = (INFINITE as usize / longest / file.owners.len()).min(MOST_PRICE) as f32;
-                self.paces.extend(std::iter::repeat_n(Pace { gain, limit }, file.rows_each));
+                self.step_scales.extend(std::iter::repeat_n(StepScale { gain, limit }, file.rows_each));
             }
             self.files[index] = file;
         }
@@ -164,8 +164,8 @@ impl<'n> Layout<'n> {
 
         for inst in problem.insts.keys().filter(|&inst| couples(problem, inst)) {
             let forms = problem.insts[inst].forms;
-            if self.knots[forms].forms.is_empty() {
-                self.knots[forms] = Knots::new(problem, forms);
+            if self.groups[forms].forms.is_empty() {
+                self.groups[forms] = TieGroups::new(problem, forms);
             }
             let first = self.exclusions.len();
             for (position, operand) in problem.insts[inst].operand_range().enumerate() {
@@ -173,9 +173,9 @@ impl<'n> Layout<'n> {
                 if network.nodes.get(node).is_none_or(|node| node.link != Link::Use { inst, operand: operand as u32 }) {
                     continue;
                 }
-                let forms = self.knots[forms].overwriting(problem, inst, position);
+                let forms = self.groups[forms].overwriting(problem, inst, position);
                 if !forms.is_empty() {
-                    let row = self.add_rows(1, grain(network, network.weights[inst]) * EXCLUSION_GAIN);
+                    let row = self.add_rows(1, typical_cost(network, network.weights[inst]) * EXCLUSION_GAIN);
                     self.exclusions.push(Exclusion { forms, node, row });
                     self.exclusion_rows[operand] = row.into();
                 }
@@ -188,7 +188,7 @@ impl<'n> Layout<'n> {
         let network = self.network;
         for inst in self.coupled.iter().map(|&(inst, _)| inst).collect::<Vec<_>>() {
             for operand in network.problem.insts[inst].operand_range() {
-                let row = self.add_rows(1, grain(network, network.weights[inst]) * OPERAND_GAIN);
+                let row = self.add_rows(1, typical_cost(network, network.weights[inst]) * OPERAND_GAIN);
                 self.operand_rows[operand] = row.into();
             }
         }
@@ -213,16 +213,16 @@ impl<'n> Layout<'n> {
         network.pieces.iter().filter_map(|piece| piece.exit).for_each(|bundle| degrees[bundle as usize] += 1);
         for (index, piece) in network.pieces.iter().enumerate() {
             if let Some(bundle) = piece.exit.filter(|&bundle| self.parents[bundle as usize] != index as u32) {
-                let grain = grain(network, network.problem.blocks[piece.block].weight);
-                let gain = BOUNDARY_GAIN * grain / (degrees[bundle as usize] as f32).sqrt().sqrt();
+                let typical_cost = typical_cost(network, network.problem.blocks[piece.block].weight);
+                let gain = BOUNDARY_GAIN * typical_cost / (degrees[bundle as usize] as f32).sqrt().sqrt();
                 self.exit_rows[index] = self.add_rows(2, gain).into();
             }
         }
     }
 
     fn add_rows(&mut self, count: usize, gain: f32) -> RowId {
-        self.paces.extend(std::iter::repeat_n(Pace { gain, limit: MOST_PRICE as f32 }, count));
-        RowId::new(self.paces.len() - count)
+        self.step_scales.extend(std::iter::repeat_n(StepScale { gain, limit: MOST_PRICE as f32 }, count));
+        RowId::new(self.step_scales.len() - count)
     }
 }
 

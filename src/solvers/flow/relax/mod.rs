@@ -18,7 +18,7 @@ use super::network::{Network, Tick};
 use super::router::Tolls;
 use super::tuning::relax as tuning;
 use crate::model::problem::{MAX_LANES, Places, Var, lanes_of};
-use case::{Case, Trend};
+use case::{Case, MeanFlow};
 use dual::{Dual, NewDual, Query};
 use layout::Layout;
 use std::ops::Range;
@@ -31,7 +31,7 @@ struct Branch {
     age: u32,
     /// The steps since the last split.
     steps: u32,
-    /// In the network's scale.
+    /// The best bound found for the case, in the network's scale.
     bound: i64,
 }
 
@@ -40,7 +40,7 @@ struct Turn {
     branch: Branch,
     allowed: Vec<Places>,
     first_bound: i64,
-    trend: Trend,
+    mean_flow: MeanFlow,
 }
 
 pub struct Relaxation<'n> {
@@ -50,7 +50,7 @@ pub struct Relaxation<'n> {
     turn: Option<Turn>,
     /// The other cases that may still hold a better flow.
     open: Vec<Branch>,
-    /// The least bound of those that cannot.
+    /// The least bound among the cases that cannot hold a better flow.
     closed: i64,
     /// The charges that the last step's case rules out.
     unpaid: u64,
@@ -67,14 +67,14 @@ impl<'n> Relaxation<'n> {
         Relaxation { layout, dual, gradient, turn: None, open: vec![root], closed: i64::MAX, unpaid: 0 }
     }
 
-    /// No flow costs less. Costs are integers, so the bound is rounded up.
+    /// Returns a cost that no flow is below. Costs are integers, so the bound is rounded up.
     pub fn lower_bound(&self) -> i64 {
         let branches = self.open.iter().chain(self.turn.iter().map(|turn| &turn.branch));
         let least = branches.map(|branch| branch.bound).fold(self.closed, i64::min);
         least.unsigned_abs().div_ceil(self.layout.network.scale as u64) as i64
     }
 
-    /// One pass over the network, and one move of the prices. `best` is the cost of some flow.
+    /// Makes one pass over the network, and moves the prices once. `best` is the cost of some flow.
     pub fn step(&mut self, best: i64) {
         let Some(mut turn) = self.turn.take().or_else(|| self.next_turn()) else { return };
         let (layout, branch) = (&self.layout, &mut turn.branch);
@@ -87,11 +87,11 @@ impl<'n> Relaxation<'n> {
             &mut self.gradient,
             tolerance * tuning::STEP_SIZE,
             rule,
-            &layout.paces,
+            &layout.step_scales,
             layout.unsigned_rows,
         );
         if branch.steps + tuning::TURN_STEPS >= tuning::STEPS_BEFORE_FRAME_SPLIT {
-            turn.trend.add(layout.network, &*self.dual, 1.0 / tuning::TURN_STEPS as f32);
+            turn.mean_flow.add(layout.network, &*self.dual, 1.0 / tuning::TURN_STEPS as f32);
         }
         (branch.age, branch.steps) = (branch.age.saturating_add(1), branch.steps.wrapping_add(1));
         self.unpaid = branch.case.unpaid;
@@ -110,20 +110,25 @@ impl<'n> Relaxation<'n> {
         let lowest = (0..self.open.len()).min_by_key(|&index| self.open[index].bound)?;
         let branch = self.open.swap_remove(lowest);
         let allowed = branch.case.allowed(self.layout.network);
-        Some(Turn { first_bound: branch.bound, branch, allowed, trend: Trend::default() })
+        Some(Turn { first_bound: branch.bound, branch, allowed, mean_flow: MeanFlow::default() })
     }
 
     /// Splits a case whose bound rises too slowly to make up what is `missing` from a proof.
-    fn end_turn(&mut self, Turn { branch, first_bound, trend, .. }: Turn, missing: i64) {
+    fn end_turn(&mut self, Turn { branch, first_bound, mean_flow, .. }: Turn, missing: i64) {
         let network = self.layout.network;
         let stalled = (branch.bound - first_bound).saturating_mul(tuning::STALL_TURNS) <= missing;
         let cases = self.open.len() + 2;
         let has_room = cases <= tuning::MOST_CASES && cases * self.gradient.len() <= tuning::MOST_PRICES;
-        let ripe = |steps: u32| stalled && has_room && branch.steps >= steps;
-        let by_frame =
-            || if ripe(tuning::STEPS_BEFORE_FRAME_SPLIT) { branch.case.split_frame(network, &trend) } else { None };
+        let may_split = |steps: u32| stalled && has_room && branch.steps >= steps;
+        let by_frame = || {
+            if may_split(tuning::STEPS_BEFORE_FRAME_SPLIT) {
+                branch.case.split_frame(network, &mean_flow)
+            } else {
+                None
+            }
+        };
         let flow_steps = tuning::STEPS_BEFORE_FLOW_SPLIT + network.nodes.len() as u32 / tuning::NODES_PER_EXTRA_STEP;
-        let by_flow = || if ripe(flow_steps) { branch.case.split_flow(&trend) } else { None };
+        let by_flow = || if may_split(flow_steps) { branch.case.split_flow(&mean_flow) } else { None };
         let Some(halves) = by_frame().or_else(by_flow) else { return self.open.push(branch) };
         let age = branch.age.min(tuning::SPLIT_AGE);
         self.open.extend(halves.map(|case| Branch { case, prices: branch.prices.clone(), age, steps: 0, ..branch }));
@@ -135,7 +140,8 @@ impl Tolls for Relaxation<'_> {
     fn row(&self, var: Var, ticks: &Range<Tick>) -> [i32; MAX_LANES] {
         let network = self.layout.network;
         let tables = network.tables_of(var);
-        let mut tolls = self.dual.rent(network.commodities[var].class, self.layout.cliques.during(tables.file, ticks));
+        let mut tolls =
+            self.dual.capacity_price(network.commodities[var].class, self.layout.cliques.during(tables.file, ticks));
         for lane in lanes_of(tables.lanes_incurring(self.unpaid)).map(usize::from) {
             tolls[lane] = tuning::RULED_OUT_COST * network.scale;
         }

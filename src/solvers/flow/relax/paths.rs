@@ -1,7 +1,7 @@
 //! One variable's part of the relaxation: its cheapest route at the current prices, and a balanced flow along it.
 
 use super::balance::{Balance, Flow};
-use super::layout::{Layout, NONE, grain};
+use super::layout::{Layout, NONE, typical_cost};
 use crate::model::problem::{ClassId, InstId, OperandIndex, Place, Places, Tie, Var};
 use crate::solvers::flow::kernel::{Chain, Crossing, Front, INFINITE, Jump, Link, Row, Stage};
 use crate::solvers::flow::network::{self, BundleIndex, Network, NodeIndex, indices};
@@ -12,23 +12,23 @@ use std::ops::Range;
 /// What an instruction costs one of its variables before any price: all of its excess if nothing is coupled, and
 /// otherwise nothing wherever some form allows.
 #[derive(Clone)]
-pub struct Toll<R> {
+pub struct BaseCost<R> {
     registers: R,
     home: i32,
     jumps: Range<u32>,
 }
 
-/// What every variable reads.
-pub struct Market<'a, R: Row> {
+/// The current prices, and the other tables that every variable's route reads.
+pub struct PriceTables<'a, R: Row> {
     pub layout: &'a Layout<'a>,
-    /// By the first operand of each node's link.
-    pub tolls: &'a [Toll<R>],
+    /// Each instruction's base cost for a variable, indexed by the first operand of the node's link.
+    pub base_costs: &'a [BaseCost<R>],
     pub allowed: &'a [Places],
     /// Every price, as an integer.
     pub prices: &'a [R],
     /// For each class, the prices of its lanes in all the cliques before each. The sums wrap.
-    pub rents: &'a SecondaryMap<ClassId, Vec<R>>,
-    /// In grains.
+    pub capacity_sums: &'a SecondaryMap<ClassId, Vec<R>>,
+    /// The tolerance of balanced flows, in typical costs.
     pub tolerance: f32,
 }
 
@@ -49,15 +49,15 @@ impl<'a, F> Flows<'a, F> {
 
 pub struct Paths<R: Row> {
     chain: Chain<R>,
-    beliefs: Vec<Front<R>>,
+    subtree_costs: Vec<Front<R>>,
     arrivals: Vec<Flow<R::Real>>,
 }
 
-/// The toll of each instruction for each of its variables, and the jumps that they refer to.
-pub fn tolls<R: Row>(layout: &Layout) -> (Vec<Toll<R>>, Vec<Jump>) {
+/// The base cost of each instruction for each of its variables, and the jumps that they refer to.
+pub fn base_costs<R: Row>(layout: &Layout) -> (Vec<BaseCost<R>>, Vec<Jump>) {
     let network = layout.network;
-    let free = Toll { registers: R::splat(0), home: 0, jumps: 0..0 };
-    let (mut tolls, mut jumps) = (vec![free; network.problem.operands.len()], Vec::new());
+    let free = BaseCost { registers: R::splat(0), home: 0, jumps: 0..0 };
+    let (mut base_costs, mut jumps) = (vec![free; network.problem.operands.len()], Vec::new());
     for (inst, read, written) in network.nodes.iter().filter_map(|node| node.link.operands()) {
         let first = read.or(written).unwrap_or_default() as usize;
         let scale = if layout.operand_rows[first].is_none() { network.scale } else { 0 };
@@ -72,9 +72,9 @@ pub fn tolls<R: Row>(layout: &Layout) -> (Vec<Toll<R>>, Vec<Jump>) {
                 jumps.push(way);
             }
         }
-        tolls[first] = Toll { registers, home, jumps: start as u32..jumps.len() as u32 };
+        base_costs[first] = BaseCost { registers, home, jumps: start as u32..jumps.len() as u32 };
     }
-    (tolls, jumps)
+    (base_costs, jumps)
 }
 
 /// For each form: where it lets a variable be read and written, its excess, and whether those must be one place.
@@ -111,7 +111,7 @@ pub fn negated<R: Row>(row: R) -> R {
 
 /// Makes the least cost zero, as the kernel needs, and adds what was taken off to `value`.
 #[inline(always)]
-fn level<R: Row>(front: &Front<R>, value: &mut i64) -> Front<R> {
+fn normalised<R: Row>(front: &Front<R>, value: &mut i64) -> Front<R> {
     let least = front.least();
     *value += i64::from(least);
     let home = if front.home < INFINITE { front.home - least } else { INFINITE };
@@ -120,13 +120,17 @@ fn level<R: Row>(front: &Front<R>, value: &mut i64) -> Front<R> {
 
 impl<R: Row> Paths<R> {
     pub fn new(jumps: &[Jump]) -> Self {
-        Paths { chain: Chain { jumps: jumps.to_vec(), ..Chain::default() }, beliefs: Vec::new(), arrivals: Vec::new() }
+        Paths {
+            chain: Chain { jumps: jumps.to_vec(), ..Chain::default() },
+            subtree_costs: Vec::new(),
+            arrivals: Vec::new(),
+        }
     }
 
     /// The least priced cost of a variable.
     #[inline(always)]
-    pub fn price(&mut self, market: &Market<R>, var: Var) -> i64 {
-        let Layout { network, exit_rows, parents, .. } = market.layout;
+    pub fn price(&mut self, priced: &PriceTables<R>, var: Var) -> i64 {
+        let Layout { network, exit_rows, parents, .. } = priced.layout;
         let commodity = &network.commodities[var];
         let nodes = network.nodes_of(&commodity.pieces);
         let local = |bundle: BundleIndex| (bundle - commodity.bundles.start) as usize;
@@ -135,32 +139,32 @@ impl<R: Row> Paths<R> {
             self.chain.stages.resize(nodes.len(), Stage { link: Link::Enter, operand: R::splat(0), hold: R::splat(0) });
             self.chain.to_go.resize(nodes.len(), Front::splat(0));
         }
-        self.beliefs.clear();
-        self.beliefs.resize(commodity.bundles.len(), Front::splat(0));
+        self.subtree_costs.clear();
+        self.subtree_costs.resize(commodity.bundles.len(), Front::splat(0));
         let mut value = 0;
         for index in indices(&commodity.pieces) {
             let Some(row) = exit_rows[index].map(EntityRef::index) else { continue };
             let bundle = local(network.pieces[index].exit.unwrap_or_default());
             let refund =
-                Front { stale: negated(market.prices[row]), current: negated(market.prices[row + 1]), home: 0 };
-            self.beliefs[bundle] = self.beliefs[bundle].plus(&level(&refund, &mut value));
+                Front { stale: negated(priced.prices[row]), current: negated(priced.prices[row + 1]), home: 0 };
+            self.subtree_costs[bundle] = self.subtree_costs[bundle].plus(&normalised(&refund, &mut value));
         }
         for index in indices(&commodity.pieces).rev() {
             let piece = &network.pieces[index];
             let end = match (piece.exit, exit_rows[index].map(EntityRef::index)) {
                 (None, _) => Front::splat(0),
-                (Some(bundle), None) => self.beliefs[local(bundle)],
-                (Some(_), Some(row)) => Front { stale: market.prices[row], current: market.prices[row + 1], home: 0 },
+                (Some(bundle), None) => self.subtree_costs[local(bundle)],
+                (Some(_), Some(row)) => Front { stale: priced.prices[row], current: priced.prices[row + 1], home: 0 },
             };
-            let end = level(&end, &mut value);
-            let start = self.backward(market, piece, nodes.start, end, &mut value);
+            let end = normalised(&end, &mut value);
+            let start = self.backward(priced, piece, nodes.start, end, &mut value);
             match piece.entry {
-                Some(bundle) => self.beliefs[local(bundle)] = self.beliefs[local(bundle)].plus(&start),
+                Some(bundle) => self.subtree_costs[local(bundle)] = self.subtree_costs[local(bundle)].plus(&start),
                 None => value += i64::from(start.home),
             }
         }
         for bundle in commodity.bundles.clone().filter(|&bundle| parents[bundle as usize] == NONE) {
-            value += i64::from(self.beliefs[local(bundle)].least());
+            value += i64::from(self.subtree_costs[local(bundle)].least());
         }
         value
     }
@@ -168,37 +172,38 @@ impl<R: Row> Paths<R> {
     #[inline(always)]
     fn backward(
         &mut self,
-        market: &Market<R>,
+        priced: &PriceTables<R>,
         piece: &network::Piece,
         first_node: NodeIndex,
         mut front: Front<R>,
         value: &mut i64,
     ) -> Front<R> {
-        let network = market.layout.network;
+        let network = priced.layout.network;
         let weight = network.problem.blocks[piece.block].weight;
         let crossings = [crossing(network, piece.var, weight, 0, false), crossing(network, piece.var, weight, 0, true)];
-        let (file, rents) = (network.tables_of(piece.var).file, &market.rents[network.commodities[piece.var].class]);
+        let (file, capacity_sums) =
+            (network.tables_of(piece.var).file, &priced.capacity_sums[network.commodities[piece.var].class]);
         let mut read_next = None;
         for index in indices(&piece.nodes).rev() {
             let node = &network.nodes[index];
-            let run = market.layout.cliques_of(file, index);
-            let (earlier, later) = (rents[run.start], rents[run.end]);
+            let run = priced.layout.cliques_of(file, index);
+            let (earlier, later) = (capacity_sums[run.start], capacity_sums[run.end]);
             let mut hold = later.minus(earlier);
             let (_, read, written) = node.link.operands().unwrap_or((InstId::from_u32(0), None, None));
-            if let Some(row) = read.and_then(|o| market.layout.exclusion_rows[o as usize].expand()) {
-                hold = hold.plus(market.prices[row.index()]);
+            if let Some(row) = read.and_then(|o| priced.layout.exclusion_rows[o as usize].expand()) {
+                hold = hold.plus(priced.prices[row.index()]);
             }
             let mut rebate = 0;
             for operand in [std::mem::replace(&mut read_next, read), written] {
-                let Some(row) = operand.and_then(|o| market.layout.operand_rows[o as usize].expand()) else {
+                let Some(row) = operand.and_then(|o| priced.layout.operand_rows[o as usize].expand()) else {
                     continue;
                 };
-                let prices = market.prices[row.index()];
+                let prices = priced.prices[row.index()];
                 let least = prices.least().min(0);
                 (hold, rebate) = (hold.plus(lowered(prices, least)), rebate - least);
             }
             *value -= i64::from(rebate);
-            let allowed = market.allowed[index];
+            let allowed = priced.allowed[index];
             let to_go =
                 front.plus_places(hold.only(allowed.lanes()), if allowed.has_home() { rebate } else { INFINITE });
             let stage = match (node.link, read.or(written)) {
@@ -207,7 +212,7 @@ impl<R: Row> Paths<R> {
                     Stage { link: Link::Crossbar(at), operand: hold, hold }
                 }
                 (link, Some(operand)) => {
-                    let Toll { registers, home, ref jumps } = market.tolls[operand as usize];
+                    let BaseCost { registers, home, ref jumps } = priced.base_costs[operand as usize];
                     Stage { link: Link::at_instruction(link, home, jumps.clone()), operand: registers, hold }
                 }
                 _ => Stage { link: Link::Enter, operand: hold, hold },
@@ -221,21 +226,21 @@ impl<R: Row> Paths<R> {
 
     /// Sends the variable that was last priced along its cheapest ways.
     #[inline(always)]
-    pub fn send(&mut self, market: &Market<R>, var: Var, flows: Flows<R::Real>) {
-        let Layout { network, parents, .. } = market.layout;
+    pub fn send(&mut self, priced: &PriceTables<R>, var: Var, flows: Flows<R::Real>) {
+        let Layout { network, parents, .. } = priced.layout;
         let commodity = &network.commodities[var];
         let first_node = network.nodes_of(&commodity.pieces).start;
         // A choice in a cold block feels the prices of the hot ones that follow, so it needs their tolerance.
         let weights = network.pieces[indices(&commodity.pieces)].iter().map(|p| network.problem.blocks[p.block].weight);
-        let balance = Balance::within(market.tolerance * grain(network, weights.max().unwrap_or(0)));
+        let balance = Balance::within(priced.tolerance * typical_cost(network, weights.max().unwrap_or(0)));
         self.arrivals.clear();
         self.arrivals.resize(commodity.bundles.len(), Flow::at_home(0.0));
         for (index, piece) in commodity.pieces.clone().zip(&network.pieces[indices(&commodity.pieces)]) {
             let mut flow = Flow::at_home(1.0);
             if let Some(bundle) = piece.entry {
                 let local = (bundle - commodity.bundles.start) as usize;
-                if parents[bundle as usize] == NONE && market.layout.first_entries[bundle as usize] == index {
-                    self.arrivals[local] = balance.start(&self.beliefs[local]);
+                if parents[bundle as usize] == NONE && priced.layout.first_entries[bundle as usize] == index {
+                    self.arrivals[local] = balance.start(&self.subtree_costs[local]);
                 }
                 flow = self.arrivals[local];
             }

@@ -7,7 +7,7 @@ use cranelift_entity::EntityRef;
 
 pub fn prices(layout: &Layout) -> Vec<f32> {
     let network = layout.network;
-    let mut prices = vec![0.0; layout.paces.len() * layout.width];
+    let mut prices = vec![0.0; layout.step_scales.len() * layout.width];
     for (inst, read, written) in network.nodes.iter().filter_map(|node| node.link.operands()) {
         let row = layout.operand_rows[written.or(read).unwrap_or_default() as usize];
         let Some(row) = row.map(EntityRef::index) else { continue };
@@ -18,7 +18,7 @@ pub fn prices(layout: &Layout) -> Vec<f32> {
                 *least = Some(least.map_or(way.cost, |cost| cost.min(way.cost)));
             }
         }
-        let (home, limit) = (least[usize::from(Place::HOME.0)].unwrap_or(0), layout.paces[row].limit);
+        let (home, limit) = (least[usize::from(Place::HOME.0)].unwrap_or(0), layout.step_scales[row].limit);
         for (price, cost) in prices[row * layout.width..][..layout.width].iter_mut().zip(least) {
             *price = (((cost.unwrap_or(0) - home) * network.scale) as f32).clamp(-limit, limit);
         }

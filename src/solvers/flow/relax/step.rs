@@ -1,6 +1,6 @@
 //! Subgradient steps (Koes 2009, sections 6.2.2 and 6.2.3).
 
-use super::layout::Pace;
+use super::layout::StepScale;
 use crate::solvers::flow::kernel::{Real, Reals};
 use crate::solvers::flow::tuning::relax::{BOOST_LIMITS, FASTER, NEGLIGIBLE, SLOWER};
 
@@ -43,9 +43,9 @@ impl Prices {
         Prices { direction: vec![0.0; values.len()], boosts: vec![1.0; values.len()], values }
     }
 
-    /// Moves the prices, which lie in rows with a pace each. The first `unsigned` rows stay at or above zero.
-    pub fn step(&mut self, gradient: &mut [f32], size: f32, rule: Rule, paces: &[Pace], unsigned: usize) {
-        let width = self.values.len() / paces.len().max(1);
+    /// Moves the prices, which lie in rows with a step scale each. The first `unsigned` rows stay at or above zero.
+    pub fn step(&mut self, gradient: &mut [f32], size: f32, rule: Rule, step_scales: &[StepScale], unsigned: usize) {
+        let width = self.values.len() / step_scales.len().max(1);
         for (slope, &price) in gradient.iter_mut().zip(&self.values[..unsigned * width]) {
             *slope = if price > 0.0 || *slope > 0.0 { *slope } else { 0.0 };
         }
@@ -53,8 +53,8 @@ impl Prices {
             Rule::Average => (norm(gradient) / norm(&self.direction).max(NEGLIGIBLE), 1.0, 1.0),
             Rule::Momentum(kept) => (kept, FASTER, SLOWER),
         };
-        for (row, pace) in paces.iter().enumerate() {
-            let (floor, size) = (if row < unsigned { 0.0 } else { -pace.limit }, size * pace.gain);
+        for (row, step_scale) in step_scales.iter().enumerate() {
+            let (floor, size) = (if row < unsigned { 0.0 } else { -step_scale.limit }, size * step_scale.gain);
             let at = row * width..(row + 1) * width;
             let moves = self.direction[at.clone()].iter_mut().zip(&mut self.boosts[at.clone()]);
             for ((price, &slope), (direction, boost)) in
@@ -63,7 +63,7 @@ impl Prices {
                 let (agreement, heading) = (slope * *direction, slope + kept * *direction);
                 let change = if agreement > 0.0 { faster } else { slower };
                 *boost = within(*boost * if agreement.abs() > NEGLIGIBLE { change } else { 1.0 }, BOOST_LIMITS);
-                *price = within(*price + size * *boost * heading, (floor, pace.limit));
+                *price = within(*price + size * *boost * heading, (floor, step_scale.limit));
                 *direction = if *price > floor && heading.abs() > NEGLIGIBLE { heading } else { 0.0 };
             }
         }
@@ -83,7 +83,7 @@ mod tests {
             gradient[..2].copy_from_slice(&[(9.0 - a).signum(), (0.6 - b).signum()]);
             // The standard update is the average one with no direction to remember.
             prices = if average { prices } else { Prices::new(prices.values) };
-            prices.step(&mut gradient, ratio(1.0, 0.0, k), Rule::Average, &[Pace { gain: 1.0, limit: 99.0 }], 0);
+            prices.step(&mut gradient, ratio(1.0, 0.0, k), Rule::Average, &[StepScale { gain: 1.0, limit: 99.0 }], 0);
         }
     }
 

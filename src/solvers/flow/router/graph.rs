@@ -32,9 +32,9 @@ struct Edge {
     stages: Range<usize>,
     entry: PackedOption<VertexId>,
     exit: PackedOption<VertexId>,
-    /// Its path is decided.
+    /// Whether the edge's path is decided.
     done: bool,
-    /// The last backward pass over it is still good for finding that path.
+    /// Whether the last backward pass over the edge is still good for finding its path.
     is_priced: bool,
 }
 
@@ -43,9 +43,9 @@ struct Edge {
 struct Vertex {
     bundle: BundleIndex,
     label: State,
-    /// The label is decided.
+    /// Whether the label is decided.
     pinned: bool,
-    /// A piece outside the window decides it.
+    /// Whether a piece outside the window decides the label.
     outside: bool,
     /// The first of its links in `Graph::adjacent`.
     first: PackedOption<AdjacencyId>,
@@ -54,7 +54,7 @@ struct Vertex {
     /// The edge to its parent in the spanning tree.
     up: PackedOption<EdgeId>,
     /// What the cut edges that pass over `up` would pay to follow a change of state there.
-    drag: i32,
+    cut_penalty: i32,
 }
 
 pub struct Graph<R> {
@@ -62,21 +62,21 @@ pub struct Graph<R> {
     vertices: PrimaryMap<VertexId, Vertex>,
     /// For each of the variable's bundles, its vertex.
     numbers: Vec<VertexId>,
-    /// Linked lists of (edge, next).
+    /// The edges at each vertex, as linked lists in which an entry has an edge and the next entry.
     adjacent: PrimaryMap<AdjacencyId, (EdgeId, PackedOption<AdjacencyId>)>,
     /// The free vertices, parents first.
     order: Vec<VertexId>,
     stack: Vec<VertexId>,
     cut: Vec<EdgeId>,
     /// The least cost of everything below a vertex, for each of its states.
-    beliefs: PrimaryMap<VertexId, Front<R>>,
+    subtree_costs: PrimaryMap<VertexId, Front<R>>,
 }
 
 impl<R> Default for Graph<R> {
     fn default() -> Self {
         let (edges, vertices, numbers, adjacent) = Default::default();
-        let (order, stack, cut, beliefs) = Default::default();
-        Graph { edges, vertices, numbers, adjacent, order, stack, cut, beliefs }
+        let (order, stack, cut, subtree_costs) = Default::default();
+        Graph { edges, vertices, numbers, adjacent, order, stack, cut, subtree_costs }
     }
 }
 
@@ -113,7 +113,16 @@ impl<R> Graph<R> {
             let outside = span.start < window.pieces.start || span.end > window.pieces.end;
             let label = routing.labels[bundle as usize];
             let (first, visit, up) = (None.into(), UNVISITED, None.into());
-            *number = self.vertices.push(Vertex { bundle, label, pinned: outside, outside, first, visit, up, drag: 0 });
+            *number = self.vertices.push(Vertex {
+                bundle,
+                label,
+                pinned: outside,
+                outside,
+                first,
+                visit,
+                up,
+                cut_penalty: 0,
+            });
         }
         *number
     }
@@ -127,7 +136,7 @@ impl<R> Graph<R> {
     /// Finds a depth-first spanning forest of the free vertices, and the edges that it leaves out.
     fn span(&mut self, seed: u32) {
         for vertex in self.vertices.values_mut() {
-            (vertex.first, vertex.visit, vertex.up, vertex.drag) = (None.into(), UNVISITED, None.into(), 0);
+            (vertex.first, vertex.visit, vertex.up, vertex.cut_penalty) = (None.into(), UNVISITED, None.into(), 0);
         }
         self.adjacent.clear();
         self.order.clear();
@@ -205,7 +214,7 @@ impl<R> Graph<R> {
     }
 }
 
-/// Free where a row is finite.
+/// A row that is zero where this one is finite, and infinite elsewhere.
 #[inline(always)]
 fn possible<R: Row>(row: R) -> R {
     R::splat(0).only(!row.lanes_equal_to(INFINITE))
@@ -295,7 +304,7 @@ impl<K: Kernel> Engine<K> {
             .unwrap_or(0)
     }
 
-    /// Gives every free vertex a label, and every tree edge its path. False if some vertex has no possible state.
+    /// Gives every free vertex a label, and every tree edge its path. Returns false if a vertex has no possible state.
     fn label(&mut self) -> bool {
         self.kernel.run(
             #[inline(always)]
@@ -308,17 +317,17 @@ impl<K: Kernel> Engine<K> {
     }
 
     #[inline(always)]
-    fn believe(&mut self, vertex: VertexId, costs: &Front<K::Row>) {
-        let belief = &mut self.graph.beliefs[vertex];
-        *belief = belief.plus(costs);
+    fn add_costs(&mut self, vertex: VertexId, costs: &Front<K::Row>) {
+        let costs_below = &mut self.graph.subtree_costs[vertex];
+        *costs_below = costs_below.plus(costs);
     }
 
-    /// Starts each belief from the edges that are not in the tree.
+    /// Starts each vertex's costs from the edges that are not in the tree.
     #[inline(always)]
     fn gather(&mut self) {
-        self.graph.beliefs.clear();
+        self.graph.subtree_costs.clear();
         for _ in self.graph.vertices.keys() {
-            self.graph.beliefs.push(Front::splat(0));
+            self.graph.subtree_costs.push(Front::splat(0));
         }
         for edge in self.graph.edges.keys() {
             let Edge { entry, exit, .. } = self.graph.edges[edge];
@@ -331,44 +340,44 @@ impl<K: Kernel> Engine<K> {
                 (None, Some(vertex)) => (vertex, self.forward(edge, &self.end_costs(entry))),
                 _ => continue,
             };
-            self.believe(vertex, &costs);
+            self.add_costs(vertex, &costs);
         }
         for index in 0..self.graph.cut.len() {
             let edge = self.graph.cut[index];
             let Edge { entry, exit, ref stages, .. } = self.graph.edges[edge];
-            let (first, drag) = (self.chain.stages[stages.start].hold, self.move_cost(edge));
+            let (first, cut_penalty) = (self.chain.stages[stages.start].hold, self.move_cost(edge));
             let (same, reachable) = self.round_trip(edge);
             // A state that is impossible at one end may still be right for the other.
-            let capped = same.min(&Front::splat(sum(same.least().min(INFINITE / 4), CUT_EDGE_MOVES * drag)));
+            let capped = same.min(&Front::splat(sum(same.least().min(INFINITE / 4), CUT_EDGE_MOVES * cut_penalty)));
             let half = Front { stale: capped.stale.half(), current: capped.current.half(), home: capped.home / 2 };
-            self.believe(entry.unwrap(), &half.plus_places(possible(first), 0));
+            self.add_costs(entry.unwrap(), &half.plus_places(possible(first), 0));
             let home = if reachable.home < INFINITE { 0 } else { INFINITE };
-            self.believe(
+            self.add_costs(
                 exit.unwrap(),
                 &half.plus(&Front { stale: possible(reachable.stale), current: possible(reachable.current), home }),
             );
             let (ancestor, descendant) = self.graph.ends(edge);
-            self.graph.vertices[descendant].drag += drag;
-            self.graph.vertices[ancestor].drag -= drag;
+            self.graph.vertices[descendant].cut_penalty += cut_penalty;
+            self.graph.vertices[ancestor].cut_penalty -= cut_penalty;
         }
     }
 
-    /// Folds each vertex's belief into its parent's, from the leaves up.
+    /// Folds each vertex's costs into its parent's, from the leaves up.
     #[inline(always)]
     fn eliminate(&mut self) {
         for index in (0..self.graph.order.len()).rev() {
             let child = self.graph.order[index];
-            let Vertex { up, drag, .. } = self.graph.vertices[child];
+            let Vertex { up, cut_penalty, .. } = self.graph.vertices[child];
             let Some(edge) = up.expand() else { continue };
-            let (parent, below) = (self.graph.across(edge, child), self.graph.beliefs[child]);
+            let (parent, below) = (self.graph.across(edge, child), self.graph.subtree_costs[child]);
             let child_is_exit = self.graph.edges[edge].exit == child.into();
             let mut message = if child_is_exit { self.backward(edge, &below) } else { self.forward(edge, &below) };
-            self.graph.edges[edge].is_priced = child_is_exit && drag == 0;
-            if drag > 0 {
-                message = message.plus(&Front::splat(drag)).min(&self.round_trip(edge).0.plus(&below));
+            self.graph.edges[edge].is_priced = child_is_exit && cut_penalty == 0;
+            if cut_penalty > 0 {
+                message = message.plus(&Front::splat(cut_penalty)).min(&self.round_trip(edge).0.plus(&below));
             }
-            self.graph.vertices[parent].drag += drag;
-            self.believe(parent, &message);
+            self.graph.vertices[parent].cut_penalty += cut_penalty;
+            self.add_costs(parent, &message);
         }
     }
 
@@ -377,13 +386,13 @@ impl<K: Kernel> Engine<K> {
     fn descend(&mut self) -> bool {
         for index in 0..self.graph.order.len() {
             let child = self.graph.order[index];
-            let Vertex { up, drag, .. } = self.graph.vertices[child];
-            let below = self.graph.beliefs[child];
+            let Vertex { up, cut_penalty, .. } = self.graph.vertices[child];
+            let below = self.graph.subtree_costs[child];
             let label = match up.expand() {
                 None => below.best(),
                 Some(edge) => {
                     let above = self.graph.vertices[self.graph.across(edge, child)].label;
-                    self.extend(edge, child, above, &below.plus(&Front::marked(above, 0, drag)))
+                    self.extend(edge, child, above, &below.plus(&Front::marked(above, 0, cut_penalty)))
                 }
             };
             let Some(label) = label else { return false };

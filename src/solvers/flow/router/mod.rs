@@ -40,7 +40,7 @@ impl Window {
 
 /// What a register costs over some ticks, beyond what the problem says.
 pub trait Tolls {
-    /// For each lane of the variable's class, in the network's scale. Never negative.
+    /// Returns a price for each lane of the variable's class, in the network's scale. None is negative.
     fn row(&self, var: Var, ticks: &Range<Tick>) -> [i32; MAX_LANES];
 }
 
@@ -55,16 +55,16 @@ pub struct Terms<'a> {
     /// Paid on moving or loading into a lane, and shared among the definitions. It stands in for fixed charges, and
     /// breaks ties.
     pub entry: [i32; MAX_LANES],
-    /// Added to each store, for the same reasons.
+    /// This is added to each store. It too stands in for fixed charges, and breaks ties.
     pub store: i32,
     /// Added to each move or load. Of two equal routes it picks the one that inserts less.
     pub insertion: i32,
     /// Added to each read or write of a stack slot.
     pub access: i32,
-    /// The price of one unit of discord among twins.
+    /// The price of one unit of mismatch among twins.
     pub pull: i32,
     pub tolls: Option<&'a dyn Tolls>,
-    /// Varies the spanning tree.
+    /// Different seeds give different spanning trees of the variable's bundles.
     pub seed: u32,
 }
 
@@ -110,7 +110,7 @@ impl Router {
         Router { narrow: simd.dispatch(NARROW_LANES, NewEngine), wide: simd.dispatch(MAX_LANES, NewEngine), work: 0 }
     }
 
-    /// Gives the lifted pieces of a window new states, without placing them. False if there is no route.
+    /// Gives the lifted pieces of a window new states, without placing them. Returns false if there is no route.
     pub fn route(&mut self, routing: &mut Routing, window: &Window, terms: &Terms) -> bool {
         let network = routing.network;
         if window.pieces.is_empty() {

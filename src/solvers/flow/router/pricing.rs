@@ -58,7 +58,8 @@ pub struct OperandCosts<R> {
 }
 
 impl<R: Row> OperandCosts<R> {
-    /// `places` has every operand's place, with this variable's open. Ways to change place are added to `jumps`.
+    /// Prices an instruction, given every operand's place in `places`, where this variable's are open. The forms in
+    /// which the variable changes its place are added to `jumps`.
     #[inline(always)]
     pub fn new(
         network: &Network,
@@ -105,7 +106,7 @@ fn room_in(
     }
     let own = |index: usize| form.places.get(index).copied().unwrap_or(Places::ANY);
     let (mut from, mut to) = (own(read), own(written));
-    let (mut in_place, mut presumes) = (false, false);
+    let (mut in_place, mut has_open_partner) = (false, false);
     for tie in &form.ties {
         let (a, b, map) = (usize::from(tie.a), usize::from(tie.b), &problem.maps[tie.map]);
         let is_own = |index: usize| index == read || index == written;
@@ -121,16 +122,16 @@ fn room_in(
             (false, false) => return None,
         };
         if places[partner] == Place::OPEN {
-            presumes = true;
+            has_open_partner = true;
         } else if index == read {
             from = from & Places::only(place);
         } else {
             to = to & Places::only(place);
         }
     }
-    // Jumping into the register of a variable that has none yet would force that variable's hand.
-    let hasty = presumes && !in_place && read != NONE && written != NONE;
-    (!hasty).then_some((from, to, in_place))
+    // Jumping into the register of a variable that has none yet would decide that variable's register for it.
+    let premature = has_open_partner && !in_place && read != NONE && written != NONE;
+    (!premature).then_some((from, to, in_place))
 }
 
 impl<K: Kernel> Engine<K> {
@@ -239,7 +240,7 @@ impl<R: Row> Pricer<'_, R> {
         let (routing, first_jump, (_, read, written)) = (self.routing, jumps.len(), operands);
         let mut costs = OperandCosts::<R>::new(routing.network, &routing.places, operands, jumps);
         if let Some(own) = read.or(written)
-            && let Some((registers, at_home)) = routing.concord.pull::<R>(own, self.terms.pull)
+            && let Some((registers, at_home)) = routing.twins().mismatch_prices::<R>(own, self.terms.pull)
         {
             (costs.registers, costs.home) = (costs.registers.plus(registers), sum(costs.home, at_home));
             let usual = registers.get(0).max(at_home);

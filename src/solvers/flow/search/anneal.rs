@@ -7,7 +7,7 @@ use super::Search;
 use crate::solvers::flow::network::PieceIndex;
 use crate::solvers::flow::tuning::anneal as tuning;
 
-/// The temperature for a sweep, and whether it starts a cycle. `None` during the descent.
+/// The temperature for a sweep, and whether the sweep starts a cycle. There is none during the first descent.
 fn schedule(sweep: u32) -> Option<(u32, bool)> {
     let (mut step, mut length) = (sweep.checked_sub(tuning::DESCENT_SWEEPS)?, tuning::FIRST_CYCLE);
     while step >= length && length < tuning::LONGEST_CYCLE {
@@ -19,25 +19,26 @@ fn schedule(sweep: u32) -> Option<(u32, bool)> {
 }
 
 impl Search<'_> {
-    /// One iteration of the search. `routing` never gets worse.
+    /// Runs one iteration of the search, after which `routing` is no worse than it was.
     pub fn sweep(&mut self) {
         let phase = schedule(self.sweeps);
         self.sweeps += 1;
-        let Some((heat, restart)) = phase else { return self.try_everywhere() };
-        let walker = self.walker.take().filter(|_| !restart).unwrap_or_else(|| self.routing.clone());
-        let mut best = std::mem::replace(&mut self.routing, walker);
-        self.heat = heat;
+        let Some((temperature, restart)) = phase else { return self.try_everywhere() };
+        let annealed = self.annealed.take().filter(|_| !restart).unwrap_or_else(|| self.routing.clone());
+        let mut best = std::mem::replace(&mut self.routing, annealed);
+        self.temperature = temperature;
         self.try_everywhere();
-        self.heat = 0;
+        self.temperature = 0;
         if self.routing.standing() < best.standing() {
             best.clone_from(&self.routing);
         }
-        self.walker = Some(std::mem::replace(&mut self.routing, best));
+        self.annealed = Some(std::mem::replace(&mut self.routing, best));
     }
 
-    /// How much worse a change at a piece may make things: one more move with the probability that the heat gives.
+    /// How much worse a change at a piece may make things. The temperature is the chance of allowing each further move.
     pub(super) fn slack(&mut self, piece: PieceIndex) -> i64 {
-        let mut allows_another = || self.heat > 0 && self.random.u32(0..tuning::TEMPERATURE_SCALE) < self.heat;
+        let mut allows_another =
+            || self.temperature > 0 && self.random.u32(0..tuning::TEMPERATURE_SCALE) < self.temperature;
         let moves = (0..tuning::MOST_EXTRA_MOVES).take_while(|_| allows_another()).count();
         let network = self.network;
         let piece = &network.pieces[piece as usize];

@@ -85,7 +85,7 @@ impl Search<'_> {
             if let Some(operand) = node.link.operands().and_then(|(_, read, written)| read.or(written))
                 && self.routing.places[operand as usize] == Place(from)
             {
-                better |= self.routing.concord.places(operand).lanes();
+                better |= self.routing.twins().places(operand).lanes();
             }
             let Some((inst, read, written)) = node.link.operands().filter(|&(inst, ..)| self.routing.excess(inst) > 0)
             else {
@@ -136,7 +136,7 @@ impl Search<'_> {
         }
     }
 
-    /// Swaps the two registers in the states of a lifted variable. False if that is not allowed somewhere.
+    /// Swaps the two registers in the states of a lifted variable. Returns false if that is not allowed somewhere.
     fn swap(&mut self, window: &Window, pair: Pair) -> bool {
         let network = self.network;
         let Some([a, b]) = pair.lanes(network.tables_of(window.var)) else { return false };

@@ -37,12 +37,12 @@ pub struct Search<'n> {
     /// A change that leaves the cost above this is undone.
     limit: i64,
     /// For each piece, how many sweeps to pass it over, and how many attempts at it have failed in a row.
-    rest: Vec<(u8, u8)>,
+    backoff: Vec<(u8, u8)>,
     sweeps: u32,
     next_variable: u32,
     /// The flow that annealing works on.
-    walker: Option<Routing<'n>>,
-    heat: u32,
+    annealed: Option<Routing<'n>>,
+    temperature: u32,
 }
 
 impl<'n> Search<'n> {
@@ -57,11 +57,11 @@ impl<'n> Search<'n> {
             random,
             pending: Vec::new(),
             limit: 0,
-            rest: vec![(0, 0); network.pieces.len()],
+            backoff: vec![(0, 0); network.pieces.len()],
             sweeps: 0,
             next_variable: 0,
-            walker: None,
-            heat: 0,
+            annealed: None,
+            temperature: 0,
         }
     }
 
@@ -87,12 +87,12 @@ impl<'n> Search<'n> {
     fn try_along(&mut self, var: Var) {
         let mut rest = self.network.commodities[var].pieces.clone();
         self.routing.body_cost();
-        while let Some(piece) = rest.find(|&piece| self.regret(piece) > 0) {
+        while let Some(piece) = rest.find(|&piece| self.avoidable_cost(piece) > 0) {
             let window = self.window_around(piece);
             rest.start = window.pieces.end;
-            let (wait, failures) = self.rest[piece as usize];
-            self.rest[piece as usize] = match wait {
-                1.. if self.heat == 0 => (wait - 1, failures),
+            let (wait, failures) = self.backoff[piece as usize];
+            self.backoff[piece as usize] = match wait {
+                1.. if self.temperature == 0 => (wait - 1, failures),
                 _ if self.improve(window, piece) => (0, 0),
                 _ => (u8::from(failures >= tuning::FAILURES_BEFORE_BACKOFF), failures.saturating_add(1)),
             };
@@ -110,15 +110,15 @@ impl<'n> Search<'n> {
         }
     }
 
-    /// The same at an unchanged cost, and now ties also go against the stack: a reload is often as short as a move, but
-    /// slower. The search itself does better for being free to wander between the two.
+    /// Does as [`Search::tidy`] does, but keeps the cost unchanged and also breaks ties against the stack: a reload is
+    /// often as short as a move, but slower. The search itself does better if it is free to choose either.
     pub fn polish(&mut self) {
         self.polish_except(&EntitySet::new());
     }
 
     pub(super) fn polish_except(&mut self, fixed: &EntitySet<Var>) {
         let standing = |routing: &mut Routing| {
-            (routing.cost(), routing.concord.discord() + routing.accesses() * i64::from(tuning::ACCESS_MISMATCH))
+            (routing.cost(), routing.twins().mismatch() + routing.accesses() * i64::from(tuning::ACCESS_MISMATCH))
         };
         for var in self.network.commodities.keys().filter(|&var| !fixed.contains(var)) {
             let before = standing(&mut self.routing);
@@ -165,14 +165,14 @@ impl<'n> Search<'n> {
     }
 
     /// What a piece pays for inserted code, and its instructions beyond their floors.
-    fn regret(&self, piece: PieceIndex) -> i32 {
+    fn avoidable_cost(&self, piece: PieceIndex) -> i32 {
         let nodes = &self.network.nodes[indices(&self.network.pieces[piece as usize].nodes)];
-        let dissents =
-            |operand: OperandIndex| self.routing.concord.dissents(operand, self.routing.places[operand as usize]);
-        let excess = nodes
-            .iter()
-            .filter_map(|node| node.link.operands())
-            .map(|(inst, read, written)| self.routing.excess(inst) + i32::from(read.or(written).is_some_and(dissents)));
+        let mismatches = |operand: OperandIndex| {
+            self.routing.twins().could_match_better(operand, self.routing.places[operand as usize])
+        };
+        let excess = nodes.iter().filter_map(|node| node.link.operands()).map(|(inst, read, written)| {
+            self.routing.excess(inst) + i32::from(read.or(written).is_some_and(mismatches))
+        });
         excess.sum::<i32>() + self.routing.transfers[piece as usize]
     }
 

@@ -83,8 +83,8 @@ impl Search<'_> {
                 .filter(|&other| self.routing.placed[other as usize])
                 .collect();
             let neighbours = &network.residents[own.block];
-            let stranger = partners.is_empty() || self.chance(tuning::REGROUP_UNRELATED_PERCENT);
-            let other = if stranger { self.random.choice(neighbours) } else { self.random.choice(&partners) };
+            let unrelated = partners.is_empty() || self.chance(tuning::REGROUP_UNRELATED_PERCENT);
+            let other = if unrelated { self.random.choice(neighbours) } else { self.random.choice(&partners) };
             let Some(&other) = other.filter(|&&other| self.routing.placed[other as usize]) else { continue };
             let window = self.window_around(other);
             self.evict(window);

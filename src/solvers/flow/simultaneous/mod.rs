@@ -4,7 +4,7 @@
 //! its next best way, or evicts the other, whose recent past is then routed again. Evictions do not cascade. A
 //! variable that is left with no way at all is set aside, and the iterative allocator routes it at the end.
 
-mod board;
+mod partial;
 mod traces;
 
 use super::iterative;
@@ -16,8 +16,8 @@ use super::tuning::simultaneous::REROUTED_NODES;
 use crate::model::problem::{BlockId, Lanes, Var, lanes_of};
 use crate::solvers::failure::Failure;
 use crate::support::Cfg;
-use board::{Board, Costs};
 use cranelift_entity::{EntitySet, SecondaryMap};
+use partial::{Costs, PartialFlow};
 use rustc_hash::FxHashMap;
 
 pub fn allocate<'n>(network: &'n Network<'n>, cfg: &Cfg<BlockId>, router: &mut Router) -> Result<Routing<'n>, Failure> {
@@ -35,7 +35,7 @@ pub fn allocate<'n>(network: &'n Network<'n>, cfg: &Cfg<BlockId>, router: &mut R
 pub(super) fn sweep(network: &Network, cfg: &Cfg<BlockId>) -> (Vec<State>, EntitySet<Var>) {
     let mut sweep = Sweep {
         network,
-        board: Board::new(network),
+        partial: PartialFlow::new(network),
         chain: Chain::default(),
         to_go: FxHashMap::default(),
         histories: SecondaryMap::new(),
@@ -44,12 +44,12 @@ pub(super) fn sweep(network: &Network, cfg: &Cfg<BlockId>) -> (Vec<State>, Entit
         paid: 0,
     };
     traces::traces(network.problem, cfg).iter().for_each(|trace| sweep.allocate_trace(trace));
-    ((0..network.nodes.len()).map(|node| sweep.board.state(node).unwrap_or(State::HOME)).collect(), sweep.set_aside)
+    ((0..network.nodes.len()).map(|node| sweep.partial.state(node).unwrap_or(State::HOME)).collect(), sweep.set_aside)
 }
 
 struct Sweep<'n> {
     network: &'n Network<'n>,
-    board: Board<'n>,
+    partial: PartialFlow<'n>,
     chain: Chain<Costs>,
     /// For each node of this block, the least cost from each state to the end of the trace, if no one is in the way.
     to_go: FxHashMap<NodeIndex, Front<Costs>>,
@@ -62,7 +62,7 @@ struct Sweep<'n> {
     paid: u64,
 }
 
-/// The latest nodes of a variable, taken off the board.
+/// The latest nodes of a variable, while they are out of the partial flow.
 struct Tail {
     nodes: Vec<NodeIndex>,
     /// The node before them, which keeps its state.
@@ -76,13 +76,13 @@ impl Sweep<'_> {
     /// of its boundary is known. The thesis calls that the easy update.
     fn allocate_trace(&mut self, trace: &[BlockId]) {
         let network = self.network;
-        let (mut outlooks, mut ends) = (FxHashMap::default(), FxHashMap::default());
+        let (mut costs_ahead, mut ends) = (FxHashMap::default(), FxHashMap::default());
         for &block in trace.iter().rev() {
             for &id in &network.residents[block] {
                 let exit = network.pieces[id as usize].exit;
-                ends.extend(exit.and_then(|bundle| Some((id, *outlooks.get(&bundle)?))));
+                ends.extend(exit.and_then(|bundle| Some((id, *costs_ahead.get(&bundle)?))));
             }
-            outlooks = self.plan(block, &ends);
+            costs_ahead = self.plan(block, &ends);
         }
         for &block in trace {
             self.plan(block, &ends);
@@ -100,22 +100,22 @@ impl Sweep<'_> {
         ends: &FxHashMap<PieceIndex, Front<Costs>>,
     ) -> FxHashMap<BundleIndex, Front<Costs>> {
         let network = self.network;
-        let mut outlooks = FxHashMap::default();
+        let mut costs_ahead = FxHashMap::default();
         self.to_go = FxHashMap::default();
         for id in &network.residents[block] {
             let piece = &network.pieces[*id as usize];
             self.start_chain(piece.var);
             for node in indices(&piece.nodes) {
-                let stage = self.board.stage(node, self.holding(node, Lanes::MAX), &mut self.chain.jumps);
+                let stage = self.partial.stage(node, self.holding(node, Lanes::MAX), &mut self.chain.jumps);
                 self.chain.stages.push(stage);
             }
-            let fixed = self.board.state(piece.nodes.end as usize - 1).map(Front::only);
-            let hoped = ends.get(id).copied().filter(|end| end.least() < INFINITE);
-            let start = self.chain.backward(0..piece.nodes.len(), &fixed.or(hoped).unwrap_or(Front::splat(0)));
+            let fixed = self.partial.state(piece.nodes.end as usize - 1).map(Front::only);
+            let expected = ends.get(id).copied().filter(|end| end.least() < INFINITE);
+            let start = self.chain.backward(0..piece.nodes.len(), &fixed.or(expected).unwrap_or(Front::splat(0)));
             self.to_go.extend(indices(&piece.nodes).zip(self.chain.to_go.iter().copied()));
-            outlooks.extend(piece.entry.map(|bundle| (bundle, start)));
+            costs_ahead.extend(piece.entry.map(|bundle| (bundle, start)));
         }
-        outlooks
+        costs_ahead
     }
 
     fn start_chain(&mut self, var: Var) {
@@ -135,7 +135,7 @@ impl Sweep<'_> {
     }
 
     fn holding(&self, node: NodeIndex, lanes: Lanes) -> Costs {
-        let (var, node) = (self.board.var(node), &self.network.nodes[node]);
+        let (var, node) = (self.partial.var(node), &self.network.nodes[node]);
         let costs = if matches!(node.link, Link::Def { .. }) { self.entry_costs(var) } else { Costs::splat(0) };
         costs.only(self.network.tables_of(var).lanes & lanes & !node.barred)
     }
@@ -162,32 +162,32 @@ impl Sweep<'_> {
         nodes.retain(|&node| !self.propagate(node));
         for node in nodes {
             if !self.select(node) {
-                self.set_aside.insert(self.board.var(node));
+                self.set_aside.insert(self.partial.var(node));
             }
         }
         for &node in &self.present {
-            let charges = &self.network.tables_of(self.board.var(node)).charges;
-            self.paid |= self.board.state(node).and_then(State::lane).map_or(0, |lane| charges[usize::from(lane)]);
+            let charges = &self.network.tables_of(self.partial.var(node)).charges;
+            self.paid |= self.partial.state(node).and_then(State::lane).map_or(0, |lane| charges[usize::from(lane)]);
         }
     }
 
     /// Extends a variable's flow along its shortest path, unless another variable is in the way (listing 5.8).
     fn propagate(&mut self, node: NodeIndex) -> bool {
-        let var = self.board.var(node);
+        let var = self.partial.var(node);
         if self.set_aside.contains(var) {
             return true;
         }
-        let (history, group) = (&mut self.histories[var], self.board.group(node));
+        let (history, group) = (&mut self.histories[var], self.partial.group(node));
         let continues = match self.network.nodes[node].link {
             Link::Def { .. } => false,
-            Link::Enter => history.last().is_some_and(|&last| self.board.group(last) == group),
+            Link::Enter => history.last().is_some_and(|&last| self.partial.group(last) == group),
             _ => true,
         };
         if !continues {
             history.clear();
         }
         history.push(node);
-        self.board.reached[group] += 1;
+        self.partial.reached[group] += 1;
         self.present.push(node);
         let tail = self.lift(var, 1);
         let (ideal, found) = (self.route(&tail, Some(Lanes::MAX)), self.route(&tail, None));
@@ -198,7 +198,7 @@ impl Sweep<'_> {
 
     /// Takes the place that costs least together with the evictions that it needs (listing 5.10).
     fn select(&mut self, node: NodeIndex) -> bool {
-        let var = self.board.var(node);
+        let var = self.partial.var(node);
         let mut choices = vec![None];
         choices.extend(lanes_of(self.network.tables_of(var).lanes & !self.network.nodes[node].barred).map(Some));
         let priced = choices.into_iter().filter_map(|lane| Some((self.claim(node, lane, false)?, lane)));
@@ -218,10 +218,10 @@ impl Sweep<'_> {
             total -= self.route(&tail, None).map_or(0, |(cost, _)| i64::from(cost));
             tails.push(tail);
         }
-        tails.insert(0, self.lift(self.board.var(node), REROUTED_NODES));
+        tails.insert(0, self.lift(self.partial.var(node), REROUTED_NODES));
         let mut routed = 0;
         for tail in &tails {
-            let last = lane.filter(|_| routed == 0).map(|lane| self.board.available(node) & 1 << lane);
+            let last = lane.filter(|_| routed == 0).map(|lane| self.partial.available(node) & 1 << lane);
             let pinned = tail.old.last().is_some_and(|&(_, free)| !free);
             let Some((cost, path)) = self.route(tail, last.filter(|_| !pinned)) else { break };
             self.put_back(tail, Some(&path));
@@ -236,76 +236,78 @@ impl Sweep<'_> {
 
     /// The other variables that have a lane in this layer, or read it there for a node that follows.
     fn holders(&self, node: NodeIndex, lane: u8) -> Vec<Var> {
-        let var = self.board.var(node);
+        let var = self.partial.var(node);
         let tables = self.network.tables_of(var);
         let holds = |&other: &NodeIndex| {
-            let theirs = self.network.tables_of(self.board.var(other));
+            let theirs = self.network.tables_of(self.partial.var(other));
             let overlaps = |own: u8| theirs.units[usize::from(own)] & tables.units[usize::from(lane)] != 0;
-            theirs.file == tables.file && self.board.state(other).and_then(State::lane).is_some_and(overlaps)
+            theirs.file == tables.file && self.partial.state(other).and_then(State::lane).is_some_and(overlaps)
         };
         let mut vars: Vec<Var> =
-            self.present.iter().copied().filter(holds).map(|other| self.board.var(other)).collect();
+            self.present.iter().copied().filter(holds).map(|other| self.partial.var(other)).collect();
         vars.retain(|&other| other != var && !self.set_aside.contains(other));
         vars.sort();
         vars.dedup();
         vars
     }
 
-    /// Takes up to `count` nodes off the board. A boundary may change only if that touches no other allocated block.
+    /// Takes up to `count` of a variable's latest nodes out of the partial flow. The state at a boundary may change
+    /// only if that touches no other allocated block.
     fn lift(&mut self, var: Var, count: usize) -> Tail {
-        let (history, board) = (&self.histories[var], &self.board);
+        let (history, partial) = (&self.histories[var], &self.partial);
         let start = history.len().saturating_sub(count);
         let nodes = history[start..].to_vec();
         let runs =
-            nodes.chunk_by(|&a, &b| board.group(a) == board.group(b) && self.network.nodes[b].link == Link::Enter);
-        let free = runs.flat_map(|run| run.iter().map(|&node| board.reached[board.group(node)] as usize == run.len()));
-        let old = nodes.iter().map(|&node| board.state(node)).zip(free).collect();
+            nodes.chunk_by(|&a, &b| partial.group(a) == partial.group(b) && self.network.nodes[b].link == Link::Enter);
+        let free =
+            runs.flat_map(|run| run.iter().map(|&node| partial.reached[partial.group(node)] as usize == run.len()));
+        let old = nodes.iter().map(|&node| partial.state(node)).zip(free).collect();
         let tail = Tail { anchor: history[..start].last().copied(), nodes, old };
         self.take_off(&tail);
         tail
     }
 
     fn take_off(&mut self, tail: &Tail) {
-        tail.nodes.iter().for_each(|&node| self.board.record(node, false));
+        tail.nodes.iter().for_each(|&node| self.partial.record(node, false));
         for (&node, _) in tail.nodes.iter().zip(&tail.old).filter(|(_, (_, free))| *free) {
-            self.board.set(node, None);
+            self.partial.set(node, None);
         }
         // An early definition shares a tick with the node before it, whose register was freed with it.
-        tail.anchor.into_iter().for_each(|anchor| self.board.set(anchor, self.board.state(anchor)));
+        tail.anchor.into_iter().for_each(|anchor| self.partial.set(anchor, self.partial.state(anchor)));
     }
 
-    /// Puts a tail on the board along a path, or as it was.
+    /// Puts a tail back into the partial flow, along a new path or as it was.
     fn put_back(&mut self, tail: &Tail, path: Option<&[State]>) {
         for (index, &node) in tail.nodes.iter().enumerate() {
-            self.board.set(node, path.map(|path| path[index]).or(tail.old[index].0));
+            self.partial.set(node, path.map(|path| path[index]).or(tail.old[index].0));
         }
-        tail.nodes.iter().for_each(|&node| self.board.record(node, true));
+        tail.nodes.iter().for_each(|&node| self.partial.record(node, true));
     }
 
     /// The shortest path through a tail and on to the end of the trace, in available registers. `last` stands in for
     /// those of its last node.
     fn route(&mut self, tail: &Tail, last: Option<Lanes>) -> Option<(i32, Vec<State>)> {
         let &end = tail.nodes.last()?;
-        self.start_chain(self.board.var(end));
+        self.start_chain(self.partial.var(end));
         let mut front = self.to_go.get(&end).copied().unwrap_or(Front::splat(0));
-        if let Some(next) = self.board.after(end) {
-            let stage = self.board.stage(next, Costs::splat(0), &mut self.chain.jumps);
+        if let Some(next) = self.partial.after(end) {
+            let stage = self.partial.stage(next, Costs::splat(0), &mut self.chain.jumps);
             front = self.chain.step_backward(&stage, &self.to_go[&next]);
         }
         self.chain.to_go.clear();
         for (&node, &(old, free)) in tail.nodes.iter().zip(&tail.old).rev() {
             let (to_go, lanes) = match old.filter(|_| !free) {
                 Some(state) => (front.plus(&Front::only(state)), Lanes::MAX),
-                None => (front, last.filter(|_| node == end).unwrap_or_else(|| self.board.available(node))),
+                None => (front, last.filter(|_| node == end).unwrap_or_else(|| self.partial.available(node))),
             };
             let hold = self.holding(node, lanes);
-            let stage = self.board.stage(node, hold, &mut self.chain.jumps);
+            let stage = self.partial.stage(node, hold, &mut self.chain.jumps);
             let to_go = to_go.plus_places(hold, 0);
             front = self.chain.step_backward(&stage, &to_go);
             self.chain.stages.push(stage);
             self.chain.to_go.push(to_go);
         }
-        let mut state = tail.anchor.map_or(front.best(), |anchor| self.board.state(anchor))?;
+        let mut state = tail.anchor.map_or(front.best(), |anchor| self.partial.state(anchor))?;
         let cost = Some(front.get(state)).filter(|&cost| cost < INFINITE)?;
         let mut path = Vec::new();
         for (stage, to_go) in self.chain.stages.iter().zip(&self.chain.to_go).rev() {

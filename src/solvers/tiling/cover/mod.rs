@@ -2,10 +2,10 @@
 //!
 //! They see only which tiles match where, at what cost, and which nodes each leaves to others.
 
+mod baselines;
 #[cfg(feature = "exact")]
 mod exact;
 mod noltis;
-mod rivals;
 #[cfg(test)]
 mod tests;
 
@@ -44,10 +44,10 @@ impl Algorithm {
     pub fn run(self, problem: &Problem) -> Result<Cover, String> {
         Ok(match self {
             Algorithm::Noltis => noltis::solve(problem),
-            Algorithm::CseAll => rivals::decompose(problem, |_| true),
-            Algorithm::CseLeaves => rivals::decompose(problem, |node| !rivals::is_one_tile(problem, node)),
-            Algorithm::CseNone => rivals::decompose(problem, |_| false),
-            Algorithm::Munch => rivals::munch(problem),
+            Algorithm::CseAll => baselines::decompose(problem, |_| true),
+            Algorithm::CseLeaves => baselines::decompose(problem, |node| !baselines::is_one_tile(problem, node)),
+            Algorithm::CseNone => baselines::decompose(problem, |_| false),
+            Algorithm::Munch => baselines::munch(problem),
             #[cfg(feature = "exact")]
             Algorithm::Exact => exact::solve(problem).map_err(|error| error.to_string())?,
             #[cfg(not(feature = "exact"))]
@@ -70,7 +70,8 @@ pub struct Match {
 
 #[derive(Clone, Debug, Default)]
 pub struct Choice {
-    /// Into [`Problem::matches`]. Of two that cost the same the earlier is taken. No leaf is a node without any.
+    /// The node's part of [`Problem::matches`]. Of two matches that cost the same, the earlier is taken. A node without
+    /// any is never a leaf.
     pub matches: Range<MatchIndex>,
     pub is_root: bool,
     /// It has several parents.
@@ -182,10 +183,10 @@ struct Labels {
 }
 
 impl Labels {
-    /// The tree of a DAG can be exponentially large.
+    /// Costs are capped at this, because the tree that a DAG unfolds into can be exponentially large.
     const MOST: u64 = 1 << 40;
 
-    /// A `paid` node costs nothing as a leaf.
+    /// Labels every node. A `paid` node costs nothing as a leaf, and a lower `penalty` outranks a lower cost.
     fn new(problem: &Problem, paid: &Set, penalty: impl Fn(&Match) -> u64) -> Labels {
         let count = problem.nodes.len();
         let mut labels = Labels { best: SecondaryMap::with_capacity(count), cost: SecondaryMap::with_capacity(count) };

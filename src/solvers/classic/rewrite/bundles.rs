@@ -1,6 +1,6 @@
 //! Edge resolution where no code can go on an edge.
 //!
-//! A junction is one variable's edge bundle: the block ends and starts that its live edges connect. It gets one place.
+//! An edge bundle is a set of block ends and starts that one variable's live edges connect. It gets one place.
 //! Each block brings the value there before its terminators, or takes it from there at its top. A register is given
 //! only if it is free at all those ends and starts and leaves their terminators the registers that they need.
 
@@ -16,8 +16,8 @@ use cranelift_entity::{PrimaryMap, SecondaryMap};
 use smallvec::SmallVec;
 
 index_types! {
-    /// Names a [`Junction`].
-    pub JunctionId "bundle";
+    /// Names a [`Bundle`].
+    pub BundleId "bundle";
     /// Names the top or the bottom of a segment.
     SideId "side";
 }
@@ -34,30 +34,30 @@ impl Side {
     }
 }
 
-pub struct Junction {
+pub struct Bundle {
     /// The segments that flow into it, of which there is one at least unless its block is unreachable.
     pub ends: SmallVec<[Seg; 2]>,
     pub starts: SmallVec<[Seg; 2]>,
     place: Place,
 }
 
-pub struct Junctions<'a> {
+pub struct Bundles<'a> {
     lives: &'a Lifetimes<'a>,
-    pub all: PrimaryMap<JunctionId, Junction>,
+    pub all: PrimaryMap<BundleId, Bundle>,
     pub pins: Pins,
-    of_side: PrimaryMap<SideId, JunctionId>,
+    of_side: PrimaryMap<SideId, BundleId>,
     /// Each block's first and last run.
     runs: SecondaryMap<BlockId, Option<[Run; 2]>>,
     taken: Occupancy,
 }
 
-impl<'a> Junctions<'a> {
-    pub fn new(lives: &'a Lifetimes<'a>) -> Junctions<'a> {
-        let mut this = Junctions {
+impl<'a> Bundles<'a> {
+    pub fn new(lives: &'a Lifetimes<'a>) -> Bundles<'a> {
+        let mut this = Bundles {
             lives,
             all: PrimaryMap::new(),
             pins: Pins::default(),
-            of_side: std::iter::repeat_n(JunctionId::default(), 2 * lives.segments.len()).collect(),
+            of_side: std::iter::repeat_n(BundleId::default(), 2 * lives.segments.len()).collect(),
             runs: SecondaryMap::new(),
             taken: Occupancy::new(lives),
         };
@@ -77,25 +77,25 @@ impl<'a> Junctions<'a> {
                 .flatten()
             {
                 let (own, first) = (side.of(seg), sides.find(side.of(seg)));
-                let new = || Junction { ends: SmallVec::new(), starts: SmallVec::new(), place: Place::OPEN };
+                let new = || Bundle { ends: SmallVec::new(), starts: SmallVec::new(), place: Place::OPEN };
                 this.of_side[own] = if first == own { this.all.push(new()) } else { this.of_side[first] };
-                let junction = &mut this.all[this.of_side[own]];
-                if side == Side::Top { junction.starts.push(seg) } else { junction.ends.push(seg) }
+                let bundle = &mut this.all[this.of_side[own]];
+                if side == Side::Top { bundle.starts.push(seg) } else { bundle.ends.push(seg) }
             }
         }
         this.pins = Pins::new(lives, &this);
         this
     }
 
-    pub fn above(&self, seg: Seg) -> JunctionId {
+    pub fn above(&self, seg: Seg) -> BundleId {
         self.of_side[Side::Top.of(seg)]
     }
 
-    pub fn below(&self, seg: Seg) -> JunctionId {
+    pub fn below(&self, seg: Seg) -> BundleId {
         self.of_side[Side::Bottom.of(seg)]
     }
 
-    /// [`Place::OPEN`] until it is decided.
+    /// Where the value is at the top of its block, or [`Place::OPEN`] if that is not decided yet.
     pub fn on_entry(&self, seg: Seg) -> Place {
         self.all[self.above(seg)].place
     }
@@ -104,7 +104,8 @@ impl<'a> Junctions<'a> {
         self.all[self.below(seg)].place
     }
 
-    /// Decides the junctions that may have no choice, then those that the policy has a plan for, the unanimous first.
+    /// Decides the bundles that may have no choice, and then those that the policy has a plan for. Of those, the ones
+    /// whose sides all have the same plan go first.
     pub fn settle_ahead(&mut self, policy: &dyn Policy) -> Result<(), Failure> {
         let mut early = Vec::new();
         for id in self.all.keys() {
@@ -117,8 +118,8 @@ impl<'a> Junctions<'a> {
         early.into_iter().try_for_each(|(_, _, id, ranked)| self.settle(id, ranked, None))
     }
 
-    /// The places planned around the junction, in order of the edits that they would need.
-    fn rank(&self, id: JunctionId, policy: &dyn Policy) -> SmallVec<[Place; 4]> {
+    /// The places planned around the bundle, in order of the edits that they would need.
+    fn rank(&self, id: BundleId, policy: &dyn Policy) -> SmallVec<[Place; 4]> {
         let plans = || self.sides(id).map(|(seg, side)| (seg, side, policy.planned(seg, self.point(seg, side))));
         let planned = plans().fold(Places::NONE, |all, (_, _, place)| all | Places::only(place));
         let mut ranked: SmallVec<[Place; 4]> = planned.iter().collect();
@@ -132,8 +133,8 @@ impl<'a> Junctions<'a> {
         ranked
     }
 
-    /// Whether the home might not do, because no edit can come between the junction and an operand.
-    fn is_forced(&self, id: JunctionId) -> bool {
+    /// Whether the home might not do, because no edit can come between the bundle and an operand.
+    fn is_forced(&self, id: BundleId) -> bool {
         self.pins.holds(id)
             || self.sides(id).any(|(seg, side)| {
                 match (self.run(seg, side), self.lives.segments[seg].mentions.first()) {
@@ -143,10 +144,10 @@ impl<'a> Junctions<'a> {
             })
     }
 
-    /// Gives an undecided junction the first place that works: of `ranked`, then the home, then any register.
+    /// Gives an undecided bundle the first place that works: of `ranked`, then the home, then any register.
     pub fn settle(
         &mut self,
-        id: JunctionId,
+        id: BundleId,
         ranked: impl IntoIterator<Item = Place>,
         in_register: Option<Seg>,
     ) -> Result<(), Failure> {
@@ -160,8 +161,9 @@ impl<'a> Junctions<'a> {
         Err(Failure::NoPlaceOnEdge { var: segment.var, block: segment.block })
     }
 
-    /// `in_register` is an end at which the value is known to be in some register already.
-    pub fn try_place(&mut self, id: JunctionId, place: Place, in_register: Option<Seg>) -> bool {
+    /// Gives the bundle this place if that works, and says whether it did. `in_register` is an end at which the value
+    /// is known to be in some register already.
+    pub fn try_place(&mut self, id: BundleId, place: Place, in_register: Option<Seg>) -> bool {
         let (lives, pinned) = (self.lives, self.pins.holds(id));
         let arrives = |&seg: &Seg| {
             let run = self.run(seg, Side::Bottom);
@@ -208,8 +210,8 @@ impl<'a> Junctions<'a> {
             || search::is_feasible(lives, run, &run.demands(lives, self, |_| 0))
     }
 
-    fn sides(&self, id: JunctionId) -> impl Iterator<Item = (Seg, Side)> {
-        let Junction { ends, starts, .. } = &self.all[id];
+    fn sides(&self, id: BundleId) -> impl Iterator<Item = (Seg, Side)> {
+        let Bundle { ends, starts, .. } = &self.all[id];
         ends.iter().map(|&seg| (seg, Side::Bottom)).chain(starts.iter().map(|&seg| (seg, Side::Top)))
     }
 

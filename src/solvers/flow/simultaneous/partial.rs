@@ -17,7 +17,7 @@ index_types! {
 
 pub type Costs = Vector<MAX_LANES>;
 
-pub struct Board<'n> {
+pub struct PartialFlow<'n> {
     pub network: &'n Network<'n>,
     /// The piece of each node.
     pieces: Vec<PieceIndex>,
@@ -32,8 +32,8 @@ pub struct Board<'n> {
     sources: Vec<Vec<u64>>,
 }
 
-impl<'n> Board<'n> {
-    pub fn new(network: &'n Network<'n>) -> Board<'n> {
+impl<'n> PartialFlow<'n> {
+    pub fn new(network: &'n Network<'n>) -> PartialFlow<'n> {
         let count = network.nodes.len();
         let (mut sets, mut next) = (UnionFind::<usize>::new(count), (0..count).collect::<Vec<_>>());
         let mut first = vec![None; network.bundles.len()];
@@ -43,7 +43,7 @@ impl<'n> Board<'n> {
                 next.swap(node, other);
             }
         }
-        Board {
+        PartialFlow {
             network,
             pieces: (0..).zip(&network.pieces).flat_map(|(id, piece)| piece.nodes.clone().map(move |_| id)).collect(),
             groups: sets.into_labeling().into_iter().map(GroupId::new).zip(next).collect(),
