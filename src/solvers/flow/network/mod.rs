@@ -104,6 +104,7 @@ pub enum Link {
 
 impl Piece {
     /// The bundles that the piece starts and ends at, each with the node that has the bundle's state.
+    #[inline]
     pub(super) fn bundle_ends(&self) -> impl Iterator<Item = (BundleIndex, NodeIndex)> {
         let ends = [(self.entry, self.nodes.start), (self.exit, self.nodes.end - 1)];
         ends.into_iter().filter_map(|(bundle, node)| Some((bundle?, node as usize)))
@@ -135,6 +136,7 @@ pub struct ClassTables {
 
 impl ClassTables {
     /// Whether the class fits the kernel's narrow rows.
+    #[inline]
     pub(super) fn is_narrow(&self) -> bool {
         self.lanes >> NARROW_LANES == 0
     }
