@@ -81,7 +81,8 @@ impl Rules<'_> {
         Err(Fault::NoForm(named.collect::<Vec<_>>().join(", ")))
     }
 
-    /// A definition spares fixed values, the other definitions and, if it is early, the uses of other variables.
+    /// Checks that each definition leaves alone the fixed values, the other definitions and, if it is early, the uses
+    /// of other variables.
     fn definitions(&self, block: BlockId, inst: InstId) -> Result<(), Fault> {
         let problem = self.problem;
         let places = &self.allocation.places[problem.insts[inst].operand_range()];
@@ -94,8 +95,8 @@ impl Rules<'_> {
                     self.may_write(def.var, lane, problem.insts[inst].before)?;
                 }
             }
-            let mut rivals = operands().filter(|(other, _)| other.var != def.var && (early || other.role.is_def()));
-            if let Some((other, _)) = rivals.find(|&(other, &at)| self.overlap((def.var, place), (other.var, at))) {
+            let mut others = operands().filter(|(other, _)| other.var != def.var && (early || other.role.is_def()));
+            if let Some((other, _)) = others.find(|&(other, &at)| self.overlap((def.var, place), (other.var, at))) {
                 return Err(Fault::Overlap(def.var, other.var));
             }
         }
@@ -105,7 +106,7 @@ impl Rules<'_> {
     fn overlap(&self, (a, at_a): (Var, Place), (b, at_b): (Var, Place)) -> bool {
         let (class_a, class_b) = (self.problem.class_of(a), self.problem.class_of(b));
         match (at_a.lane(), at_b.lane()) {
-            (Some(x), Some(y)) => class_a.file == class_b.file && class_a.units(x) & class_b.units(y) != 0,
+            (Some(x), Some(y)) => class_a.overlaps(x, class_b, y),
             (None, None) => self.in_slot(a) && self.in_slot(b) && self.allocation.slots[a] == self.allocation.slots[b],
             _ => false,
         }

@@ -6,8 +6,9 @@
 use super::error::place_name;
 use super::slots::Slots;
 use super::{CheckError, Fault, Site};
-use crate::model::allocation::{Action, Allocation, Edit};
+use crate::model::allocation::{Allocation, Code, Edit, code_of};
 use crate::model::problem::{BlockId, ClassId, InstId, InstKind, Place, Problem, RegSet, Var};
+use crate::support::Cfg;
 use cranelift_entity::{EntitySet, SecondaryMap};
 use fixedbitset::FixedBitSet;
 
@@ -40,15 +41,15 @@ impl Known {
     }
 }
 
-pub fn check(problem: &Problem, allocation: &Allocation, slots: &Slots) -> Result<(), CheckError> {
-    let order = problem.reverse_postorder();
+pub fn check(problem: &Problem, cfg: &Cfg<BlockId>, allocation: &Allocation, slots: &Slots) -> Result<(), CheckError> {
+    let order = cfg.reverse_postorder();
     let Some(&entry) = order.first() else { return Ok(()) };
     let mut on_entry: SecondaryMap<BlockId, Option<Known>> = SecondaryMap::with_capacity(problem.blocks.len());
     on_entry[entry] = Some(Known { registers: Vec::new(), stored: FixedBitSet::with_capacity(slots.count) });
     let mut pending = EntitySet::with_capacity(problem.blocks.len());
     pending.insert(entry);
     while !pending.is_empty() {
-        for &block in &order {
+        for &block in order {
             let Some(known) = on_entry[block].as_ref().filter(|_| pending.remove(block)) else { continue };
             let mut machine = Machine { problem, allocation, slots, known: known.clone() };
             machine.run(block)?;
@@ -73,27 +74,17 @@ struct Machine<'a> {
 
 impl Machine<'_> {
     fn run(&mut self, id: BlockId) -> Result<(), CheckError> {
-        let block = &self.problem.blocks[id];
-        self.destroy(block.destroyed_on_entry);
-        let mut edits = self.allocation.edits_in(id).iter().peekable();
-        for position in block.insts.start..=block.insts.end {
-            while let Some(edit) = edits.next_if(|edit| edit.position == position) {
-                self.edit(edit).map_err(|fault| fault.at(Site::Edit { block: id, position }))?;
+        self.destroy(self.problem.blocks[id].destroyed_on_entry);
+        code_of(self.problem, &self.allocation.edits, id).try_for_each(|code| match code {
+            Code::Edit(edit) => {
+                self.edit(edit).map_err(|fault| fault.at(Site::Edit { block: id, position: edit.position }))
             }
-            if position < block.insts.end {
-                let inst = InstId::from_u32(position);
-                self.execute(inst).map_err(|fault| fault.at(Site::Inst(inst)))?;
-            }
-        }
-        Ok(())
+            Code::Inst(inst) => self.execute(inst).map_err(|fault| fault.at(Site::Inst(inst))),
+        })
     }
 
     fn edit(&mut self, edit: &Edit) -> Result<(), Fault> {
-        let (from, to) = match edit.action {
-            Action::Move { from, to } => (Place(from), Place(to)),
-            Action::Load { to } => (Place::HOME, Place(to)),
-            Action::Store { from } => (Place(from), Place::HOME),
-        };
+        let (from, to) = edit.action.ends();
         self.read(edit.var, from)?;
         self.write(edit.var, to);
         Ok(())
@@ -121,7 +112,7 @@ impl Machine<'_> {
         let current = match place.lane() {
             Some(lane) => self.known.registers.iter().any(|holding| holding.var == var && holding.lane == lane),
             // Only a constant can be at home without a slot.
-            None => self.slots.tenants[var].as_ref().is_none_or(|tenant| self.known.stored[tenant.number]),
+            None => self.slots.users[var].as_ref().is_none_or(|user| self.known.stored[user.number]),
         };
         if current { Ok(()) } else { Err(Fault::Stale(var, place_name(self.problem, var, place))) }
     }
@@ -132,16 +123,16 @@ impl Machine<'_> {
             let (file, units) = (self.problem.classes[class].file, self.problem.classes[class].units(lane));
             self.known.registers.retain(|holding| holding.file != file || holding.units & units == 0);
             self.known.registers.push(Holding { var, lane, class, file, units });
-        } else if let Some(tenant) = &self.slots.tenants[var] {
-            self.known.stored.remove_range(tenant.sharers.clone());
-            self.known.stored.insert(tenant.number);
+        } else if let Some(user) = &self.slots.users[var] {
+            self.known.stored.remove_range(user.sharers.clone());
+            self.known.stored.insert(user.number);
         }
     }
 
     fn forget(&mut self, var: Var) {
         self.known.registers.retain(|holding| holding.var != var);
-        if let Some(tenant) = &self.slots.tenants[var] {
-            self.known.stored.remove(tenant.number);
+        if let Some(user) = &self.slots.users[var] {
+            self.known.stored.remove(user.number);
         }
     }
 

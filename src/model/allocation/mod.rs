@@ -6,11 +6,13 @@ mod shuffle;
 mod slots;
 #[cfg(test)]
 mod tests;
+mod tuning;
 
 pub(crate) use prune::prune;
 pub use shuffle::sequence;
 
-use crate::model::problem::{BlockId, Home, Lanes, Place, Problem, Var};
+use crate::model::problem::{BlockId, Home, InstId, Lanes, Place, Problem, Var};
+use crate::support::Cfg;
 use cranelift_entity::SecondaryMap;
 
 #[derive(Clone, Debug, PartialEq)]
@@ -56,16 +58,32 @@ pub struct Counts {
 
 impl Allocation {
     /// Puts the edits in order and gives stack slots to the variables that need them, shared where possible.
-    pub fn new(problem: &Problem, places: Vec<Place>, mut edits: Vec<Edit>) -> Allocation {
+    pub fn new(problem: &Problem, places: Vec<Place>, edits: Vec<Edit>) -> Allocation {
+        Allocation::with_cfg(problem, &problem.cfg(), places, edits)
+    }
+
+    /// [`Allocation::new`], for a caller that has the problem's control-flow graph.
+    pub(crate) fn with_cfg(
+        problem: &Problem,
+        cfg: &Cfg<BlockId>,
+        places: Vec<Place>,
+        mut edits: Vec<Edit>,
+    ) -> Allocation {
         edits.sort_by_key(|edit| (edit.block, edit.position));
-        let slots = slots::assign(problem, &places, &edits);
+        let slots = slots::assign(problem, cfg, &places, &edits);
         Allocation { places, edits, slots }
     }
 
-    /// The same without the edits that nothing reads. Every allocator makes its answer this way.
-    pub(crate) fn without_dead_code(problem: &Problem, mut places: Vec<Place>, mut edits: Vec<Edit>) -> Allocation {
-        prune(problem, &mut places, &mut edits);
-        Allocation::new(problem, places, edits)
+    /// Drops the edits that nothing reads, and then does as [`Allocation::with_cfg`]. Every allocator makes its answer
+    /// this way.
+    pub(crate) fn without_dead_code(
+        problem: &Problem,
+        cfg: &Cfg<BlockId>,
+        mut places: Vec<Place>,
+        mut edits: Vec<Edit>,
+    ) -> Allocation {
+        prune(problem, cfg, &mut places, &mut edits);
+        Allocation::with_cfg(problem, cfg, places, edits)
     }
 
     /// The edits of one block.
@@ -122,6 +140,17 @@ impl Allocation {
     }
 }
 
+impl Action {
+    /// The place that it reads, and the one that it writes.
+    pub(crate) fn ends(self) -> (Place, Place) {
+        match self {
+            Action::Move { from, to } => (Place(from), Place(to)),
+            Action::Load { to } => (Place::HOME, Place(to)),
+            Action::Store { from } => (Place(from), Place::HOME),
+        }
+    }
+}
+
 impl Edit {
     /// `None` if the edit cannot be done with its registers.
     pub fn cost(&self, problem: &Problem) -> Option<i64> {
@@ -138,6 +167,25 @@ impl Edit {
 /// How much of `cost` an optimal allocation could at most save.
 pub fn gap_percent(cost: i64, lower_bound: i64) -> f64 {
     if cost > 0 { (cost - lower_bound) as f64 * 100.0 / cost as f64 } else { 0.0 }
+}
+
+/// One item of a block's code after allocation.
+pub(crate) enum Code<'a> {
+    Edit(&'a Edit),
+    Inst(InstId),
+}
+
+/// A block's instructions and edits, in the order in which they run. `edits` are the whole function's, in order.
+pub(crate) fn code_of<'a>(
+    problem: &Problem,
+    edits: &'a [Edit],
+    block: BlockId,
+) -> impl Iterator<Item = Code<'a>> + use<'a> {
+    let (mut edits, mut positions) = (edits_in(edits, block).iter().peekable(), problem.blocks[block].insts.clone());
+    std::iter::from_fn(move || match edits.next_if(|edit| edit.position == positions.start) {
+        Some(edit) => Some(Code::Edit(edit)),
+        None => positions.next().map(|position| Code::Inst(InstId::from_u32(position))),
+    })
 }
 
 fn edits_in(edits: &[Edit], block: BlockId) -> &[Edit] {

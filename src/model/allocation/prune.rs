@@ -4,9 +4,10 @@
 //! to its source, so chains and loops of edits that feed only each other go too. A need crosses each of its variable's
 //! events and live edges at most once for each place.
 
-use super::{Action, Edit, edits_in};
+use super::{Code, Edit, code_of};
 use crate::model::problem::{BlockId, Home, InstId, Place, Places, Problem, Var};
-use cranelift_entity::{EntitySet, PrimaryMap, SecondaryMap};
+use crate::support::Cfg;
+use cranelift_entity::{EntitySet, SecondaryMap};
 
 /// Something that happens to one variable.
 #[derive(Clone, Copy)]
@@ -31,9 +32,9 @@ struct Need {
 
 /// Puts the edits in order and drops the dead ones. A constant that is defined in a register where nothing reads it
 /// starts at home instead, if its definition has such a form. Returns the variables that had dead code.
-pub fn prune(problem: &Problem, places: &mut [Place], edits: &mut Vec<Edit>) -> Vec<Var> {
+pub fn prune(problem: &Problem, cfg: &Cfg<BlockId>, places: &mut [Place], edits: &mut Vec<Edit>) -> Vec<Var> {
     edits.sort_by_key(|edit| (edit.block, edit.position));
-    let mut liveness = PlaceLiveness { predecessors: problem.predecessors(), on_entry: SecondaryMap::new() };
+    let mut liveness = PlaceLiveness { cfg, on_entry: SecondaryMap::new() };
     let mut is_dead = vec![false; edits.len()];
     let mut pruned = Vec::new();
     for (var, events) in find_events(problem, places, edits).iter() {
@@ -83,16 +84,16 @@ fn find_events(problem: &Problem, places: &[Place], edits: &[Edit]) -> Secondary
             events[var].push(Event { block, effect });
         }
     };
-    let mut indices = 0..;
-    for (id, block) in &problem.blocks {
-        let mut edits = edits_in(edits, id).iter().zip(&mut indices).peekable();
-        for position in block.insts.start..=block.insts.end {
-            while let Some((edit, index)) = edits.next_if(|(edit, _)| edit.position == position) {
-                let (from, to) = ends(edit.action);
-                record(edit.var, id, Effect::Edit { index, from, to });
-            }
-            if position < block.insts.end {
-                effects(problem, places, InstId::from_u32(position)).for_each(|(var, effect)| record(var, id, effect));
+    let mut index = 0;
+    for block in problem.blocks.keys() {
+        for code in code_of(problem, edits, block) {
+            match code {
+                Code::Edit(edit) => {
+                    let (from, to) = edit.action.ends();
+                    record(edit.var, block, Effect::Edit { index, from, to });
+                    index += 1;
+                }
+                Code::Inst(inst) => effects(problem, places, inst).for_each(|(var, effect)| record(var, block, effect)),
             }
         }
     }
@@ -108,22 +109,13 @@ fn effects(problem: &Problem, places: &[Place], inst: InstId) -> impl Iterator<I
     uses.chain(defs.map(move |(index, operand)| (operand.var, Effect::Def { inst, operand: index })))
 }
 
-/// The place that an edit reads, and the one that it writes.
-fn ends(action: Action) -> (Place, Place) {
-    match action {
-        Action::Move { from, to } => (Place(from), Place(to)),
-        Action::Load { to } => (Place::HOME, Place(to)),
-        Action::Store { from } => (Place(from), Place::HOME),
-    }
-}
-
-struct PlaceLiveness {
-    predecessors: PrimaryMap<BlockId, Vec<BlockId>>,
+struct PlaceLiveness<'a> {
+    cfg: &'a Cfg<BlockId>,
     /// The last variable that was found to be needed at each block's start, and in which places.
     on_entry: SecondaryMap<BlockId, (Option<Var>, Places)>,
 }
 
-impl PlaceLiveness {
+impl PlaceLiveness<'_> {
     /// The places in which a variable is needed after each of its events.
     fn after_each(&mut self, var: Var, events: &[Event]) -> Vec<Places> {
         let mut needed = vec![Places::NONE; events.len()];
@@ -159,7 +151,7 @@ impl PlaceLiveness {
         }
         if insert(places, place) {
             let at_end = |&block: &BlockId| Need { block, after: events.partition_point(|e| e.block <= block), place };
-            out.extend(self.predecessors[block].iter().map(at_end));
+            out.extend(self.cfg.predecessors()[block].iter().map(at_end));
         }
     }
 }

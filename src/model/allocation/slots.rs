@@ -2,15 +2,14 @@
 //!
 //! The most accessed variables are placed first, so accesses gather in few slots, which get the short offsets.
 
-use super::{Action, Edit, edits_in, neighbours};
-use crate::model::problem::{BlockId, Home, InstId, InstKind, Place, Problem, Var};
-use cranelift_entity::{PrimaryMap, SecondaryMap};
+use super::tuning::MOST_SLOT_TRIES;
+use super::{Action, Code, Edit, code_of, neighbours};
+use crate::model::problem::{BlockId, Home, InstKind, Place, Problem, Var};
+use crate::support::Cfg;
+use cranelift_entity::SecondaryMap;
 use std::cmp::Reverse;
 use std::collections::BTreeMap;
 use std::ops::Range;
-
-/// Slots tried for one variable before it gets a new one. It keeps the work linear in huge frames.
-const MOST_TRIES: usize = 256;
 
 #[derive(Clone, Copy)]
 pub(super) struct Access {
@@ -36,7 +35,12 @@ impl Slot {
     }
 }
 
-pub fn assign(problem: &Problem, places: &[Place], edits: &[Edit]) -> SecondaryMap<Var, Option<u32>> {
+pub fn assign(
+    problem: &Problem,
+    cfg: &Cfg<BlockId>,
+    places: &[Place],
+    edits: &[Edit],
+) -> SecondaryMap<Var, Option<u32>> {
     let (accesses, block_times) = find_accesses(problem, places, edits);
     let spilled: Vec<Var> = accesses.iter().filter(|(_, list)| !list.is_empty()).map(|(var, _)| var).collect();
     let mut assigned = SecondaryMap::new();
@@ -46,13 +50,12 @@ pub fn assign(problem: &Problem, places: &[Place], edits: &[Edit]) -> SecondaryM
     let mut rows = neighbours::rows(problem, &spilled, &accesses);
     rows.sort_by_key(|row| Reverse(row.iter().map(|&var| accesses[var].len()).sum::<usize>().div_ceil(row.len())));
 
-    let (predecessors, live_out) = (problem.predecessors(), SecondaryMap::new());
-    let mut lifetimes = Lifetimes { predecessors, block_times, live_out };
+    let mut lifetimes = Lifetimes { cfg, block_times, live_out: SecondaryMap::new() };
     let mut slots: Vec<Slot> = Vec::new();
     for row in rows {
         let spans: Vec<_> = row.iter().map(|&var| lifetimes.of(var, &accesses[var])).collect();
         let bytes = problem.class_of(row[0]).slot_bytes;
-        let tries = if problem.frame.share_slots { MOST_TRIES.min(slots.len()) } else { 0 };
+        let tries = if problem.frame.share_slots { MOST_SLOT_TRIES.min(slots.len()) } else { 0 };
         let fits = |(slot, spans): (&Slot, &Spans)| slot.bytes == bytes && spans.iter().all(|span| slot.is_free(span));
         let first = (0..tries).find(|&first| slots[first..].iter().zip(&spans).all(fits)).unwrap_or(slots.len());
         slots.resize_with(slots.len().max(first + row.len()), || Slot { bytes, busy: BTreeMap::new() });
@@ -64,15 +67,15 @@ pub fn assign(problem: &Problem, places: &[Place], edits: &[Edit]) -> SecondaryM
     assigned
 }
 
-struct Lifetimes {
-    predecessors: PrimaryMap<BlockId, Vec<BlockId>>,
+struct Lifetimes<'a> {
+    cfg: &'a Cfg<BlockId>,
     block_times: SecondaryMap<BlockId, (u32, u32)>,
     /// The last variable that was found to be needed at each block's end.
     live_out: SecondaryMap<BlockId, Option<Var>>,
 }
 
-impl Lifetimes {
-    /// When a variable with these accesses needs its slot.
+impl Lifetimes<'_> {
+    /// The spans of time in which a variable with these accesses needs its slot.
     fn of(&mut self, var: Var, list: &[Access]) -> Spans {
         let mut spans: Spans = list.iter().map(|access| access.time..access.time + 1).collect();
         let mut needed: Vec<(BlockId, u32)> = list.iter().filter(|a| !a.writes).map(|a| (a.block, a.time)).collect();
@@ -82,7 +85,7 @@ impl Lifetimes {
                 Some(earlier) => spans.push(earlier.time..time),
                 None => {
                     spans.push(self.block_times[block].0..time);
-                    for &predecessor in &self.predecessors[block] {
+                    for &predecessor in &self.cfg.predecessors()[block] {
                         if self.live_out[predecessor].replace(var) != Some(var) {
                             needed.push((predecessor, self.block_times[predecessor].1));
                         }
@@ -99,7 +102,7 @@ fn find_accesses(problem: &Problem, places: &[Place], edits: &[Edit]) -> (Access
     let mut accesses = Accesses::new();
     let mut block_times = SecondaryMap::new();
     let mut time = 0;
-    for (id, block) in &problem.blocks {
+    for id in problem.blocks.keys() {
         let start = time;
         let mut stretch = start;
         let mut record = |var: Var, time: u32, stretch: u32, writes: bool| {
@@ -107,25 +110,24 @@ fn find_accesses(problem: &Problem, places: &[Place], edits: &[Edit]) -> (Access
                 accesses[var].push(Access { block: id, time, stretch, writes });
             }
         };
-        let mut edits = edits_in(edits, id).iter().peekable();
-        for position in block.insts.start..=block.insts.end {
-            while let Some(edit) = edits.next_if(|edit| edit.position == position) {
-                time += 1;
-                match edit.action {
+        for code in code_of(problem, edits, id) {
+            time += 1;
+            match code {
+                Code::Edit(edit) => match edit.action {
                     Action::Load { .. } => record(edit.var, time, stretch, false),
                     Action::Store { .. } => record(edit.var, time, stretch, true),
                     Action::Move { .. } => {}
-                }
-            }
-            time += 1;
-            if position < block.insts.end {
-                let inst = &problem.insts[InstId::from_u32(position)];
-                stretch = if inst.kind == InstKind::Call { time } else { stretch };
-                for index in inst.operand_range().filter(|&index| places[index] == Place::HOME) {
-                    record(problem.operands[index].var, time, stretch, problem.operands[index].role.is_def());
+                },
+                Code::Inst(inst) => {
+                    let inst = &problem.insts[inst];
+                    stretch = if inst.kind == InstKind::Call { time } else { stretch };
+                    for index in inst.operand_range().filter(|&index| places[index] == Place::HOME) {
+                        record(problem.operands[index].var, time, stretch, problem.operands[index].role.is_def());
+                    }
                 }
             }
         }
+        time += 1;
         block_times[id] = (start, time);
     }
     (accesses, block_times)

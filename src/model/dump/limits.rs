@@ -2,11 +2,11 @@
 //! variable can be live in every block. Each limit is checked before the step whose cost it bounds.
 
 use super::Refusal;
-use crate::model::problem::{Form, Liveness, Problem};
+use crate::model::problem::{Analysis, Form, Problem};
 
 const MOST_CLASSES: u64 = 512;
 const MOST_OPERANDS_EACH: u64 = 1024;
-/// Of any table that has an entry for each pair of two things.
+/// The most entries of any table that has one for each pair of two things.
 const MOST_ENTRIES: u64 = 1 << 26;
 const MOST_WEIGHT: u64 = 1 << 24;
 
@@ -17,7 +17,7 @@ pub fn at_most(count: u64, limit: u64, what: &'static str) -> Result<(), Refusal
 /// [`Problem::validate`], in bounded time.
 pub fn validate(problem: &Problem) -> Result<(), Refusal> {
     let positions = (problem.insts.len() + problem.blocks.len()) as u64;
-    let files = problem.classes.values().map(|class| usize::from(class.file) + 1).max().unwrap_or(0);
+    let files = problem.file_count();
     at_most(problem.classes.len() as u64, MOST_CLASSES, "register classes")?;
     at_most(positions * (problem.classes.len() + files) as u64, MOST_ENTRIES, "instructions times register classes")?;
     let weights = problem.blocks.values().map(|block| block.weight).chain([problem.frame.weight]);
@@ -33,7 +33,7 @@ pub fn validate(problem: &Problem) -> Result<(), Refusal> {
     problem.validate_shape()?;
     let edges = problem.blocks.values().map(|block| block.successors.len()).sum::<usize>();
     let limit = MOST_ENTRIES / (1 + edges / problem.blocks.len()) as u64;
-    let liveness = Liveness::within(problem, limit as usize);
-    let liveness = liveness.ok_or(Refusal::Oversized { what: "variables live into its blocks", limit })?;
-    Ok(problem.validate_definitions(&liveness)?)
+    let analysis = Analysis::within(problem, limit as usize);
+    let analysis = analysis.ok_or(Refusal::Oversized { what: "variables live into its blocks", limit })?;
+    Ok(problem.validate_definitions(&analysis.liveness)?)
 }

@@ -46,6 +46,9 @@ indices! {
     RegSet "s";
 }
 
+/// An index into [`Problem::operands`]. It is a plain integer because the released interface has it as one.
+pub(crate) type OperandIndex = u32;
+
 /// One function's allocation problem.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Problem {
@@ -67,9 +70,9 @@ pub struct Problem {
     /// are a reason to prefer one allocation to another of equal cost.
     #[serde(default)]
     pub twins: Vec<Vec<InstId>>,
-    /// Operands of twins, each with the place that its like had in earlier functions.
+    /// Operands of twins, each with the place that the corresponding operand had in earlier functions.
     #[serde(default)]
-    pub precedents: Vec<(u32, Place)>,
+    pub precedents: Vec<(OperandIndex, Place)>,
 }
 
 /// The registers that a variable may live in, most preferred first.
@@ -78,7 +81,7 @@ pub struct Class {
     pub name: String,
     /// Classes of different files never conflict.
     pub file: u8,
-    /// At most [`MAX_LANES`].
+    /// There are at most [`MAX_LANES`] of them.
     pub registers: Vec<Register>,
     /// A register-to-register move. It pays the surcharge once if either end is dear.
     pub copy: Transfer,
@@ -142,7 +145,7 @@ pub struct Gap {
 pub struct Inst {
     pub before: Gap,
     /// Its part of [`Problem::operands`]. A variable appears at most once as a use and once as a definition.
-    pub operands: Range<u32>,
+    pub operands: Range<OperandIndex>,
     /// The ways to encode it. An allocation must fit one, and pays for that one.
     pub forms: FormsId,
     /// Registers that lose their contents after the uses are read: fixed results and a call's clobbers.
@@ -198,6 +201,29 @@ impl Class {
     pub fn units(&self, lane: u8) -> u64 {
         self.registers[usize::from(lane)].units
     }
+
+    /// Whether register `lane` of this class shares a unit with register `other_lane` of `other`.
+    #[inline]
+    pub(crate) fn overlaps(&self, lane: u8, other: &Class, other_lane: u8) -> bool {
+        self.file == other.file && self.units(lane) & other.units(other_lane) != 0
+    }
+
+    /// The lane of this class that is the same machine register as `other_lane` of `other`, if it has one.
+    pub(crate) fn same_register(&self, other: &Class, other_lane: u8) -> Option<u8> {
+        lanes_of(self.lanes()).find(|&lane| self.file == other.file && self.units(lane) == other.units(other_lane))
+    }
+
+    /// The registers of this class that cover any of `units`.
+    #[inline]
+    pub(crate) fn lanes_touching(&self, units: u64) -> Lanes {
+        self.registers.iter().enumerate().fold(0, |set, (lane, r)| set | Lanes::from(r.units & units != 0) << lane)
+    }
+
+    /// The units that these registers cover together.
+    #[inline]
+    pub(crate) fn units_of(&self, lanes: Lanes) -> u64 {
+        lanes_of(lanes).fold(0, |units, lane| units | self.units(lane))
+    }
 }
 
 impl Variable {
@@ -228,6 +254,11 @@ impl Inst {
 impl Problem {
     pub fn class_of(&self, var: Var) -> &Class {
         &self.classes[self.variables[var].class]
+    }
+
+    /// One more than the highest number of a register file.
+    pub(crate) fn file_count(&self) -> usize {
+        self.classes.values().map(|class| usize::from(class.file) + 1).max().unwrap_or(0)
     }
 
     pub fn block_of(&self, inst: InstId) -> BlockId {

@@ -2,8 +2,8 @@
 //! range. Each step relies only on the steps before it.
 
 use super::{
-    BlockId, ClassId, Form, Home, InstId, InstKind, Lanes, Liveness, MAX_LANES, Objective, Operand, Places, Problem,
-    RegSet, Role, Var,
+    Analysis, BlockId, ClassId, Form, Home, InstId, InstKind, Lanes, Liveness, MAX_LANES, Objective, Operand, Places,
+    Problem, RegSet, Role, Var,
 };
 use cranelift_entity::SecondaryMap;
 
@@ -25,10 +25,10 @@ macro_rules! require {
 impl Problem {
     pub fn validate(&self) -> Verdict {
         self.validate_shape()?;
-        self.validate_definitions(&Liveness::new(self))
+        self.validate_definitions(&Analysis::new(self).liveness)
     }
 
-    /// Everything that needs no liveness, and all that finding it relies on.
+    /// Checks every invariant that needs no liveness, which includes all that finding the liveness relies on.
     pub fn validate_shape(&self) -> Verdict {
         self.classes.keys().try_for_each(|class| self.validate_class(class))?;
         self.validate_sets()?;
@@ -84,7 +84,7 @@ impl Problem {
         Ok(())
     }
 
-    /// Blocks cover the instructions end to end, and instructions the operands.
+    /// Checks that the blocks cover the instructions end to end, and that the instructions cover the operands.
     fn validate_layout(&self) -> Verdict {
         require!(!self.blocks.is_empty(), "there is no entry block");
         let mut next = 0;

@@ -4,8 +4,9 @@ use super::costs::{Charges, Prices};
 use super::graph::{Graph, NodeId};
 use super::lifetimes::Lifetimes;
 use super::ranges::{Affinity, AffinityKind, RangeId, Ranges};
+use super::tuning::UNDECIDED_PARTS;
 use crate::model::problem::{Lanes, Place, lanes_of};
-use cranelift_entity::{EntitySet, SecondaryMap};
+use cranelift_entity::{EntitySet, PrimaryMap, SecondaryMap};
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
@@ -36,18 +37,18 @@ pub struct Colouring<'a> {
     pub stack: Vec<NodeId>,
     affinities: SecondaryMap<RangeId, Vec<Affinity>>,
     /// The nodes that are spilled, or have been picked as candidates.
-    doomed: Vec<bool>,
+    spilled: PrimaryMap<NodeId, bool>,
     metric: Metric,
     candidates: BinaryHeap<Reverse<(u64, NodeId)>>,
 }
 
 impl<'a> Colouring<'a> {
     pub fn new(graph: Graph<'a>, metric: Metric) -> Colouring<'a> {
-        let (affinities, doomed) =
-            (graph.ranges.affinities_by_range(), graph.nodes.iter().map(|n| !n.present).collect());
+        let (affinities, spilled) =
+            (graph.ranges.affinities_by_range(), graph.nodes.values().map(|n| !n.present).collect());
         let mut this =
-            Colouring { graph, stack: Vec::new(), affinities, doomed, metric, candidates: BinaryHeap::new() };
-        (0..this.graph.nodes.len()).for_each(|node| this.nominate(node));
+            Colouring { graph, stack: Vec::new(), affinities, spilled, metric, candidates: BinaryHeap::new() };
+        this.graph.nodes.keys().for_each(|node| this.nominate(node));
         this
     }
 
@@ -62,7 +63,7 @@ impl<'a> Colouring<'a> {
     /// What spilling adds at the node's split points. Next to a spilled partner it takes a load or store away instead.
     fn partner_cost(&self, node: NodeId) -> i64 {
         let cost = |(affinity, end, partner): (&Affinity, RangeId, NodeId)| match affinity.kind {
-            AffinityKind::Partners { load, store } => match (self.doomed[partner], end == affinity.a) {
+            AffinityKind::Partners { load, store } => match (self.spilled[partner], end == affinity.a) {
                 (false, true) => load,
                 (false, false) => store,
                 (true, true) => -store,
@@ -77,14 +78,14 @@ impl<'a> Colouring<'a> {
         self.graph.nodes[node].prices.spill_cost(self.graph.nodes[node].lanes) + self.partner_cost(node)
     }
 
-    /// Floats that are not negative are ordered as their bits are.
+    /// The node's metric as an integer key. Floats that are not negative are ordered as their bits are.
     fn rank(&self, id: NodeId) -> u64 {
         let node = &self.graph.nodes[id];
         let cost = if node.members.is_empty() { f64::INFINITY } else { self.spill_cost(id).max(0) as f64 };
         (self.metric)(cost, f64::from(node.degree.max(1)), node.area.max(1.0)).to_bits()
     }
 
-    /// Must be called whenever a node may have become a better candidate.
+    /// Enters a node as a spill candidate. It must be called whenever a node may have become a better one.
     pub fn nominate(&mut self, node: NodeId) {
         if self.graph.nodes[node].present {
             self.candidates.push(Reverse((self.rank(node), node)));
@@ -96,7 +97,7 @@ impl<'a> Colouring<'a> {
         loop {
             let Reverse((rank, node)) = self.candidates.pop()?;
             if self.graph.nodes[node].present && self.rank(node) <= rank {
-                self.doomed[node] = true;
+                self.spilled[node] = true;
                 let partners: Vec<NodeId> = self.links(node).map(|(_, _, partner)| partner).collect();
                 partners.into_iter().for_each(|partner| self.nominate(partner));
                 return Some(node);
@@ -107,7 +108,7 @@ impl<'a> Colouring<'a> {
 
     /// Empties the graph onto the stack. A spill candidate is pushed too, in the hope that a colour is left for it.
     pub fn simplify(&mut self) {
-        let nodes = self.graph.nodes.iter().enumerate();
+        let nodes = self.graph.nodes.iter();
         let mut easy: Vec<NodeId> = nodes.filter(|(_, n)| n.present && !n.is_significant()).map(|(id, _)| id).collect();
         while let Some(node) = easy.pop().or_else(|| self.spill_candidate()) {
             self.graph.remove(node, |relieved| easy.push(relieved));
@@ -118,13 +119,13 @@ impl<'a> Colouring<'a> {
     /// Colours the stack. Also returns the estimated cost of the spills.
     pub fn select(mut self) -> (Colours, i64) {
         let mut select = Select {
-            free: self.graph.nodes.iter().map(|node| node.lanes).collect(),
-            wishes: self.graph.nodes.iter().map(|node| wish(&node.prices, node.lanes)).collect(),
-            places: vec![Place::HOME; self.graph.nodes.len()],
+            free: self.graph.nodes.values().map(|node| node.lanes).collect(),
+            preferences: self.graph.nodes.values().map(|node| preference(&node.prices, node.lanes)).collect(),
+            places: self.graph.nodes.keys().map(|_| Place::HOME).collect(),
             charges: Charges::new(self.graph.lives.problem),
         };
         for &node in &self.stack {
-            (select.places[node], self.doomed[node]) = (Place::OPEN, false);
+            (select.places[node], self.spilled[node]) = (Place::OPEN, false);
         }
         let mut cost = 0;
         while let Some(node) = self.stack.pop() {
@@ -133,9 +134,9 @@ impl<'a> Colouring<'a> {
             select.charges.pay(self.graph.nodes[node].class, place);
             match place.lane() {
                 Some(lane) => self.graph.nodes[node].neighbours.iter().for_each(|&other| {
-                    select.free[other as NodeId] &= !self.graph.covered(other as NodeId, node, lane);
+                    select.free[other] &= !self.graph.covered(other, node, lane);
                 }),
-                None => (cost, self.doomed[node]) = (cost + self.spill_cost(node), true),
+                None => (cost, self.spilled[node]) = (cost + self.spill_cost(node), true),
             }
         }
         let mut colours = SecondaryMap::with_default(Place::HOME);
@@ -145,8 +146,9 @@ impl<'a> Colouring<'a> {
 
     fn colour_of(&self, range: RangeId, select: &Select) -> Place {
         let node = self.graph.node_of(range);
-        let twin = |lane| self.graph.twin(self.graph.nodes[node].class, lane, self.graph.ranges.ranges[range].class);
-        select.places[node].lane().and_then(twin).map_or(select.places[node], Place)
+        let same_register =
+            |lane| self.graph.same_register(self.graph.nodes[node].class, lane, self.graph.ranges.ranges[range].class);
+        select.places[node].lane().and_then(same_register).map_or(select.places[node], Place)
     }
 
     /// Biased colouring: the free register that saves most, or the home if there is none or spilling is cheaper.
@@ -162,22 +164,24 @@ impl<'a> Colouring<'a> {
             let theirs = affinity.other(end);
             let mut favour = |lane: u8, price: i64| {
                 let own = affinity.matching(graph.lives, end, Place(lane)).lane();
-                let own = own.and_then(|lane| graph.twin(graph.ranges.ranges[end].class, lane, node.class));
+                let own = own.and_then(|lane| graph.same_register(graph.ranges.ranges[end].class, lane, node.class));
                 own.into_iter().for_each(|lane| prices[Place(lane)] -= price);
             };
             match self.colour_of(theirs, select) {
                 Place::HOME => {}
                 Place::OPEN => lanes_of(select.free[other])
-                    .filter_map(|lane| graph.twin(graph.nodes[other].class, lane, graph.ranges.ranges[theirs].class))
-                    .for_each(|lane| favour(lane, affinity.price / 2)),
+                    .filter_map(|lane| {
+                        graph.same_register(graph.nodes[other].class, lane, graph.ranges.ranges[theirs].class)
+                    })
+                    .for_each(|lane| favour(lane, affinity.price / UNDECIDED_PARTS)),
                 Place(lane) => favour(lane, affinity.price),
             }
         }
-        for other in
-            node.neighbours.iter().map(|&other| other as NodeId).filter(|&other| select.places[other] == Place::OPEN)
-        {
-            if let Some((lane, gain)) = select.wishes[other].filter(|&(lane, _)| select.free[other] >> lane & 1 != 0) {
-                prices.add_lanes(graph.covered(id, other, lane), gain / 2);
+        for other in node.neighbours.iter().copied().filter(|&other| select.places[other] == Place::OPEN) {
+            if let Some((lane, gain)) =
+                select.preferences[other].filter(|&(lane, _)| select.free[other] >> lane & 1 != 0)
+            {
+                prices.add_lanes(graph.covered(id, other, lane), gain / UNDECIDED_PARTS);
             }
         }
         prices.cheapest(free).unwrap_or(Place::HOME)
@@ -186,15 +190,16 @@ impl<'a> Colouring<'a> {
 
 struct Select {
     /// The registers that coloured neighbours have left each node.
-    free: Vec<Lanes>,
-    wishes: Vec<Option<(u8, i64)>>,
-    /// [`Place::OPEN`] for a node that is still on the stack.
-    places: Vec<Place>,
+    free: PrimaryMap<NodeId, Lanes>,
+    /// Each node's best register and what it gains there, if one is better than all others.
+    preferences: PrimaryMap<NodeId, Option<(u8, i64)>>,
+    /// Each node's place, which is [`Place::OPEN`] while the node is still on the stack.
+    places: PrimaryMap<NodeId, Place>,
     charges: Charges,
 }
 
 /// The one register that is better than all others, if there is one, and by how much.
-pub fn wish(prices: &Prices, lanes: Lanes) -> Option<(u8, i64)> {
+pub fn preference(prices: &Prices, lanes: Lanes) -> Option<(u8, i64)> {
     let best = prices.cheapest(lanes)?;
     let gain = prices[prices.cheapest(lanes & !(1 << best.0))?] - prices[best];
     (gain > 0).then_some((best.0, gain))

@@ -3,11 +3,10 @@
 //! A price is the problem's cost times [`UNIT`], which leaves room below a byte for breaking ties.
 
 use super::lifetimes::{Lifetimes, Mention, Seg};
+use super::tuning::{TIE_BREAK, UNIT};
 use crate::model::problem::{Class, ClassId, Home, Lanes, MAX_LANES, Place, Places, Problem, lanes_of};
 use cranelift_entity::PrimaryMap;
 use std::ops::{AddAssign, Index, IndexMut};
-
-pub const UNIT: i64 = 16;
 
 /// A price for each register of a class, and for the home.
 #[derive(Clone)]
@@ -112,15 +111,6 @@ impl Lifetimes<'_> {
     }
 }
 
-/// The registers of `class` that cover any of `units`.
-pub fn lanes_touching(class: &Class, units: u64) -> Lanes {
-    class.registers.iter().enumerate().fold(0, |set, (lane, r)| set | Lanes::from(r.units & units != 0) << lane)
-}
-
-pub fn units_of(class: &Class, lanes: Lanes) -> u64 {
-    lanes_of(lanes).fold(0, |units, lane| units | class.units(lane))
-}
-
 /// Which callee-saved registers have been paid for.
 #[derive(Clone)]
 pub struct Charges {
@@ -136,7 +126,7 @@ impl Charges {
             lanes_of(class.lanes()).map(|lane| problem.charges_for(id, 1 << lane)).collect::<Vec<_>>()
         };
         // Even a save that takes no bytes is worth avoiding.
-        let prices = problem.frame.charges.iter().map(|charge| 1 + UNIT * charge.cost.at(problem.frame.weight));
+        let prices = problem.frame.charges.iter().map(|charge| TIE_BREAK + UNIT * charge.cost.at(problem.frame.weight));
         Charges { incurred: problem.classes.iter().map(of_class).collect(), prices: prices.collect(), paid: 0 }
     }
 

@@ -3,14 +3,24 @@
 //! Registers overlap and classes differ, so a degree counts how many of a node's registers its neighbours could take
 //! at worst (Smith, Ramsey and Holloway 2004). Fixed registers are no nodes: they are missing from a node's `lanes`.
 
-use super::costs::{Prices, lanes_touching, units_of};
-use super::lifetimes::{Lifetimes, Span, touch};
+use super::costs::Prices;
+use super::lifetimes::{Lifetimes, Point, Span, touch};
 use super::ranges::{Affinity, AffinityKind, RangeId, Ranges};
+use super::tuning::graph::{LOOP_FACTOR, MOST_LOOP_DEPTH};
 use crate::model::problem::{Class, ClassId, Lanes, Place, lanes_of};
-use cranelift_entity::{EntityRef, EntitySet};
+use cranelift_entity::{EntitySet, PrimaryMap};
 
-/// Range `n` starts as node `n`. The nodes after the ranges are the temporaries of spill code.
-pub type NodeId = usize;
+index_types! {
+    /// Names a [`Node`]. Range `n` starts as node `n`. The nodes after the ranges are the temporaries of spill code.
+    pub NodeId "node";
+}
+
+impl NodeId {
+    /// The node that a range starts as.
+    pub fn first_of(range: RangeId) -> NodeId {
+        NodeId(range.as_u32())
+    }
+}
 
 #[derive(Clone)]
 pub struct Node {
@@ -19,12 +29,12 @@ pub struct Node {
     pub prices: Prices,
     /// The ranges merged into it. A temporary has none, and cannot be spilled.
     pub members: Vec<RangeId>,
-    /// Sorted, and including those that have been removed.
-    pub neighbours: Vec<u32>,
-    /// Counts only the neighbours that are present.
+    /// The nodes that it interferes with, in order. Those that have been removed are included.
+    pub neighbours: Vec<NodeId>,
+    /// How many of its registers the neighbours that are present could take at worst.
     pub degree: u32,
     pub present: bool,
-    /// Its length, with each loop level counting five times.
+    /// Its length, with each loop level multiplying it by [`LOOP_FACTOR`].
     pub area: f64,
 }
 
@@ -32,11 +42,11 @@ pub struct Node {
 pub struct Graph<'a> {
     pub lives: &'a Lifetimes<'a>,
     pub ranges: &'a Ranges,
-    pub nodes: Vec<Node>,
+    pub nodes: PrimaryMap<NodeId, Node>,
     /// The node that each range is now part of.
-    merged_into: Vec<NodeId>,
+    merged_into: PrimaryMap<RangeId, NodeId>,
     /// How many registers of the first class one of the second can cover.
-    worst: Vec<Vec<u32>>,
+    worst: PrimaryMap<ClassId, PrimaryMap<ClassId, u32>>,
 }
 
 impl Node {
@@ -50,16 +60,16 @@ impl<'a> Graph<'a> {
     pub fn build(lives: &'a Lifetimes<'a>, ranges: &'a Ranges, spilled: &EntitySet<RangeId>) -> Graph<'a> {
         let problem = lives.problem;
         let covered = |a: &Class, b: &Class| {
-            let counts = b.registers.iter().map(|register| lanes_touching(a, register.units).count_ones());
+            let counts = b.registers.iter().map(|register| a.lanes_touching(register.units).count_ones());
             counts.max().filter(|_| a.file == b.file).unwrap_or(0)
         };
         let worst =
             problem.classes.values().map(|a| problem.classes.values().map(|b| covered(a, b)).collect()).collect();
-        let mut graph =
-            Graph { lives, ranges, nodes: Vec::new(), merged_into: (0..ranges.ranges.len()).collect(), worst };
+        let merged_into = ranges.ranges.keys().map(NodeId::first_of).collect();
+        let mut graph = Graph { lives, ranges, nodes: PrimaryMap::new(), merged_into, worst };
         for (id, range) in &ranges.ranges {
-            graph.add_node(range.class, range.lanes, range.prices.clone(), vec![id]);
-            graph.nodes[id.index()].present = !spilled.contains(id);
+            let node = graph.add_node(range.class, range.lanes, range.prices.clone(), vec![id]);
+            graph.nodes[node].present = !spilled.contains(id);
         }
         let mut renamed = EntitySet::new();
         renamed.extend(lives.flows.iter().filter(|&&(from, to)| ranges.of[from] != ranges.of[to]).map(|&(_, to)| to));
@@ -67,9 +77,10 @@ impl<'a> Graph<'a> {
         for (seg, segment) in &lives.segments {
             let range = ranges.of[seg];
             if !spilled.contains(range) {
-                let depth = problem.blocks[segment.block].loop_depth.min(8);
-                graph.nodes[range.index()].area += f64::from(5u32.pow(depth)) * segment.span.len() as f64;
-                intervals.push((segment.span.clone(), range.index(), segment.defined || renamed.contains(seg)));
+                let node = NodeId::first_of(range);
+                let depth = problem.blocks[segment.block].loop_depth.min(MOST_LOOP_DEPTH);
+                graph.nodes[node].area += f64::from(LOOP_FACTOR.pow(depth)) * segment.span.len() as f64;
+                intervals.push((segment.span.clone(), node, segment.defined || renamed.contains(seg)));
                 continue;
             }
             for mention in &segment.mentions {
@@ -95,30 +106,29 @@ impl<'a> Graph<'a> {
             degree: 0,
             present: true,
             area: 0.0,
-        });
-        self.nodes.len() - 1
+        })
     }
 
     /// Edges are added only where an interval `begins` a range. Two that continue into a block have met already.
     fn add_edges(&mut self, mut intervals: Vec<(Span, NodeId, bool)>) {
         intervals.sort_by_key(|(span, _, begins)| (span.start, *begins));
-        let reach = |node| (self.class(node).file, units_of(self.class(node), self.nodes[node].lanes));
-        let reach: Vec<(u8, u64)> = (0..self.nodes.len()).map(reach).collect();
-        let mut live: Vec<(u32, NodeId)> = Vec::new();
+        let reach = |node| (self.class(node).file, self.class(node).units_of(self.nodes[node].lanes));
+        let reach: PrimaryMap<NodeId, (u8, u64)> = self.nodes.keys().map(reach).collect();
+        let mut live: Vec<(Point, NodeId)> = Vec::new();
         for (span, node, begins) in intervals {
             if begins {
                 live.retain(|&(end, _)| end > span.start);
                 for &(_, other) in &live {
                     let ((file, units), (other_file, other_units)) = (reach[node], reach[other]);
                     if other != node && file == other_file && units & other_units != 0 {
-                        self.nodes[node].neighbours.push(other as u32);
-                        self.nodes[other].neighbours.push(node as u32);
+                        self.nodes[node].neighbours.push(other);
+                        self.nodes[other].neighbours.push(node);
                     }
                 }
             }
             live.push((span.end, node));
         }
-        for node in 0..self.nodes.len() {
+        for node in self.nodes.keys() {
             self.nodes[node].neighbours.sort_unstable();
             self.nodes[node].neighbours.dedup();
             self.nodes[node].degree = self.degree_among(node, self.neighbours(node));
@@ -130,21 +140,21 @@ impl<'a> Graph<'a> {
     }
 
     pub fn node_of(&self, range: RangeId) -> NodeId {
-        self.merged_into[range.index()]
+        self.merged_into[range]
     }
 
     /// The neighbours that are present.
     pub fn neighbours(&self, node: NodeId) -> impl Iterator<Item = NodeId> {
-        self.nodes[node].neighbours.iter().map(|&other| other as NodeId).filter(|&other| self.nodes[other].present)
+        self.nodes[node].neighbours.iter().copied().filter(|&other| self.nodes[other].present)
     }
 
     pub fn interfere(&self, a: NodeId, b: NodeId) -> bool {
-        self.nodes[a].neighbours.binary_search(&(b as u32)).is_ok()
+        self.nodes[a].neighbours.binary_search(&b).is_ok()
     }
 
     /// What `neighbour` adds to the degree of `node`.
     fn weight(&self, node: NodeId, neighbour: NodeId) -> u32 {
-        self.worst[self.nodes[node].class.index()][self.nodes[neighbour].class.index()]
+        self.worst[self.nodes[node].class][self.nodes[neighbour].class]
     }
 
     fn degree_among(&self, node: NodeId, neighbours: impl Iterator<Item = NodeId>) -> u32 {
@@ -153,14 +163,14 @@ impl<'a> Graph<'a> {
 
     /// The registers of `node` that overlap register `lane` of `other`.
     pub fn covered(&self, node: NodeId, other: NodeId, lane: u8) -> Lanes {
-        lanes_touching(self.class(node), self.class(other).units(lane))
+        self.class(node).lanes_touching(self.class(other).units(lane))
     }
 
     /// Takes a node out, and tells `relieved` of each neighbour that stops being significant.
     pub fn remove(&mut self, node: NodeId, mut relieved: impl FnMut(NodeId)) {
         self.nodes[node].present = false;
         for index in 0..self.nodes[node].neighbours.len() {
-            let other = self.nodes[node].neighbours[index] as NodeId;
+            let other = self.nodes[node].neighbours[index];
             if self.nodes[other].present {
                 let was_significant = self.nodes[other].is_significant();
                 self.nodes[other].degree -= self.weight(other, node);
@@ -172,12 +182,12 @@ impl<'a> Graph<'a> {
     }
 
     /// The register of class `to` with the same units as `lane` of class `from`.
-    pub fn twin(&self, from: ClassId, lane: u8, to: ClassId) -> Option<u8> {
+    pub fn same_register(&self, from: ClassId, lane: u8, to: ClassId) -> Option<u8> {
         if from == to {
             return Some(lane);
         }
-        let (from, to) = (&self.lives.problem.classes[from], &self.lives.problem.classes[to]);
-        lanes_of(to.lanes()).find(|&twin| from.file == to.file && to.units(twin) == from.units(lane))
+        let classes = &self.lives.problem.classes;
+        classes[to].same_register(&classes[from], lane)
     }
 
     /// The merger of a copy's two ends, unless they are one already, interfere, or have no register in common.
@@ -192,13 +202,19 @@ impl<'a> Graph<'a> {
         {
             return None;
         }
-        let suits = |lane: u8| {
-            let in_class_of = |range: RangeId| self.twin(first.class, lane, self.ranges.ranges[range].class).map(Place);
-            let vanishes = Some(copy.matching(self.lives, copy.a, in_class_of(copy.b)?)) == in_class_of(copy.a);
-            (vanishes && second.lanes >> self.twin(first.class, lane, second.class)? & 1 != 0).then_some(1 << lane)
-        };
-        let lanes = lanes_of(first.lanes).filter_map(suits).sum();
+        let lanes = lanes_of(first.lanes)
+            .filter(|&lane| self.can_share(copy, [first, second], lane))
+            .map(|lane| 1 << lane)
+            .sum();
         (lanes != 0).then_some(Merger { a, b, lanes })
+    }
+
+    /// Whether both nodes can have register `lane` of the first one's class, and the copy vanishes if they do.
+    fn can_share(&self, copy: &Affinity, [first, second]: [&Node; 2], lane: u8) -> bool {
+        let in_class_of =
+            |range: RangeId| self.same_register(first.class, lane, self.ranges.ranges[range].class).map(Place);
+        in_class_of(copy.b).is_some_and(|place| Some(copy.matching(self.lives, copy.a, place)) == in_class_of(copy.a))
+            && self.same_register(first.class, lane, second.class).is_some_and(|lane| second.lanes >> lane & 1 != 0)
     }
 
     fn joint_neighbours(&self, Merger { a, b, .. }: Merger) -> impl Iterator<Item = NodeId> {
@@ -219,11 +235,11 @@ impl<'a> Graph<'a> {
     pub fn merge(&mut self, Merger { a, b, lanes }: Merger) {
         self.remove(b, |_| {});
         for other in std::mem::take(&mut self.nodes[b].neighbours) {
-            let neighbours = &mut self.nodes[other as NodeId].neighbours;
-            neighbours.retain(|&node| node != b as u32);
-            if let Err(index) = neighbours.binary_search(&(a as u32)) {
-                neighbours.insert(index, a as u32);
-                self.nodes[other as NodeId].degree += self.weight(other as NodeId, a);
+            let neighbours = &mut self.nodes[other].neighbours;
+            neighbours.retain(|&node| node != b);
+            if let Err(index) = neighbours.binary_search(&a) {
+                neighbours.insert(index, a);
+                self.nodes[other].degree += self.weight(other, a);
                 self.nodes[a].neighbours.push(other);
             }
         }
@@ -231,10 +247,10 @@ impl<'a> Graph<'a> {
         let (mut prices, members) = (Prices::ZERO, std::mem::take(&mut self.nodes[b].members));
         prices[Place::HOME] = self.nodes[b].prices[Place::HOME];
         for lane in lanes_of(lanes) {
-            let twin = self.twin(self.nodes[a].class, lane, self.nodes[b].class);
-            prices[Place(lane)] = twin.map_or(0, |twin| self.nodes[b].prices[Place(twin)]);
+            let same_register = self.same_register(self.nodes[a].class, lane, self.nodes[b].class);
+            prices[Place(lane)] = same_register.map_or(0, |same_register| self.nodes[b].prices[Place(same_register)]);
         }
-        members.iter().for_each(|range| self.merged_into[range.index()] = a);
+        members.iter().for_each(|&range| self.merged_into[range] = a);
         let (degree, area) = (self.degree_among(a, self.neighbours(a)), self.nodes[a].area + self.nodes[b].area);
         let node = &mut self.nodes[a];
         node.prices += &prices;

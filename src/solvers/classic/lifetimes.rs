@@ -4,8 +4,11 @@
 //! instruction reads its uses at the first, destroys registers at the second, and writes its definitions at the third.
 //! Two values can share a register exactly when their segments share no point.
 
-use crate::model::problem::{BlockId, Class, ClassId, InstId, InstKind, Lanes, Liveness, Problem, Role, Var, Variable};
-use cranelift_entity::{EntitySet, PrimaryMap, SecondaryMap, entity_impl};
+use crate::model::problem::{
+    Analysis, BlockId, Class, ClassId, InstId, InstKind, Lanes, Liveness, OperandIndex, Problem, Role, Var, Variable,
+};
+use crate::support::Cfg;
+use cranelift_entity::{EntitySet, PrimaryMap, SecondaryMap};
 use smallvec::SmallVec;
 use std::ops::Range;
 
@@ -15,17 +18,17 @@ pub type Span = Range<Point>;
 /// Points from one gap to the next.
 pub const STEP: Point = 3;
 
-/// Names a [`Segment`]. They are numbered along the line.
-#[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub struct Seg(u32);
-entity_impl!(Seg, "seg");
+index_types! {
+    /// Names a [`Segment`]. They are numbered along the line.
+    pub Seg "seg";
+}
 
 /// An operand, by its index in [`Problem::operands`], and the point at which its instruction reads.
 #[derive(Clone, Copy)]
 pub struct Mention {
     pub point: Point,
     pub inst: InstId,
-    pub operand: u32,
+    pub operand: OperandIndex,
 }
 
 pub struct Segment {
@@ -42,6 +45,7 @@ pub struct Segment {
 
 pub struct Lifetimes<'a> {
     pub problem: &'a Problem,
+    pub cfg: &'a Cfg<BlockId>,
     pub order: Vec<BlockId>,
     pub segments: PrimaryMap<Seg, Segment>,
     pub of_operand: Vec<Seg>,
@@ -66,13 +70,14 @@ pub fn narrowed(lanes: Lanes, wanted: Lanes) -> Lanes {
 }
 
 impl<'a> Lifetimes<'a> {
-    pub fn new(problem: &'a Problem) -> Lifetimes<'a> {
-        let mut order = problem.reverse_postorder();
+    pub fn new(problem: &'a Problem, Analysis { cfg, liveness }: &'a Analysis) -> Lifetimes<'a> {
+        let mut order = cfg.reverse_postorder().to_vec();
         let mut reachable = EntitySet::new();
         reachable.extend(order.iter().copied());
         order.extend(problem.blocks.keys().filter(|&block| !reachable.contains(block)));
         let mut lives = Lifetimes {
             problem,
+            cfg,
             order,
             segments: PrimaryMap::new(),
             of_operand: vec![Seg::default(); problem.operands.len()],
@@ -83,9 +88,9 @@ impl<'a> Lifetimes<'a> {
             top: SecondaryMap::new(),
             destroyers: Vec::new(),
         };
-        let (liveness, mut current) = (Liveness::new(problem), SecondaryMap::new());
+        let mut current = SecondaryMap::new();
         for index in 0..lives.order.len() {
-            lives.add_block(lives.order[index], &liveness, &mut current);
+            lives.add_block(lives.order[index], liveness, &mut current);
         }
         lives.add_flows();
         for seg in lives.segments.keys() {
@@ -132,7 +137,7 @@ impl<'a> Lifetimes<'a> {
     }
 
     fn add_flows(&mut self) {
-        let predecessors = self.problem.predecessors();
+        let predecessors = self.cfg.predecessors();
         for &block in &self.order {
             for &to in &self.entering[block] {
                 for leaving in predecessors[block].iter().map(|&predecessor| &self.leaving[predecessor]) {

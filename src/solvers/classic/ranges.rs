@@ -1,19 +1,20 @@
 //! Live ranges: sets of segments that are to share a register (Chaitin's renumbering), and the copies between them.
 
-use super::costs::{Prices, UNIT};
+use super::costs::Prices;
 use super::lifetimes::{Lifetimes, Seg, narrowed};
 use super::partition::Partition;
+use super::tuning::UNIT;
 use crate::model::problem::{ClassId, InstId, InstKind, Lanes, MapId, Place, Role};
-use cranelift_entity::{EntityRef, PrimaryMap, SecondaryMap, entity_impl};
+use cranelift_entity::{PrimaryMap, SecondaryMap};
 
-/// Names a [`LiveRange`].
-#[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub struct RangeId(u32);
-entity_impl!(RangeId, "range");
+index_types! {
+    /// Names a [`LiveRange`].
+    pub RangeId "range";
+}
 
 pub struct LiveRange {
     pub class: ClassId,
-    /// In order along the line.
+    /// The range's segments, in order along the line.
     pub segments: Vec<Seg>,
     /// The registers that can hold it throughout, and that its operands take if there are any such.
     pub lanes: Lanes,
@@ -55,14 +56,14 @@ impl Ranges {
     pub fn split(lives: &Lifetimes, cut: impl Fn(Seg, Seg) -> bool) -> Ranges {
         let mut partition = Partition::new(lives.segments.len());
         let uncut = lives.flows.iter().copied().filter(|&(from, to)| !cut(from, to));
-        uncut.chain(updates(lives)).for_each(|(from, to)| partition.join(from.index(), to.index()));
+        uncut.chain(updates(lives)).for_each(|(from, to)| partition.join(from, to));
         Ranges::new(lives, partition)
     }
 
-    pub fn new(lives: &Lifetimes, mut partition: Partition) -> Ranges {
+    pub fn new(lives: &Lifetimes, mut partition: Partition<Seg>) -> Ranges {
         let mut this = Ranges { ranges: PrimaryMap::new(), of: SecondaryMap::new(), affinities: Vec::new() };
         for (seg, segment) in &lives.segments {
-            this.of[seg] = match Seg::new(partition.find(seg.index())) {
+            this.of[seg] = match partition.find(seg) {
                 first if first < seg => this.of[first],
                 _ => {
                     let (class, lanes) = (lives.class_id(seg), lives.transferable(seg));

@@ -5,22 +5,23 @@
 //! graph and no further spill. Where the values of a φ got different registers, [`super::rewrite`] resolves the
 //! parallel copy. Fixed registers can leave a value no one colour; it then moves when its register is wanted.
 
-use super::colouring::{Colours, wish};
-use super::costs::{Charges, lanes_touching, units_of};
+use super::colouring::{Colours, preference};
+use super::costs::Charges;
 use super::lifetimes::{Lifetimes, Point, Seg, Span, touch};
 use super::occupancy::Occupancy;
 use super::partition::Partition;
 use super::plan::Plan;
 use super::ranges::{RangeId, Ranges};
-use crate::model::allocation::{Allocation, Unallocatable};
-use crate::model::problem::{Class, Lanes, Place, Problem, lanes_of};
+use super::tuning::{UNDECIDED_PARTS, ssa as tuning};
+use crate::model::allocation::Allocation;
+use crate::model::problem::{Class, Lanes, Place, lanes_of};
+use crate::solvers::failure::Failure;
 use cranelift_entity::{EntityRef, EntitySet, SecondaryMap};
 
-pub fn allocate(problem: &Problem) -> Result<Allocation, Unallocatable> {
-    let lives = Lifetimes::new(problem);
-    let (webs, values) = (Ranges::whole(&lives), rename(&lives));
-    let spilled = spill(&lives, &webs);
-    Plan::of_ranges(&lives, &values, &colour(&lives, &webs, &values, &spilled)).rewrite()
+pub fn allocate(lives: &Lifetimes) -> Result<Allocation, Failure> {
+    let (webs, values) = (Ranges::whole(lives), rename(lives));
+    let spilled = spill(lives, &webs);
+    Plan::of_ranges(lives, &values, &colour(lives, &webs, &values, &spilled)).rewrite()
 }
 
 /// One range for each SSA value. Every live-in starts as a φ, and those that merge only one value are removed.
@@ -30,8 +31,8 @@ pub fn rename(lives: &Lifetimes) -> Ranges {
     loop {
         let before = phis.len();
         phis.retain(|flows| {
-            let phi = values.find(flows[0].1.index());
-            let mut inputs = flows.iter().map(|(from, _)| values.find(from.index())).filter(|&input| input != phi);
+            let phi = values.find(flows[0].1);
+            let mut inputs = flows.iter().map(|&(from, _)| values.find(from)).filter(|&input| input != phi);
             let Some(first) = inputs.next() else { return false };
             let merges = inputs.any(|input| input != first);
             if !merges {
@@ -70,10 +71,14 @@ pub fn spill(lives: &Lifetimes, webs: &Ranges) -> EntitySet<RangeId> {
             let mut claims: Vec<Claim> =
                 live.iter().filter_map(|&seg| claim(lives, webs, &spilled, seg, point)).collect();
             let Some((file, units)) = shortage(&mut claims) else { break };
-            let rivals = claims.iter().filter(|c| c.class.file == file && units_of(c.class, c.lanes) & !units == 0);
+            let competitors = claims.iter().filter(|c| c.class.file == file && c.class.units_of(c.lanes) & !units == 0);
             let relieves =
                 |&web: &RangeId| !live.iter().any(|&seg| webs.of[seg] == web && needs(lives, seg, point).is_some());
-            match rivals.filter_map(|claim| claim.web).filter(relieves).min_by(|&a, &b| rank(a).total_cmp(&rank(b))) {
+            match competitors
+                .filter_map(|claim| claim.web)
+                .filter(relieves)
+                .min_by(|&a, &b| rank(a).total_cmp(&rank(b)))
+            {
                 Some(web) => spilled.insert(web),
                 None => break,
             };
@@ -82,7 +87,7 @@ pub fn spill(lives: &Lifetimes, webs: &Ranges) -> EntitySet<RangeId> {
     spilled
 }
 
-/// Pressure rises only at operands.
+/// The points at which register pressure can rise, which are those of the operands.
 fn points_of_pressure(lives: &Lifetimes) -> Vec<Point> {
     let mentions = lives.segments.values().flat_map(|segment| &segment.mentions);
     let mut points: Vec<Point> =
@@ -114,18 +119,19 @@ fn claim<'a>(
     Some(Claim { web, class: lives.class(seg), lanes })
 }
 
-/// Packs the claims, choosiest first. If one is left out, returns the file and the units that are too few.
+/// Packs the claims into registers, starting with those that have the fewest to choose from. If one is left out,
+/// returns the file and the units that are too few.
 fn shortage(claims: &mut [Claim]) -> Option<(u8, u64)> {
     claims.sort_by_key(|claim| (claim.class.file, claim.lanes.count_ones()));
     claims.chunk_by(|a, b| a.class.file == b.class.file).find_map(|claims| {
         let (mut taken, mut packed) = (0, Vec::new());
         for claim in claims.iter().filter(|claim| claim.lanes != 0) {
             let Some(lane) = lanes_of(claim.lanes).find(|&lane| claim.class.units(lane) & taken == 0) else {
-                let wanted = units_of(claim.class, claim.lanes);
+                let wanted = claim.class.units_of(claim.lanes);
                 let holders = packed.iter().filter(|&&(units, _)| units & wanted != 0);
                 return Some((
                     claim.class.file,
-                    holders.fold(wanted, |all, &(_, c): &(u64, &Claim)| all | units_of(c.class, c.lanes)),
+                    holders.fold(wanted, |all, &(_, c): &(u64, &Claim)| all | c.class.units_of(c.lanes)),
                 ));
             };
             taken |= claim.class.units(lane);
@@ -150,17 +156,17 @@ pub fn colour(lives: &Lifetimes, webs: &Ranges, values: &Ranges, spilled: &Entit
         }
         let mut prices = webs.ranges[web].prices.clone();
         charges.add_to(value.class, &mut prices);
-        prices.add_lanes(class.lanes() & !webs.ranges[web].lanes, 2 * lives.move_price(first));
+        prices.add_lanes(class.lanes() & !webs.ranges[web].lanes, tuning::MOVES_OUTSIDE_WEB * lives.move_price(first));
         prices.add_lanes(latest[web].map_or(0, |lane| 1 << lane), -lives.move_price(first));
         for affinity in &affinities[id] {
             let theirs = colours[affinity.other(id)].lane().and_then(|l| affinity.matching(lives, id, Place(l)).lane());
             prices.add_lanes(theirs.map_or(0, |lane| 1 << lane), -affinity.price);
         }
-        for later in values.ranges.values().skip(id.index() + 1).take(FORESIGHT) {
+        for later in values.ranges.values().skip(id.index() + 1).take(tuning::LOOKAHEAD) {
             let (seg, theirs) = (later.segments[0], &lives.problem.classes[later.class]);
             let meets = lives.segments[seg].span.start < lives.segments[first].span.end && theirs.file == class.file;
-            if let Some((lane, gain)) = wish(&later.prices, later.lanes).filter(|_| meets) {
-                prices.add_lanes(lanes_touching(class, theirs.units(lane)), gain / 2);
+            if let Some((lane, gain)) = preference(&later.prices, later.lanes).filter(|_| meets) {
+                prices.add_lanes(class.lanes_touching(theirs.units(lane)), gain / UNDECIDED_PARTS);
             }
         }
         colours[id] = prices.cheapest(value.lanes & !taken.taken(class, &(start..start + 1))).unwrap_or(Place::OPEN);
@@ -172,6 +178,3 @@ pub fn colour(lives: &Lifetimes, webs: &Ranges, values: &Ranges, spilled: &Entit
     }
     colours
 }
-
-/// How many of the next values have their wishes respected.
-const FORESIGHT: usize = 8;

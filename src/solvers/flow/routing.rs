@@ -1,11 +1,12 @@
 //! A flow under construction: the state of each node of the pieces that are *placed*, and what that occupies and costs.
 //!
-//! Placed pieces never conflict. An operand of a piece that is lifted is [`Place::OPEN`], and its instruction costs the
-//! least that it still could. With every piece placed, the cost is that of the allocation.
+//! Placed pieces never conflict. A piece that is not placed is *lifted*: it holds no register, each of its operands is
+//! [`Place::OPEN`], and their instructions cost the least that they still could. With every piece placed, the cost is
+//! that of the allocation.
 
-use super::concord::Concord;
 use super::kernel::INFINITE;
-use super::network::{Link, Network, State, Step, indices};
+use super::network::{Link, Network, PieceIndex, State, Step, Tick, indices};
+use super::twins::TwinPlaces;
 use crate::model::problem::{Home, InstId, Place, Var, lanes_of};
 use cranelift_entity::SecondaryMap;
 use std::ops::Range;
@@ -19,7 +20,8 @@ pub struct Routing<'n> {
     pub labels: Vec<State>,
     pub placed: Vec<bool>,
     pub places: Vec<Place>,
-    pub concord: Concord,
+    /// Where the operands of twins are. The field keeps its released name.
+    pub concord: TwinPlaces,
     /// For each file, the units in use at each tick.
     occupied: Vec<Vec<u64>>,
     /// For each file, the units that moves read, by the tick that follows their gap.
@@ -32,7 +34,7 @@ pub struct Routing<'n> {
     pub transfers: Vec<i32>,
     /// Every unit that each placed piece is ever in.
     footprints: Vec<u64>,
-    /// Everything but the frame.
+    /// The cost of everything but the frame.
     body: i64,
     charge_users: [u32; 64],
     paid: u64,
@@ -43,7 +45,7 @@ pub struct Routing<'n> {
 }
 
 impl<'n> Routing<'n> {
-    /// With every piece lifted.
+    /// Makes a flow in which every piece is lifted.
     pub fn new(network: &'n Network<'n>) -> Routing<'n> {
         Routing {
             network,
@@ -51,7 +53,7 @@ impl<'n> Routing<'n> {
             labels: vec![State::HOME; network.bundles.len()],
             placed: vec![false; network.pieces.len()],
             places: vec![Place::OPEN; network.problem.operands.len()],
-            concord: Concord::new(network.problem),
+            concord: TwinPlaces::new(network.problem),
             occupied: vec![vec![0; network.ticks]; network.files],
             sources: vec![vec![0; network.ticks]; network.files],
             excess: SecondaryMap::with_capacity(network.problem.insts.len()),
@@ -59,7 +61,7 @@ impl<'n> Routing<'n> {
             is_unpriced: SecondaryMap::with_capacity(network.problem.insts.len()),
             footprints: vec![0; network.pieces.len()],
             transfers: vec![0; network.pieces.len()],
-            body: network.floors.values().map(|&floor| i64::from(floor)).sum(),
+            body: network.floor(),
             charge_users: [0; _],
             paid: 0,
             slot_users: SecondaryMap::new(),
@@ -68,7 +70,7 @@ impl<'n> Routing<'n> {
         }
     }
 
-    /// With every piece placed in these states, which must be a feasible flow.
+    /// Makes a flow with every piece placed in these states, which must be feasible.
     pub fn with_states(network: &'n Network<'n>, states: Vec<State>) -> Routing<'n> {
         let mut routing = Routing { states, ..Routing::new(network) };
         (0..network.pieces.len() as u32).for_each(|piece| routing.place(piece));
@@ -77,13 +79,13 @@ impl<'n> Routing<'n> {
 
     /// The units of a file that are in use at any of these ticks.
     #[inline]
-    pub fn occupied(&self, file: usize, ticks: &Range<u32>) -> u64 {
+    pub fn occupied(&self, file: usize, ticks: &Range<Tick>) -> u64 {
         self.occupied[file][indices(ticks)].iter().fold(0, |all, units| all | units)
     }
 
     /// The units that other moves read in the gap before a tick. A move that writes none of them closes no cycle.
     #[inline]
-    pub fn move_sources(&self, file: usize, tick: u32) -> u64 {
+    pub fn move_sources(&self, file: usize, tick: Tick) -> u64 {
         self.sources[file][tick as usize]
     }
 
@@ -92,18 +94,23 @@ impl<'n> Routing<'n> {
         (self.paid, self.spilled)
     }
 
+    #[inline]
+    pub(super) fn twins(&self) -> &TwinPlaces {
+        &self.concord
+    }
+
     pub fn has_slot(&self, var: Var) -> bool {
         self.slot_users[var] > 0
     }
 
-    /// At least [`INFINITE`] if an instruction or a crossbar cannot be encoded.
+    /// The cost of the flow. It is at least [`INFINITE`] if an instruction or a crossbar cannot be encoded.
     pub fn cost(&mut self) -> i64 {
         self.body_cost() + self.network.problem.frame.cost(self.paid, self.spilled)
     }
 
-    /// What the search minimises: the cost, and among equal costs the discord of twins.
+    /// What the search minimises: the cost, and among equal costs the mismatch of twins.
     pub fn standing(&mut self) -> (i64, i64) {
-        (self.cost(), self.concord.discord())
+        (self.cost(), self.concord.mismatch())
     }
 
     /// The reads and writes of stack slots.
@@ -128,7 +135,7 @@ impl<'n> Routing<'n> {
     }
 
     /// Whether a lifted piece could be placed in the states that it has, as far as capacity goes.
-    pub fn fits(&self, piece: u32) -> bool {
+    pub fn fits(&self, piece: PieceIndex) -> bool {
         let network = self.network;
         let piece = &network.pieces[piece as usize];
         let tables = network.tables_of(piece.var);
@@ -143,24 +150,19 @@ impl<'n> Routing<'n> {
     }
 
     /// Places a lifted piece in the states that it has.
-    pub fn place(&mut self, piece: u32) {
+    pub fn place(&mut self, piece: PieceIndex) {
         self.apply::<true>(piece);
         let piece = &self.network.pieces[piece as usize];
-        piece
-            .entry
-            .into_iter()
-            .for_each(|bundle| self.labels[bundle as usize] = self.states[piece.nodes.start as usize]);
-        piece
-            .exit
-            .into_iter()
-            .for_each(|bundle| self.labels[bundle as usize] = self.states[piece.nodes.end as usize - 1]);
+        for (bundle, node) in piece.bundle_ends() {
+            self.labels[bundle as usize] = self.states[node];
+        }
     }
 
-    pub fn lift(&mut self, piece: u32) {
+    pub fn lift(&mut self, piece: PieceIndex) {
         self.apply::<false>(piece);
     }
 
-    fn apply<const PLACE: bool>(&mut self, id: u32) {
+    fn apply<const PLACE: bool>(&mut self, id: PieceIndex) {
         debug_assert_ne!(self.placed[id as usize], PLACE);
         self.placed[id as usize] = PLACE;
         let network = self.network;
@@ -218,7 +220,7 @@ impl<'n> Routing<'n> {
     }
 
     /// Calls `found` with each placed piece that is in the way of a lifted one's states.
-    pub fn conflicts(&self, piece: u32, mut found: impl FnMut(u32)) {
+    pub fn conflicts(&self, piece: PieceIndex, mut found: impl FnMut(PieceIndex)) {
         let network = self.network;
         let piece = &network.pieces[piece as usize];
         let tables = network.tables_of(piece.var);
@@ -226,7 +228,7 @@ impl<'n> Routing<'n> {
             let (ticks, Some(lane)) = (&network.nodes[index].ticks, self.states[index].lane()) else { continue };
             let units = tables.units[usize::from(lane)];
             if self.occupied(tables.file, ticks) & units != 0 {
-                let holds = |&other: &u32| {
+                let holds = |&other: &PieceIndex| {
                     self.footprints[other as usize] & units != 0 && self.holds(other, tables.file, units, ticks)
                 };
                 network.residents[piece.block].iter().copied().filter(holds).for_each(&mut found);
@@ -235,7 +237,7 @@ impl<'n> Routing<'n> {
     }
 
     /// Whether a piece is placed in one of these units at one of these ticks.
-    pub fn holds(&self, piece: u32, file: usize, units: u64, ticks: &Range<u32>) -> bool {
+    pub fn holds(&self, piece: PieceIndex, file: usize, units: u64, ticks: &Range<Tick>) -> bool {
         let network = self.network;
         let own = &network.pieces[piece as usize];
         let tables = network.tables_of(own.var);

@@ -1,41 +1,64 @@
-//! An instruction's forms, taken apart into *knots*: sets of operands that ties make choose their places together.
+//! An instruction's forms, taken apart into *tie groups*: sets of operands that ties make choose their places together.
 //!
-//! Within one form each knot chooses independently of the others. That makes a form's cheapest use a sum of minima,
+//! Within one form each group chooses independently of the others. That makes a form's cheapest use a sum of minima,
 //! and its linear program exact.
 
 use crate::model::problem::{Form, FormsId, InstId, Place, Places, Problem};
+use cranelift_entity::PrimaryMap;
 use smallvec::SmallVec;
 
+index_types! {
+    /// Names a [`TieGroup`] among those of one list of forms.
+    pub TieGroupId "group";
+}
+
 #[derive(PartialEq)]
-pub struct Knot {
+pub struct TieGroup {
     /// Positions among the instruction's operands.
     pub operands: SmallVec<[usize; 2]>,
     /// The places that the first operand can have.
     pub places: Places,
-    /// For each of those, the places of all the operands. Empty if they all have the same place.
+    /// For each of those places, the places of all the operands. It is empty if they always have the same place.
     mapped: Vec<SmallVec<[Place; 2]>>,
 }
 
-/// One list of forms. Forms often share a knot.
+/// The tie groups of one list of forms. Forms often share a group, so each is kept once.
 #[derive(Default)]
-pub struct Knots {
-    pub knots: Vec<Knot>,
-    /// The knots of each form.
-    pub forms: Vec<SmallVec<[usize; 4]>>,
+pub struct TieGroups {
+    pub groups: PrimaryMap<TieGroupId, TieGroup>,
+    /// The groups of each form.
+    pub forms: Vec<SmallVec<[TieGroupId; 4]>>,
 }
 
-impl Knot {
+impl TieGroup {
     pub fn is_aligned(&self) -> bool {
         self.mapped.is_empty()
     }
 
-    /// The place of the knot's `member`th operand when the first has `place`, which is one of [`Knot::places`].
+    /// The place of the group's `member`th operand when the first has `place`, which is one of [`TieGroup::places`].
     pub fn place_of(&self, member: usize, place: Place) -> Place {
         let rank = (self.places.0 & ((1 << place.0) - 1)).count_ones() as usize;
         self.mapped.get(rank).map_or(place, |places| places[member])
     }
 
-    fn around(problem: &Problem, form: &Form, first: usize) -> Knot {
+    /// Whether operand `read` of `inst` is a member, and a definition among the members always overlaps its register.
+    fn overwrites(&self, problem: &Problem, inst: InstId, read: usize) -> bool {
+        let operands = problem.operands_of(inst);
+        let Some(own) = self.operands.iter().position(|&operand| operand == read) else { return false };
+        let register = |member: usize, place: Place| {
+            let class = problem.class_of(operands[self.operands[member]].var);
+            Some((class.file, class.registers.get(usize::from(self.place_of(member, place).0))?.units))
+        };
+        let overlap = |(a, b): ((u8, u64), (u8, u64))| a.0 == b.0 && a.1 & b.1 != 0;
+        let is_missing = |place: Place| place.lane().is_some() && register(0, place).is_none();
+        self.operands.iter().enumerate().any(|(other, &operand)| {
+            let mut places = self.places.iter().filter(|&place| !is_missing(place));
+            operands[operand].role.is_def()
+                && places.all(|place| register(own, place).zip(register(other, place)).is_some_and(overlap))
+        })
+    }
+
+    fn around(problem: &Problem, form: &Form, first: usize) -> TieGroup {
         let mut operands: SmallVec<[usize; 2]> = SmallVec::from_slice(&[first]);
         // The tie that brought in each later operand, and the member at its other end.
         let mut joins = Vec::new();
@@ -69,46 +92,30 @@ impl Knot {
         if mapped.iter().all(|chosen| chosen.iter().all(|&place| place == chosen[0])) {
             mapped = Vec::new();
         }
-        Knot { operands, places, mapped }
+        TieGroup { operands, places, mapped }
     }
 }
 
-impl Knots {
+impl TieGroups {
     /// The forms of `inst` that write another variable over the register that operand `read` is in. The variable that
     /// is read cannot then stay in a register, which capacity alone does not show of a fractional flow.
     pub fn overwriting(&self, problem: &Problem, inst: InstId, read: usize) -> SmallVec<[usize; 4]> {
-        let operands = problem.operands_of(inst);
-        let overwrites = |knot: &Knot| {
-            let Some(own) = knot.operands.iter().position(|&operand| operand == read) else { return false };
-            let register = |member: usize, place: Place| {
-                let class = problem.class_of(operands[knot.operands[member]].var);
-                Some((class.file, class.registers.get(usize::from(knot.place_of(member, place).0))?.units))
-            };
-            let overlap = |(a, b): ((u8, u64), (u8, u64))| a.0 == b.0 && a.1 & b.1 != 0;
-            knot.operands.iter().enumerate().any(|(other, &operand)| {
-                let is_missing = |place: Place| place.lane().is_some() && register(0, place).is_none();
-                let mut places = knot.places.iter().filter(|&place| !is_missing(place));
-                operands[operand].role.is_def()
-                    && places.all(|place| register(own, place).zip(register(other, place)).is_some_and(overlap))
-            })
-        };
-        let has_one = |form: &usize| self.forms[*form].iter().any(|&knot| overwrites(&self.knots[knot]));
+        let has_one =
+            |form: &usize| self.forms[*form].iter().any(|&group| self.groups[group].overwrites(problem, inst, read));
         (0..self.forms.len()).filter(has_one).collect()
     }
 
-    pub fn new(problem: &Problem, forms: FormsId) -> Knots {
-        let mut all = Knots::default();
+    pub fn new(problem: &Problem, forms: FormsId) -> TieGroups {
+        let mut all = TieGroups::default();
         for form in &problem.forms[forms] {
-            let mut own: SmallVec<[usize; 4]> = SmallVec::new();
+            let mut own: SmallVec<[TieGroupId; 4]> = SmallVec::new();
             for operand in 0..form.places.len() {
-                if own.iter().any(|&knot| all.knots[knot].operands.contains(&operand)) {
+                if own.iter().any(|&group| all.groups[group].operands.contains(&operand)) {
                     continue;
                 }
-                let knot = Knot::around(problem, form, operand);
-                own.push(all.knots.iter().position(|known| *known == knot).unwrap_or_else(|| {
-                    all.knots.push(knot);
-                    all.knots.len() - 1
-                }));
+                let group = TieGroup::around(problem, form, operand);
+                let known = all.groups.keys().find(|&known| all.groups[known] == group);
+                own.push(known.unwrap_or_else(|| all.groups.push(group)));
             }
             all.forms.push(own);
         }

@@ -6,19 +6,18 @@ mod model;
 mod program;
 
 use super::candidate::Candidate;
-use super::network::{Link, Network, State, Step, indices};
+use super::network::{Link, Network, NodeIndex, State, Step, Tick, indices};
 use super::routing::Routing;
+use super::tuning::exact::MOST_NODES;
 use super::{Progress, Settings, Solution, progressive};
-use crate::model::allocation::Unallocatable;
-use crate::model::allocation::gap_percent;
-use crate::model::problem::Place;
+use crate::model::allocation::{Unallocatable, gap_percent};
+use crate::model::problem::{BlockId, Place};
+use crate::solvers::failure::Failure;
+use crate::support::Cfg;
 use model::Model;
 use petgraph::graph::DiGraph;
 use std::collections::BTreeMap;
 use std::time::{Duration, Instant};
-
-/// The program for a larger network would take gigabytes, and HiGHS would not finish with it.
-const MOST_NODES: usize = 50_000;
 
 /// What HiGHS found and proved.
 pub struct Verdict {
@@ -32,16 +31,25 @@ pub fn solve(
     settings: &Settings,
     observe: &mut dyn FnMut(Progress),
 ) -> Result<Solution, Unallocatable> {
+    Ok(solve_with_cfg(network, &network.problem.cfg(), settings, observe)?)
+}
+
+pub(super) fn solve_with_cfg(
+    network: &Network,
+    cfg: &Cfg<BlockId>,
+    settings: &Settings,
+    observe: &mut dyn FnMut(Progress),
+) -> Result<Solution, Failure> {
     let started = Instant::now();
-    let mut best = progressive::solve(network, settings, observe)?;
+    let mut best = progressive::solve(network, cfg, settings, observe)?;
     if gap_percent(best.cost, best.lower_bound) <= settings.gap || network.nodes.len() > MOST_NODES {
         return Ok(best);
     }
     let verdict = optimise(network, settings.gap, settings.time_limit.map(|limit| started + limit));
-    if let Some(found) = verdict.states.map(|states| Candidate::of(&mut Routing::with_states(network, states)))
+    if let Some(found) = verdict.states.map(|states| Candidate::of(&mut Routing::with_states(network, states), cfg))
         && found.cost < best.cost
     {
-        (best.cost, best.allocation) = (found.cost, found.allocation(network));
+        (best.cost, best.allocation) = (found.cost, found.allocation(network, cfg));
     }
     best.lower_bound = best.lower_bound.max(verdict.lower_bound).min(best.cost);
     best.iterations = best.iterations.saturating_add(1);
@@ -49,7 +57,7 @@ pub fn solve(
     Ok(best)
 }
 
-/// HiGHS alone, knowing nothing of any other solver's answer or bound.
+/// Runs HiGHS alone, without any other solver's answer or bound.
 pub fn optimise(network: &Network, gap_percent: f64, deadline: Option<Instant>) -> Verdict {
     let mut model = Model::new(network);
     let mut lower_bound = 0;
@@ -70,11 +78,11 @@ pub fn optimise(network: &Network, gap_percent: f64, deadline: Option<Instant>) 
 }
 
 /// The node that a move leads to, the units that it reads, and those that it writes.
-type Move = (usize, u64, u64);
+type Move = (NodeIndex, u64, u64);
 
 /// For each set of moves that wait for each other: the nodes before and after them, with their places.
-pub(super) fn cycles(network: &Network, states: &[State]) -> Vec<Vec<(usize, Place)>> {
-    let mut gaps: BTreeMap<(usize, u32), Vec<Move>> = BTreeMap::new();
+pub(super) fn cycles(network: &Network, states: &[State]) -> Vec<Vec<(NodeIndex, Place)>> {
+    let mut gaps: BTreeMap<(usize, Tick), Vec<Move>> = BTreeMap::new();
     for piece in &network.pieces {
         let tables = network.tables_of(piece.var);
         for node in indices(&piece.nodes).filter(|&node| matches!(network.nodes[node].link, Link::Crossbar { .. })) {

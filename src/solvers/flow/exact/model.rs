@@ -1,10 +1,10 @@
 //! The network as an integer program: a binary column for each state of each node, and flows between them.
 
 use super::program::{Program, Sum};
-use crate::model::problem::{FormsId, Home, InstId, Lanes, Place, Places, Var, lanes_of};
+use crate::model::problem::{Form, FormsId, Home, InstId, Lanes, Place, Places, Var, lanes_of};
 use crate::solvers::flow::cliques::{Cliques, own_ticks};
-use crate::solvers::flow::network::{Link, Network, Piece, State, indices};
-use crate::solvers::flow::ties::Knots;
+use crate::solvers::flow::network::{Link, Network, NodeIndex, Piece, State, indices};
+use crate::solvers::flow::ties::TieGroups;
 use highs::Col;
 use std::collections::BTreeMap;
 
@@ -38,20 +38,15 @@ const AFTER_HOME: Point = Point::After(Place::HOME, false);
 impl<'n> Model<'n> {
     pub fn new(network: &'n Network<'n>) -> Model<'n> {
         let mut model = Model { network, program: Program::default(), states: Vec::new() };
-        let mut operand_nodes = vec![0; network.problem.operands.len()];
         for piece in &network.pieces {
-            for node in indices(&piece.nodes) {
-                model.add_node(piece, node);
-                let Some((_, read, written)) = network.nodes[node].link.operands() else { continue };
-                read.into_iter().for_each(|operand| operand_nodes[operand as usize] = node - 1);
-                written.into_iter().for_each(|operand| operand_nodes[operand as usize] = node);
-            }
+            indices(&piece.nodes).for_each(|node| model.add_node(piece, node));
         }
         model.add_bundles();
-        let mut knots: BTreeMap<FormsId, Knots> = BTreeMap::new();
+        let operand_nodes: Vec<NodeIndex> = network.operand_nodes().into_iter().map(|node| node as usize).collect();
+        let mut groups: BTreeMap<FormsId, TieGroups> = BTreeMap::new();
         for (id, inst) in &network.problem.insts {
-            let knots = knots.entry(inst.forms).or_insert_with(|| Knots::new(network.problem, inst.forms));
-            model.add_forms(id, knots, &operand_nodes[inst.operand_range()]);
+            let groups = groups.entry(inst.forms).or_insert_with(|| TieGroups::new(network.problem, inst.forms));
+            model.add_forms(id, groups, &operand_nodes[inst.operand_range()]);
         }
         let charges = model.add_charges();
         model.add_capacities(&charges);
@@ -68,21 +63,21 @@ impl<'n> Model<'n> {
     }
 
     /// Rules out that these nodes are all in these places.
-    pub fn forbid(&mut self, places: &[(usize, Place)]) {
+    pub fn forbid(&mut self, places: &[(NodeIndex, Place)]) {
         let all: Sum =
             places.iter().flat_map(|&(node, place)| self.sum(node, |state| state.place() == place)).collect();
         self.program.at_most(&all, &[], places.len() - 1);
     }
 
-    fn sum(&self, node: usize, wanted: impl Fn(State) -> bool) -> Sum {
+    fn sum(&self, node: NodeIndex, wanted: impl Fn(State) -> bool) -> Sum {
         self.states[node].iter().filter(|&&(state, _)| wanted(state)).map(|&(_, column)| column).collect()
     }
 
-    fn sum_in(&self, node: usize, lanes: Lanes) -> Sum {
+    fn sum_in(&self, node: NodeIndex, lanes: Lanes) -> Sum {
         self.sum(node, |state| state.lane().is_some_and(|lane| lanes >> lane & 1 != 0))
     }
 
-    fn add_node(&mut self, piece: &Piece, index: usize) {
+    fn add_node(&mut self, piece: &Piece, index: NodeIndex) {
         let node = &self.network.nodes[index];
         let lanes = self.network.tables_of(piece.var).lanes;
         let defined = matches!(node.link, Link::Def { .. } | Link::Update { .. });
@@ -127,7 +122,7 @@ impl<'n> Model<'n> {
     }
 
     /// Carries the flow from the node before this one along arcs.
-    fn add_arcs(&mut self, node: usize, arcs: Vec<Arc>) {
+    fn add_arcs(&mut self, node: NodeIndex, arcs: Vec<Arc>) {
         let mut points: BTreeMap<Point, (Sum, Sum)> = BTreeMap::new();
         for &(state, column) in &self.states[node - 1] {
             points.entry(Point::Before(state.place(), state.is_stale())).or_default().0.push(column);
@@ -148,44 +143,40 @@ impl<'n> Model<'n> {
 
     fn add_bundles(&mut self) {
         let mut first = vec![None; self.network.bundles.len()];
-        for piece in &self.network.pieces {
-            for (bundle, node) in
-                [(piece.entry, piece.nodes.start as usize), (piece.exit, piece.nodes.end as usize - 1)]
-            {
-                let Some(other) = bundle.map(|bundle| *first[bundle as usize].get_or_insert(node)) else { continue };
-                for &(state, column) in self.states[node].iter().filter(|_| other != node) {
-                    let twin = self.sum(other, |other| other == state);
-                    self.program.equal(&[column], &twin);
-                }
+        for (bundle, node) in self.network.pieces.iter().flat_map(Piece::bundle_ends) {
+            let other = *first[bundle as usize].get_or_insert(node);
+            for &(state, column) in self.states[node].iter().filter(|_| other != node) {
+                let same = self.sum(other, |other| other == state);
+                self.program.equal(&[column], &same);
             }
         }
     }
 
-    /// An instruction takes one form, and each knot of that form takes places that its operands have.
-    fn add_forms(&mut self, inst: InstId, knots: &Knots, nodes: &[usize]) {
+    /// An instruction takes one form, and each tie group of that form takes places that its operands have.
+    fn add_forms(&mut self, inst: InstId, groups: &TieGroups, nodes: &[NodeIndex]) {
         let problem = self.network.problem;
-        let cost = |form: &crate::model::problem::Form| form.cost.at(self.network.weights[inst]);
+        let cost = |form: &Form| form.cost.at(self.network.weights[inst]);
         let forms: Sum = problem.forms_of(inst).iter().map(|form| self.program.fraction(cost(form))).collect();
         self.program.one_of(&forms);
         let mut takers: BTreeMap<(usize, Place), Sum> = BTreeMap::new();
-        for (index, knot) in knots.knots.iter().enumerate() {
+        for (index, group) in &groups.groups {
             let mut choices = Sum::new();
-            for place in knot.places.iter() {
-                let members = knot.operands.iter().enumerate().map(|(member, &o)| (o, knot.place_of(member, place)));
+            for place in group.places.iter() {
+                let members = group.operands.iter().enumerate().map(|(member, &o)| (o, group.place_of(member, place)));
                 if members.clone().all(|(operand, place)| problem.operands_of(inst)[operand].allowed.contains(place)) {
                     let column = self.program.fraction(0);
                     members.for_each(|key| takers.entry(key).or_default().push(column));
                     choices.push(column);
                 }
             }
-            let users = forms.iter().zip(&knots.forms).filter(|(_, own)| own.contains(&index));
+            let users = forms.iter().zip(&groups.forms).filter(|(_, own)| own.contains(&index));
             self.program.equal(&choices, &users.map(|(&form, _)| form).collect::<Sum>());
         }
         for (operand, &node) in nodes.iter().enumerate() {
             let link = Link::Use { inst, operand: problem.insts[inst].operands.start + operand as u32 };
             if self.network.nodes.get(node + 1).is_some_and(|next| next.link == link) {
                 let overwriting: Sum =
-                    knots.overwriting(problem, inst, operand).iter().map(|&form| forms[form]).collect();
+                    groups.overwriting(problem, inst, operand).iter().map(|&form| forms[form]).collect();
                 self.program.at_most(&overwriting, &self.sum(node + 1, |state| state == State::HOME), 0);
             }
             for place in Places::ANY.iter() {
@@ -198,7 +189,7 @@ impl<'n> Model<'n> {
         }
     }
 
-    fn nodes(&self) -> impl Iterator<Item = (Var, usize)> + use<'n> {
+    fn nodes(&self) -> impl Iterator<Item = (Var, NodeIndex)> + use<'n> {
         self.network.pieces.iter().flat_map(|piece| indices(&piece.nodes).map(|node| (piece.var, node)))
     }
 
@@ -299,7 +290,7 @@ impl<'n> Model<'n> {
     }
 }
 
-/// Staying, leaving a register whose home is current, and forgetting that it is.
+/// The arcs that cost nothing: staying, leaving a register whose home is current, and forgetting that it is.
 fn free_arcs(lanes: Lanes) -> Vec<Arc> {
     let of_lane = |lane: u8| {
         let (place, stored, landed) = (Place(lane), Point::Stored(lane), Point::Landed(lane));

@@ -4,31 +4,30 @@
 //! live across, and before the first call of each stretch between those. Nowhere else can it change its state,
 //! unless the network has *early loads*: see [`Network::with_early_loads`].
 
-use super::{ClassTables, Commodity, Link, Network, Node, Piece, tick_after};
+use super::{BundleIndex, ClassTables, Commodity, Link, Network, Node, Piece, PieceIndex, Tick, tick_after};
 use crate::model::allocation::Unallocatable;
 use crate::model::problem::{
-    BlockId, ClassId, Cost, InstId, InstKind, Lanes, Liveness, MAX_LANES, Problem, Role, Transfer, Var, Variable,
-    lanes_of,
+    Block, BlockId, ClassId, Cost, InstId, InstKind, Lanes, Liveness, MAX_LANES, OperandIndex, Problem, Role, Transfer,
+    Var, Variable, lanes_of,
 };
+use crate::solvers::failure::Failure;
 use crate::solvers::flow::kernel::INFINITE;
+use crate::solvers::flow::tuning::FINEST_SCALE;
 use cranelift_entity::{PrimaryMap, SecondaryMap};
 use std::ops::Range;
-
-/// More would not make prices any better.
-const FINEST_SCALE: i64 = 256;
 
 /// An instruction that names the variable in hand.
 #[derive(Clone, Copy)]
 struct Event {
     block: BlockId,
     inst: InstId,
-    read: Option<u32>,
-    written: Option<u32>,
+    read: Option<OperandIndex>,
+    written: Option<OperandIndex>,
 }
 
-struct Builder<'p> {
+struct Builder<'p, 'l> {
     network: Network<'p>,
-    liveness: Liveness,
+    liveness: &'l Liveness,
     /// The lanes of each class that cannot be held through each tick.
     barred: PrimaryMap<ClassId, Vec<Lanes>>,
     /// The position of the first call at or after each instruction.
@@ -49,22 +48,33 @@ struct Cursor {
     /// The first gap that has not been considered for a crossbar.
     position: u32,
     /// Lanes that the variable may stay in beside a fixed copy of itself, and the tick at which each such right began.
-    shared: smallvec::SmallVec<[(u8, u32); 2]>,
+    shared: smallvec::SmallVec<[(u8, Tick); 2]>,
 }
 
 impl<'p> Network<'p> {
     pub fn new(problem: &'p Problem) -> Result<Network<'p>, Unallocatable> {
-        Network::build(problem, false)
+        Ok(Network::with_liveness(problem, &Liveness::new(problem))?)
+    }
+
+    /// [`Network::new`], for a caller that has the problem's liveness.
+    pub(in crate::solvers::flow) fn with_liveness(
+        problem: &'p Problem,
+        liveness: &Liveness,
+    ) -> Result<Network<'p>, Failure> {
+        Network::build(problem, liveness, false)
     }
 
     /// A variable that cannot be loaded while the flags are live gets one more crossbar in each stretch that ends with
     /// live flags, at the last gap where they are dead. Without it the variable must hold a register from the start of
     /// the stretch, even across a call.
-    pub(in crate::solvers::flow) fn with_early_loads(problem: &'p Problem) -> Result<Network<'p>, Unallocatable> {
-        Network::build(problem, true)
+    pub(in crate::solvers::flow) fn with_early_loads(
+        problem: &'p Problem,
+        liveness: &Liveness,
+    ) -> Result<Network<'p>, Failure> {
+        Network::build(problem, liveness, true)
     }
 
-    fn build(problem: &'p Problem, early_loads: bool) -> Result<Network<'p>, Unallocatable> {
+    fn build(problem: &'p Problem, liveness: &Liveness, early_loads: bool) -> Result<Network<'p>, Failure> {
         let weights: PrimaryMap<InstId, u32> =
             problem.blocks.values().flat_map(|block| block.insts().map(|_| block.weight)).collect();
         let scale = scale(problem)?;
@@ -78,7 +88,7 @@ impl<'p> Network<'p> {
             operand_pieces: vec![0; problem.operands.len()],
             residents: problem.blocks.keys().map(|_| Vec::new()).collect(),
             classes: problem.classes.keys().map(|class| tables(problem, class)).collect(),
-            files: problem.classes.values().map(|class| usize::from(class.file) + 1).max().unwrap_or_default(),
+            files: problem.file_count(),
             ticks: 2 * (problem.insts.len() + problem.blocks.len()),
             floors: weights.iter().map(|entry| floor(entry).unwrap_or_default()).collect(),
             weights,
@@ -86,7 +96,7 @@ impl<'p> Network<'p> {
         };
         let mut builder = Builder {
             network,
-            liveness: Liveness::new(problem),
+            liveness,
             barred: problem.classes.keys().map(|class| barred(problem, class)).collect(),
             next_call: next_calls(problem),
             open: problem.blocks.keys().map(|block| open_gaps(problem, block)).collect(),
@@ -98,19 +108,19 @@ impl<'p> Network<'p> {
 }
 
 /// The finest scale at which no variable's path can overflow.
-fn scale(problem: &Problem) -> Result<i32, Unallocatable> {
+fn scale(problem: &Problem) -> Result<i32, Failure> {
     let most = |a: Cost, b: Cost| Cost::new(a.bytes.max(b.bytes), a.time.max(b.time));
     let dearest = |t: Transfer| Cost::new(t.cost.bytes.saturating_add(t.surcharge), t.cost.time);
     let homes = problem.variables.values().flat_map(|v| [v.load, v.load_keeping_flags, v.store().unwrap_or_default()]);
     let transfer = homes.chain(problem.classes.values().map(|class| class.copy)).map(dearest).fold(Cost::FREE, most);
     let form = problem.forms.values().flatten().map(|form| form.cost).fold(Cost::FREE, most);
     let frame = problem.frame.cost(((1u128 << problem.frame.charges.len()) - 1) as u64, 2);
-    let block = |block: &crate::model::problem::Block| {
+    let block = |block: &Block| {
         (block.insts.len() as i64 + 1).saturating_mul(2 * transfer.at(block.weight) + form.at(block.weight))
     };
     let worst = problem.blocks.values().map(block).fold(frame + 1, i64::saturating_add);
     match (i64::from(INFINITE / 2) / worst).min(FINEST_SCALE) {
-        0 => Err(Unallocatable("its costs are too large to add up".into())),
+        0 => Err(Failure::CostsTooLarge),
         scale => Ok(1 << scale.ilog2()),
     }
 }
@@ -164,7 +174,7 @@ fn open_gaps(problem: &Problem, block: BlockId) -> Option<(u32, u32)> {
     open.clone().next().zip(open.clone().next_back())
 }
 
-impl Builder<'_> {
+impl Builder<'_, '_> {
     fn add_commodities(&mut self) {
         let problem = self.network.problem;
         let mut events: SecondaryMap<Var, Vec<Event>> = SecondaryMap::with_capacity(problem.variables.len());
@@ -278,11 +288,11 @@ impl Builder<'_> {
         cursor.position = last + 1;
     }
 
-    fn open_node(&mut self, link: Link, tick: u32) {
+    fn open_node(&mut self, link: Link, tick: Tick) {
         self.network.nodes.push(Node { ticks: tick..tick, barred: 0, link });
     }
 
-    fn close_node(&mut self, cursor: &mut Cursor, end: u32) {
+    fn close_node(&mut self, cursor: &mut Cursor, end: Tick) {
         let node = self.network.nodes.last_mut().expect("a node is open");
         node.ticks.end = end;
         // What a definition must avoid at its own instruction is in its operand's allowed places.
@@ -313,13 +323,18 @@ impl Builder<'_> {
     }
 
     /// Joins each exit to the entries of the successors that the variable is live into.
-    fn add_bundles(&mut self, var: Var, pieces: Range<u32>, entry_piece: &SecondaryMap<BlockId, u32>) -> Range<u32> {
+    fn add_bundles(
+        &mut self,
+        var: Var,
+        pieces: Range<PieceIndex>,
+        entry_piece: &SecondaryMap<BlockId, PieceIndex>,
+    ) -> Range<BundleIndex> {
         let Network { problem, pieces: all, bundles, .. } = &mut self.network;
         let first = bundles.len() as u32;
         if all[super::indices(&pieces)].iter().all(|piece| piece.entry.is_none()) {
             return first..first;
         }
-        let end = |piece: u32, is_exit: bool| 2 * (piece - pieces.start) as usize + usize::from(is_exit);
+        let end = |piece: PieceIndex, is_exit: bool| 2 * (piece - pieces.start) as usize + usize::from(is_exit);
         let mut ends = petgraph::unionfind::UnionFind::<usize>::new(2 * pieces.len());
         for index in pieces.clone().filter(|&index| all[index as usize].exit.is_some()) {
             for &successor in &problem.blocks[all[index as usize].block].successors {

@@ -4,20 +4,18 @@
 
 use super::balance::Balance;
 use super::case::Case;
-use super::forms::Chooser;
-use super::frame::Purchase;
-use super::layout::{Exclusion, Layout, NONE, grain};
-use super::paths::{self, Flows, Market, Paths, Toll};
+use super::forms::FormChooser;
+use super::frame::FrameChoice;
+use super::layout::{Exclusion, File, Layout, typical_cost};
+use super::paths::{self, BaseCost, Flows, Paths, PriceTables};
 use crate::model::problem::{ClassId, MAX_LANES, Places, Var};
 use crate::solvers::flow::kernel::{Jump, Kernel, Real, Row, WithKernel};
-use crate::solvers::flow::network::indices;
+use crate::solvers::flow::network::{NodeIndex, indices};
 use crate::solvers::flow::threads;
-use cranelift_entity::SecondaryMap;
+use crate::solvers::flow::tuning::relax::{BATCH_NODES, FRAME_TOLERANCE};
+use cranelift_entity::{EntityRef, SecondaryMap};
 use rayon::prelude::*;
 use std::ops::Range;
-
-/// A thread is given about this many nodes at a time.
-const BATCH: usize = 2048;
 
 pub struct Query<'a> {
     pub layout: &'a Layout<'a>,
@@ -25,7 +23,7 @@ pub struct Query<'a> {
     /// The places that the case leaves to each node.
     pub allowed: &'a [Places],
     pub prices: &'a [f32],
-    /// For balancing flows, in grains.
+    /// The tolerance of balanced flows, in typical costs.
     pub tolerance: f32,
 }
 
@@ -34,10 +32,10 @@ pub trait Dual {
     /// break each priced constraint.
     fn evaluate(&mut self, query: &Query, gradient: &mut [f32]) -> i64;
     /// How much of a node was in each register at the last evaluation.
-    fn flow(&self, node: usize) -> &[f32];
-    fn purchase(&self) -> &Purchase;
+    fn flow(&self, node: NodeIndex) -> &[f32];
+    fn frame_choice(&self) -> &FrameChoice;
     /// What each lane of a class cost over a run of cliques.
-    fn rent(&self, class: ClassId, run: Range<usize>) -> [i32; MAX_LANES];
+    fn capacity_price(&self, class: ClassId, run: Range<usize>) -> [i32; MAX_LANES];
 }
 
 type Fractions<K> = <<K as Kernel>::Row as Row>::Real;
@@ -45,13 +43,13 @@ type Fractions<K> = <<K as Kernel>::Row as Row>::Real;
 struct Engine<K: Kernel> {
     kernel: K,
     threads: usize,
-    tolls: Vec<Toll<K::Row>>,
+    base_costs: Vec<BaseCost<K::Row>>,
     jumps: Vec<Jump>,
     prices: Vec<K::Row>,
-    rents: SecondaryMap<ClassId, Vec<K::Row>>,
+    capacity_sums: SecondaryMap<ClassId, Vec<K::Row>>,
     paths: Paths<K::Row>,
-    chooser: Chooser<K::Row>,
-    purchase: Purchase,
+    chooser: FormChooser<K::Row>,
+    frame_choice: FrameChoice,
     nodes: Vec<Fractions<K>>,
     current: Vec<Fractions<K>>,
     /// For each class, how its demand for each lane changes at each clique.
@@ -68,24 +66,24 @@ impl WithKernel for NewDual<'_> {
 
     fn call<K: Kernel>(self, kernel: K) -> Box<dyn Dual> {
         let (network, zero) = (self.layout.network, Fractions::<K>::splat(0.0));
-        let (tolls, jumps) = paths::tolls(self.layout);
-        let (mut rents, mut demands) = (SecondaryMap::new(), SecondaryMap::new());
+        let (base_costs, jumps) = paths::base_costs(self.layout);
+        let (mut capacity_sums, mut demands) = (SecondaryMap::new(), SecondaryMap::new());
         for (file, ticks) in self.layout.files.iter().zip(&self.layout.cliques.ticks) {
             for &(class, _) in &file.classes {
-                rents[class] = vec![K::Row::splat(0); ticks.len() + 1];
+                capacity_sums[class] = vec![K::Row::splat(0); ticks.len() + 1];
                 demands[class] = vec![zero; ticks.len() + 1];
             }
         }
         Box::new(Engine {
             kernel,
-            threads: if network.nodes.len() >= 2 * BATCH { self.threads } else { 1 },
+            threads: if network.nodes.len() >= 2 * BATCH_NODES { self.threads } else { 1 },
             paths: Paths::new(&jumps),
-            tolls,
+            base_costs,
             jumps,
-            prices: vec![K::Row::splat(0); self.layout.paces.len()],
-            rents,
-            chooser: Chooser::default(),
-            purchase: Purchase::default(),
+            prices: vec![K::Row::splat(0); self.layout.step_scales.len()],
+            capacity_sums,
+            chooser: FormChooser::default(),
+            frame_choice: FrameChoice::default(),
             nodes: vec![zero; network.nodes.len()],
             current: vec![zero; network.pieces.len()],
             demands,
@@ -105,13 +103,19 @@ impl<K: Kernel> Dual for Engine<K> {
         let Query { layout, allowed, tolerance, .. } = *query;
         let network = layout.network;
         let mut value = network.floor() * i64::from(network.scale) + self.set_prices(query);
-        let market =
-            Market { layout, tolls: &self.tolls, allowed, prices: &self.prices, rents: &self.rents, tolerance };
+        let priced = PriceTables {
+            layout,
+            base_costs: &self.base_costs,
+            allowed,
+            prices: &self.prices,
+            capacity_sums: &self.capacity_sums,
+            tolerance,
+        };
         let (kernel, flows) = (self.kernel, Flows { nodes: &mut self.nodes, current: &mut self.current });
         value += match threads::pool(self.threads) {
-            None => route(kernel, &mut self.paths, &market, 0..network.commodities.len() as u32, flows),
+            None => route(kernel, &mut self.paths, &priced, 0..network.commodities.len() as u32, flows),
             Some(pool) => pool.install(|| {
-                let each = |paths: &mut _, (vars, flows)| route(kernel, paths, &market, vars, flows);
+                let each = |paths: &mut _, (vars, flows)| route(kernel, paths, &priced, vars, flows);
                 batches(layout, flows).into_par_iter().map_init(|| Paths::new(&self.jumps), each).sum::<i64>()
             }),
         };
@@ -120,38 +124,38 @@ impl<K: Kernel> Dual for Engine<K> {
             || {
                 for &(inst, ref exclusions) in &layout.coupled {
                     let exclusions = &layout.exclusions[exclusions.clone()];
-                    value += self.chooser.choose(&market, inst, exclusions);
+                    value += self.chooser.choose(&priced, inst, exclusions);
                     for Exclusion { forms, node, row } in exclusions {
                         let taken: f32 = forms.iter().map(|&form| self.chooser.shares[form]).sum();
-                        Fractions::<K>::splat(taken + self.nodes[*node].total() - 1.0).write(gradient, *row);
+                        Fractions::<K>::splat(taken + self.nodes[*node].total() - 1.0).write(gradient, row.index());
                     }
                     for (operand, &wanted) in network.problem.insts[inst].operand_range().zip(&self.chooser.wanted) {
                         let excess = self.nodes[layout.operand_nodes[operand] as usize] - wanted;
-                        (excess + Real::splat(excess.total())).write(gradient, layout.operand_rows[operand] as usize);
+                        (excess + Real::splat(excess.total())).write(gradient, layout.operand_row(operand).index());
                     }
                 }
             },
         );
-        self.find_disagreements(layout, gradient);
-        self.find_crowding(layout, gradient);
+        self.find_boundary_mismatches(layout, gradient);
+        self.find_excess_demand(layout, gradient);
         value
     }
 
-    fn flow(&self, node: usize) -> &[f32] {
+    fn flow(&self, node: NodeIndex) -> &[f32] {
         self.nodes[node].lanes()
     }
 
-    fn purchase(&self) -> &Purchase {
-        &self.purchase
+    fn frame_choice(&self) -> &FrameChoice {
+        &self.frame_choice
     }
 
-    fn rent(&self, class: ClassId, run: Range<usize>) -> [i32; MAX_LANES] {
-        let (earlier, later) = (&self.rents[class][run.start], &self.rents[class][run.end]);
-        let mut rent = [0; MAX_LANES];
-        for (lane, rent) in (0..).zip(&mut rent[..Fractions::<K>::WIDTH]) {
-            *rent = later.get(lane).wrapping_sub(earlier.get(lane));
+    fn capacity_price(&self, class: ClassId, run: Range<usize>) -> [i32; MAX_LANES] {
+        let (earlier, later) = (&self.capacity_sums[class][run.start], &self.capacity_sums[class][run.end]);
+        let mut capacity_price = [0; MAX_LANES];
+        for (lane, capacity_price) in (0..).zip(&mut capacity_price[..Fractions::<K>::WIDTH]) {
+            *capacity_price = later.get(lane).wrapping_sub(earlier.get(lane));
         }
-        rent
+        capacity_price
     }
 }
 
@@ -159,19 +163,19 @@ impl<K: Kernel> Dual for Engine<K> {
 fn route<K: Kernel>(
     kernel: K,
     paths: &mut Paths<K::Row>,
-    market: &Market<K::Row>,
+    priced: &PriceTables<K::Row>,
     vars: Range<u32>,
     mut flows: Flows<Fractions<K>>,
 ) -> i64 {
-    let network = market.layout.network;
+    let network = priced.layout.network;
     kernel.run(
         #[inline(always)]
         || {
             let mut value = 0;
             for var in vars.map(Var::from_u32).filter(|&var| !network.commodities[var].pieces.is_empty()) {
                 let pieces = &network.commodities[var].pieces;
-                value += paths.price(market, var);
-                paths.send(market, var, flows.split_off(network.nodes_of(pieces).len(), pieces.len()));
+                value += paths.price(priced, var);
+                paths.send(priced, var, flows.split_off(network.nodes_of(pieces).len(), pieces.len()));
             }
             value
         },
@@ -183,7 +187,7 @@ fn batches<'a, F>(layout: &Layout, mut flows: Flows<'a, F>) -> Vec<(Range<u32>, 
     let (mut batches, mut first, mut nodes, mut pieces) = (Vec::new(), 0, 0, 0);
     for (var, commodity) in network.commodities.iter().filter(|(_, commodity)| !commodity.pieces.is_empty()) {
         (nodes, pieces) = (nodes + network.nodes_of(&commodity.pieces).len(), pieces + commodity.pieces.len());
-        if nodes >= BATCH || nodes == flows.nodes.len() {
+        if nodes >= BATCH_NODES || nodes == flows.nodes.len() {
             batches.push((first..var.as_u32() + 1, flows.split_off(nodes, pieces)));
             (first, nodes, pieces) = (var.as_u32() + 1, 0, 0);
         }
@@ -192,7 +196,7 @@ fn batches<'a, F>(layout: &Layout, mut flows: Flows<'a, F>) -> Vec<(Range<u32>, 
 }
 
 impl<K: Kernel> Engine<K> {
-    /// Rounds the prices and adds up the rents. Returns the frame's cost, less what all capacity earns.
+    /// Rounds the prices and sums those on capacity. Returns the frame's cost, less what all capacity earns.
     #[inline(never)]
     fn set_prices(&mut self, query: &Query) -> i64 {
         let (layout, network) = (query.layout, query.layout.network);
@@ -205,46 +209,53 @@ impl<K: Kernel> Engine<K> {
                     *rounded = K::Row::from_fn(|lane| round(prices.get(lane)));
                 }
                 for (file, ticks) in layout.files.iter().zip(&layout.cliques.ticks) {
-                    let mut totals = [0i64; 64];
-                    for clique in 0..ticks.len() {
-                        let prices = &query.prices[(file.first_row + clique * file.rows_each) * layout.width..];
-                        for (total, &price) in totals.iter_mut().zip(&prices[..file.rows_each * layout.width]) {
-                            *total += i64::from(round(price));
-                        }
-                        for (class, pairs) in &file.classes {
-                            let mut lanes = [0; MAX_LANES];
-                            for &(lane, unit) in pairs {
-                                lanes[usize::from(lane) % MAX_LANES] += round(prices[usize::from(unit)]);
-                            }
-                            let earlier = self.rents[*class][clique];
-                            self.rents[*class][clique + 1] =
-                                K::Row::from_fn(|lane| earlier.get(lane).wrapping_add(lanes[usize::from(lane)]));
-                        }
-                    }
-                    for (owner, total) in file.owners.iter().zip(totals) {
+                    for (owner, total) in file.owners.iter().zip(self.sum_capacity_prices(query, file, ticks.len())) {
                         *owner.map_or(&mut unowned, |charge| &mut earnings[usize::from(charge)]) += total;
                     }
                 }
             },
         );
-        let tolerance = 2.0 * query.tolerance * grain(network, network.problem.frame.weight);
-        self.purchase.choose(network, query.case, &earnings, Balance::within(tolerance)) - unowned
+        let tolerance = FRAME_TOLERANCE * query.tolerance * typical_cost(network, network.problem.frame.weight);
+        self.frame_choice.choose(network, query.case, &earnings, Balance::within(tolerance)) - unowned
+    }
+
+    /// Fills the running sums of a file's classes, and returns the price of each unit over all its cliques.
+    #[inline(always)]
+    fn sum_capacity_prices(&mut self, query: &Query, file: &File, cliques: usize) -> [i64; 64] {
+        let (width, mut totals) = (query.layout.width, [0i64; 64]);
+        for clique in 0..cliques {
+            let prices = &query.prices[(file.first_row + clique * file.rows_each) * width..];
+            for (total, &price) in totals.iter_mut().zip(&prices[..file.rows_each * width]) {
+                *total += i64::from(round(price));
+            }
+            for (class, pairs) in &file.classes {
+                let mut lanes = [0; MAX_LANES];
+                for &(lane, unit) in pairs {
+                    lanes[usize::from(lane) % MAX_LANES] += round(prices[usize::from(unit)]);
+                }
+                let earlier = self.capacity_sums[*class][clique];
+                self.capacity_sums[*class][clique + 1] =
+                    K::Row::from_fn(|lane| earlier.get(lane).wrapping_add(lanes[usize::from(lane)]));
+            }
+        }
+        totals
     }
 
     /// The flow at each priced exit, less that at its bundle.
     #[inline(never)]
-    fn find_disagreements(&self, layout: &Layout, gradient: &mut [f32]) {
+    fn find_boundary_mismatches(&self, layout: &Layout, gradient: &mut [f32]) {
         let pieces = &layout.network.pieces;
         self.kernel.run(
             #[inline(always)]
             || {
-                for (index, &row) in layout.exit_rows.iter().enumerate().filter(|&(_, &row)| row != NONE) {
+                for (index, row) in layout.exit_rows.iter().enumerate() {
+                    let Some(row) = row.expand() else { continue };
                     let entry = layout.first_entries[pieces[index].exit.unwrap_or_default() as usize];
                     let at_bundle = self.nodes[pieces[entry as usize].nodes.start as usize];
                     let excess = self.nodes[pieces[index].nodes.end as usize - 1] - at_bundle;
                     let home = Fractions::<K>::splat(excess.total());
-                    (excess - self.current[index] + home).write(gradient, row as usize);
-                    (self.current[index] + home).write(gradient, row as usize + 1);
+                    (excess - self.current[index] + home).write(gradient, row.index());
+                    (self.current[index] + home).write(gradient, row.index() + 1);
                 }
             },
         );
@@ -252,38 +263,51 @@ impl<K: Kernel> Engine<K> {
 
     /// The demand for each unit in each clique, less its supply.
     #[inline(never)]
-    fn find_crowding(&mut self, layout: &Layout, gradient: &mut [f32]) {
-        let (network, zero) = (layout.network, Fractions::<K>::splat(0.0));
+    fn find_excess_demand(&mut self, layout: &Layout, gradient: &mut [f32]) {
         self.kernel.run(
             #[inline(always)]
             || {
-                self.demands.values_mut().for_each(|changes| changes.fill(zero));
-                for piece in &network.pieces {
-                    let file = network.tables_of(piece.var).file;
-                    let changes = &mut self.demands[network.commodities[piece.var].class];
-                    for node in indices(&piece.nodes) {
-                        let run = layout.cliques_of(file, node);
-                        changes[run.start] = changes[run.start] + self.nodes[node];
-                        changes[run.end] = changes[run.end] - self.nodes[node];
-                    }
-                }
+                self.find_demands(layout);
                 for (file, ticks) in layout.files.iter().zip(&layout.cliques.ticks).filter(|(_, t)| !t.is_empty()) {
-                    let mut unused = [0.0; 64];
-                    for (unused, owner) in unused.iter_mut().zip(&file.owners) {
-                        *unused = -owner.map_or(1.0, |charge| self.purchase.charges[usize::from(charge)]);
-                    }
-                    let each = file.rows_each * layout.width;
-                    let rows = &mut gradient[file.first_row * layout.width..][..each * ticks.len()];
-                    rows.chunks_exact_mut(each).for_each(|units| units.copy_from_slice(&unused[..each]));
-                    for (class, pairs) in &file.classes {
-                        let mut demand = zero;
-                        for (units, &change) in rows.chunks_exact_mut(each).zip(&self.demands[*class]) {
-                            demand = demand + change;
-                            pairs.iter().for_each(|&(lane, unit)| units[usize::from(unit)] += demand.get(lane));
-                        }
-                    }
+                    let rows =
+                        &mut gradient[file.first_row * layout.width..][..file.rows_each * layout.width * ticks.len()];
+                    self.write_excess_demand(file, layout.width, rows);
                 }
             },
         );
+    }
+
+    /// Fills `demands` from the flow of every node.
+    #[inline(always)]
+    fn find_demands(&mut self, layout: &Layout) {
+        let (network, zero) = (layout.network, Fractions::<K>::splat(0.0));
+        self.demands.values_mut().for_each(|changes| changes.fill(zero));
+        for piece in &network.pieces {
+            let file = network.tables_of(piece.var).file;
+            let changes = &mut self.demands[network.commodities[piece.var].class];
+            for node in indices(&piece.nodes) {
+                let run = layout.cliques_of(file, node);
+                changes[run.start] = changes[run.start] + self.nodes[node];
+                changes[run.end] = changes[run.end] - self.nodes[node];
+            }
+        }
+    }
+
+    /// Writes one file's `rows` of the gradient. A unit that needs a charge is supplied only as far as that is paid.
+    #[inline(always)]
+    fn write_excess_demand(&self, file: &File, width: usize, rows: &mut [f32]) {
+        let mut unused = [0.0; 64];
+        for (unused, owner) in unused.iter_mut().zip(&file.owners) {
+            *unused = -owner.map_or(1.0, |charge| self.frame_choice.charges[usize::from(charge)]);
+        }
+        let each = file.rows_each * width;
+        rows.chunks_exact_mut(each).for_each(|units| units.copy_from_slice(&unused[..each]));
+        for (class, pairs) in &file.classes {
+            let mut demand = Fractions::<K>::splat(0.0);
+            for (units, &change) in rows.chunks_exact_mut(each).zip(&self.demands[*class]) {
+                demand = demand + change;
+                pairs.iter().for_each(|&(lane, unit)| units[usize::from(unit)] += demand.get(lane));
+            }
+        }
     }
 }

@@ -6,7 +6,7 @@ mod pricing;
 pub use pricing::{OperandCosts, crossing, tariff};
 
 use super::kernel::{Chain, Kernel, Simd, WithKernel};
-use super::network::{Network, State};
+use super::network::{NARROW_LANES, Network, PieceIndex, State, Tick};
 use super::routing::Routing;
 use crate::model::problem::{Lanes, MAX_LANES, Var};
 use std::ops::Range;
@@ -15,7 +15,7 @@ use std::ops::Range;
 #[derive(Clone, Debug, PartialEq)]
 pub struct Window {
     pub var: Var,
-    pub pieces: Range<u32>,
+    pub pieces: Range<PieceIndex>,
 }
 
 impl Window {
@@ -24,7 +24,7 @@ impl Window {
     }
 
     /// A piece, with up to `margin` of its variable's pieces on each side.
-    pub fn around(network: &Network, piece: u32, margin: u32) -> Window {
+    pub fn around(network: &Network, piece: PieceIndex, margin: u32) -> Window {
         let var = network.pieces[piece as usize].var;
         let all = &network.commodities[var].pieces;
         Window { var, pieces: piece.saturating_sub(margin).max(all.start)..(piece + margin + 1).min(all.end) }
@@ -40,8 +40,8 @@ impl Window {
 
 /// What a register costs over some ticks, beyond what the problem says.
 pub trait Tolls {
-    /// For each lane of the variable's class, in the network's scale. Never negative.
-    fn row(&self, var: Var, ticks: &Range<u32>) -> [i32; MAX_LANES];
+    /// Returns a price for each lane of the variable's class, in the network's scale. None is negative.
+    fn row(&self, var: Var, ticks: &Range<Tick>) -> [i32; MAX_LANES];
 }
 
 /// How to price a route. Costs are in the network's scale.
@@ -55,16 +55,16 @@ pub struct Terms<'a> {
     /// Paid on moving or loading into a lane, and shared among the definitions. It stands in for fixed charges, and
     /// breaks ties.
     pub entry: [i32; MAX_LANES],
-    /// Added to each store, for the same reasons.
+    /// This is added to each store. It too stands in for fixed charges, and breaks ties.
     pub store: i32,
     /// Added to each move or load. Of two equal routes it picks the one that inserts less.
     pub insertion: i32,
     /// Added to each read or write of a stack slot.
     pub access: i32,
-    /// The price of one unit of discord among twins.
+    /// The price of one unit of mismatch among twins.
     pub pull: i32,
     pub tolls: Option<&'a dyn Tolls>,
-    /// Varies the spanning tree.
+    /// Different seeds give different spanning trees of the variable's bundles.
     pub seed: u32,
 }
 
@@ -107,10 +107,10 @@ pub struct Router {
 
 impl Router {
     pub fn new(simd: Simd) -> Router {
-        Router { narrow: simd.dispatch(16, NewEngine), wide: simd.dispatch(MAX_LANES, NewEngine), work: 0 }
+        Router { narrow: simd.dispatch(NARROW_LANES, NewEngine), wide: simd.dispatch(MAX_LANES, NewEngine), work: 0 }
     }
 
-    /// Gives the lifted pieces of a window new states, without placing them. False if there is no route.
+    /// Gives the lifted pieces of a window new states, without placing them. Returns false if there is no route.
     pub fn route(&mut self, routing: &mut Routing, window: &Window, terms: &Terms) -> bool {
         let network = routing.network;
         if window.pieces.is_empty() {
@@ -118,7 +118,7 @@ impl Router {
         }
         let nodes = network.nodes_of(&window.pieces);
         self.work += nodes.len() as u64;
-        let engine = if network.tables_of(window.var).lanes >> 16 == 0 { &mut self.narrow } else { &mut self.wide };
+        let engine = if network.tables_of(window.var).is_narrow() { &mut self.narrow } else { &mut self.wide };
         engine.route(routing, window, terms).map(|path| routing.states[nodes].copy_from_slice(path)).is_some()
     }
 }

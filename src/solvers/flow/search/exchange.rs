@@ -4,15 +4,11 @@
 //! variable that cannot follow the swap, because a call or an instruction bars the other register, is routed anew.
 
 use super::Search;
-use crate::model::problem::{InstKind, Place, Var};
-use crate::solvers::flow::network::{ClassTables, Link, indices};
+use crate::model::problem::{InstKind, Lanes, OperandIndex, Place, Var};
+use crate::solvers::flow::network::{ClassTables, Link, PieceIndex, indices};
 use crate::solvers::flow::router::Window;
+use crate::solvers::flow::tuning::search as tuning;
 use smallvec::SmallVec;
-
-/// A swap is given up if it spreads to more variables or pieces than this, or too many cannot follow it.
-const MOST_SWAPPED: usize = 48;
-const MOST_PIECES: usize = 400;
-const MOST_REROUTED: usize = 3;
 
 /// Two registers of one file, by their units.
 #[derive(Clone, Copy)]
@@ -27,7 +23,7 @@ impl Pair {
 }
 
 impl Search<'_> {
-    pub(super) fn exchange(&mut self, window: Window, piece: u32) -> bool {
+    pub(super) fn exchange(&mut self, window: Window, piece: PieceIndex) -> bool {
         let network = self.network;
         let tables = network.tables_of(window.var);
         let used = self.lanes_used(&Window { pieces: piece..piece + 1, ..window });
@@ -35,7 +31,7 @@ impl Search<'_> {
         let wanted = self.better_lanes(piece, from);
         let Some(to) = self.pick(wanted) else { return false };
         let pair = Pair([from, to].map(|lane| tables.units[usize::from(lane)]));
-        let follow_copies = self.chance(75);
+        let follow_copies = self.chance(tuning::FOLLOW_COPIES_PERCENT);
 
         let mut swapped: Vec<Window> = Vec::new();
         let mut reached: SmallVec<[Var; 8]> = smallvec::smallvec![window.var];
@@ -46,7 +42,10 @@ impl Search<'_> {
                 continue;
             }
             work += window.pieces.len();
-            if swapped.len() >= MOST_SWAPPED || self.pending.len() > MOST_REROUTED || work > MOST_PIECES {
+            if swapped.len() >= tuning::MOST_SWAPPED
+                || self.pending.len() > tuning::MOST_REROUTED
+                || work > tuning::MOST_SWAPPED_PIECES
+            {
                 return false;
             }
             if follow_copies {
@@ -54,7 +53,7 @@ impl Search<'_> {
             }
             self.trial.lift(&mut self.routing, &window);
             if self.swap(&window, pair) {
-                let mut found = |other: u32| reached.push(network.pieces[other as usize].var);
+                let mut found = |other: PieceIndex| reached.push(network.pieces[other as usize].var);
                 window.pieces.clone().for_each(|piece| self.routing.conflicts(piece, &mut found));
                 swapped.push(window);
             } else {
@@ -72,7 +71,7 @@ impl Search<'_> {
     }
 
     /// The lanes that a piece in `from` could be in, narrowed to those where one of its instructions would be cheaper.
-    fn better_lanes(&mut self, piece: u32, from: u8) -> u32 {
+    fn better_lanes(&mut self, piece: PieceIndex, from: u8) -> Lanes {
         let network = self.network;
         let own = &network.pieces[piece as usize];
         let (mut possible, mut better) = (network.tables_of(own.var).lanes & !(1 << from), 0);
@@ -86,7 +85,7 @@ impl Search<'_> {
             if let Some(operand) = node.link.operands().and_then(|(_, read, written)| read.or(written))
                 && self.routing.places[operand as usize] == Place(from)
             {
-                better |= self.routing.concord.places(operand).lanes();
+                better |= self.routing.twins().places(operand).lanes();
             }
             let Some((inst, read, written)) = node.link.operands().filter(|&(inst, ..)| self.routing.excess(inst) > 0)
             else {
@@ -115,7 +114,7 @@ impl Search<'_> {
         }
         if better & possible != 0 {
             better & possible
-        } else if self.chance(50) {
+        } else if self.chance(tuning::BLIND_EXCHANGE_PERCENT) {
             possible
         } else {
             0
@@ -137,7 +136,7 @@ impl Search<'_> {
         }
     }
 
-    /// Swaps the two registers in the states of a lifted variable. False if that is not allowed somewhere.
+    /// Swaps the two registers in the states of a lifted variable. Returns false if that is not allowed somewhere.
     fn swap(&mut self, window: &Window, pair: Pair) -> bool {
         let network = self.network;
         let Some([a, b]) = pair.lanes(network.tables_of(window.var)) else { return false };
@@ -153,7 +152,8 @@ impl Search<'_> {
         nodes.into_iter().all(|index| {
             let (node, state) = (&network.nodes[index], self.routing.states[index]);
             let before = || self.routing.states[index - 1];
-            let allowed = |operand: u32, place| network.problem.operands[operand as usize].allowed.contains(place);
+            let allowed =
+                |operand: OperandIndex, place| network.problem.operands[operand as usize].allowed.contains(place);
             let lane = state.lane().map_or(0, |lane| 1 << lane);
             lane & node.barred == 0
                 && match node.link {
