@@ -113,7 +113,7 @@ impl Job<'_> {
         let answer = answer.or_else(|error| self.last_resort(&lowered).ok_or(error));
         self.trace(&lowered, &progress, answer.as_ref());
         let answer = answer?;
-        Phase::Check.time(|| check::check(&lowered.problem, &answer.allocation))?;
+        Phase::Check.time(|| check::check_analysed(&lowered.problem, &lowered.analysis, &answer.allocation))?;
         if self.compilation.options.rejects(&self.function.info.name) {
             return Err(Fallback::Rejected);
         }
@@ -193,7 +193,7 @@ fn run_timed(
     progress: &mut Vec<Progress>,
 ) -> Result<Answer, Unallocatable> {
     let mut timer = Some(Phase::FirstSolution.start());
-    allocator.run_observed(&lowered.problem, settings, &mut |step| {
+    allocator.run_analysed(&lowered.problem, &lowered.analysis, settings, &mut |step| {
         if progress.is_empty() {
             timer.take();
             timer = Some(Phase::Improve.start());

@@ -51,7 +51,8 @@ fn small_inputs_give_the_expected_listings_and_allocations() {
 
 #[test]
 fn the_corpus_has_the_expected_sizes() {
-    let mut table = String::from("Bytes of .text. Where stock's have changed, so have LLVM or the C library's headers.\n\n");
+    let mut table =
+        String::from("Bytes of .text. Where stock's have changed, so have LLVM or the C library's headers.\n\n");
     table += "level  target   program     stock    mcnf   change\n";
     for (level, targets, count) in [("-Oz", "all", HOSTED.len()), ("-O2", "x86-64", 1)] {
         let mut command = mcnf();

@@ -15,7 +15,8 @@ fn compile(flags: &[&str]) -> (Vec<u8>, String) {
 fn time_passes_lists_each_phase() {
     let (_, report) = compile(&["-time-passes"]);
     let phases = report.split("mcnf phases").nth(1).and_then(|rest| rest.split("  Total\n").next()).unwrap();
-    for phase in ["Select", "Read the code", "Lower", "first allocation", "Improve", "Check", "Write back", "Validate"] {
+    for phase in ["Select", "Read the code", "Lower", "first allocation", "Improve", "Check", "Write back", "Validate"]
+    {
         assert!(phases.contains(phase), "{phase}: {report}");
     }
 }
@@ -41,7 +42,8 @@ fn a_pipeline_that_runs_twice_remembers_nothing_of_the_first_module() {
     let scratch = Scratch::default();
     let bitcode = scratch.bitcode(target("thumb2"), &repository("examples/huffman.c"), &["-Oz", "-mcpu=cortex-m4"]);
     for flag in ["-mcnf-strict", "-mcnf-guard"] {
-        let object = |more: &[&str]| std::fs::read(scratch.object(&bitcode, &[&["-regalloc=mcnf", flag], more].concat()));
+        let object =
+            |more: &[&str]| std::fs::read(scratch.object(&bitcode, &[&["-regalloc=mcnf", flag], more].concat()));
         assert_eq!(object(&["-compile-twice"]).unwrap(), object(&[]).unwrap());
     }
 }

@@ -19,7 +19,8 @@ impl Table {
 
     /// Leaves out the columns that no row fills.
     pub fn render(&self) -> String {
-        let is_filled = |&column: &usize| self.rows[1..].iter().any(|row| row.get(column).is_some_and(|c| !c.is_empty()));
+        let is_filled =
+            |&column: &usize| self.rows[1..].iter().any(|row| row.get(column).is_some_and(|c| !c.is_empty()));
         let columns: Vec<usize> = (0..self.rows[0].len()).filter(is_filled).collect();
         let mut table = comfy_table::Table::new();
         table.load_preset(presets::NOTHING);

@@ -6,7 +6,7 @@ mod spills;
 
 use super::stats::Record;
 use crate::llvm::Function;
-use crate::model::allocation::{Action, Allocation, Edit, Unallocatable};
+use crate::model::allocation::{Action, Allocation, Code, Edit, Unallocatable, code_of};
 use crate::model::problem::{BlockId, ClassId, Home, InstId, Lanes, Objective, Place, Transfer, Var, lanes_of};
 use crate::passes::allocate::lower::Lowered;
 use crate::solvers::allocators::Answer;
@@ -139,13 +139,10 @@ impl Trace<'_> {
         writeln!(out, "\nCode, with each line's cost. A + marks inserted code")?;
         for (id, block) in &self.lowered.problem.blocks {
             self.heading(out, id)?;
-            let mut edits = allocation.map_or(&[][..], |allocation| allocation.edits_in(id)).iter().peekable();
-            for position in block.insts.start..=block.insts.end {
-                while let Some(edit) = edits.next_if(|edit| edit.position == position) {
-                    self.edit(out, edit)?;
-                }
-                if position < block.insts.end {
-                    self.line(out, InstId::from_u32(position), block.weight, allocation)?;
+            for code in code_of(&self.lowered.problem, allocation.map_or(&[], |allocation| &allocation.edits), id) {
+                match code {
+                    Code::Edit(edit) => self.edit(out, edit)?,
+                    Code::Inst(inst) => self.line(out, inst, block.weight, allocation)?,
                 }
             }
         }

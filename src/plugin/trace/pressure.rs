@@ -1,6 +1,6 @@
 //! Finds which values an allocation keeps in which places at each instruction.
 
-use crate::model::allocation::{Action, Allocation};
+use crate::model::allocation::{Allocation, Code, code_of};
 use crate::model::problem::{Analysis, BlockId, InstId, Place, Problem, Var};
 use crate::support::{LiveSets, Mentions};
 use std::collections::{BTreeMap, BTreeSet};
@@ -50,22 +50,18 @@ pub fn visit_survivors(
 }
 
 fn events(problem: &Problem, allocation: &Allocation, block: BlockId) -> Vec<Event> {
-    let (range, mut events) = (&problem.blocks[block].insts, Vec::new());
-    let mut edits = allocation.edits_in(block).iter().peekable();
-    for position in range.start..=range.end {
-        while let Some(edit) = edits.next_if(|edit| edit.position == position) {
-            let (from, to) = match edit.action {
-                Action::Move { from, to } => (Place(from), Place(to)),
-                Action::Load { to } => (Place::HOME, Place(to)),
-                Action::Store { from } => (Place(from), Place::HOME),
-            };
-            events.extend([Event::Read((edit.var, from)), Event::Write((edit.var, to))]);
-        }
-        if position < range.end {
-            let inst = InstId::from_u32(position);
-            events.extend(operands(problem, allocation, inst, false).map(Event::Read));
-            events.push(Event::Middle(inst));
-            events.extend(operands(problem, allocation, inst, true).map(Event::Write));
+    let mut events = Vec::new();
+    for code in code_of(problem, &allocation.edits, block) {
+        match code {
+            Code::Edit(edit) => {
+                let (from, to) = edit.action.ends();
+                events.extend([Event::Read((edit.var, from)), Event::Write((edit.var, to))]);
+            }
+            Code::Inst(inst) => {
+                events.extend(operands(problem, allocation, inst, false).map(Event::Read));
+                events.push(Event::Middle(inst));
+                events.extend(operands(problem, allocation, inst, true).map(Event::Write));
+            }
         }
     }
     events

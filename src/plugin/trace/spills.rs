@@ -3,7 +3,7 @@
 
 use super::Trace;
 use super::pressure::{self, Held};
-use crate::model::allocation::{Action, Allocation};
+use crate::model::allocation::{Action, Allocation, Edit};
 use crate::model::problem::{InstId, Lanes, Place, Var, lanes_of};
 use std::collections::{BTreeMap, BTreeSet};
 use std::fmt::{self, Formatter};
@@ -77,7 +77,7 @@ impl Trace<'_> {
         let overlapped = |(other, place): Held| {
             let theirs = problem.class_of(other);
             let units = place.lane().filter(|_| theirs.file == class.file).map_or(0, |lane| theirs.units(lane));
-            lanes_of(class.lanes()).filter(|&lane| class.units(lane) & units != 0).fold(0, |set, lane| set | 1 << lane)
+            class.lanes_touching(units)
         };
         let own = [false, true].into_iter().flat_map(|results| pressure::operands(problem, allocation, inst, results));
         let mut holders: Vec<Held> = survivors.iter().copied().chain(own).collect();
@@ -131,14 +131,9 @@ impl Trace<'_> {
     /// The bit set of the frame's charges that the allocation incurs.
     fn paid_charges(&self, allocation: &Allocation) -> u64 {
         let problem = &self.lowered.problem;
-        let placed = problem.operands.iter().zip(&allocation.places);
-        let in_operands = placed.filter_map(|(operand, place)| Some((operand.var, place.lane()?)));
-        let in_edits = allocation.edits.iter().map(|edit| match edit.action {
-            Action::Move { to: lane, .. } | Action::Load { to: lane } | Action::Store { from: lane } => {
-                (edit.var, lane)
-            }
-        });
-        let charges = |(var, lane): (Var, u8)| problem.charges_for(problem.variables[var].class, 1 << lane);
-        in_operands.chain(in_edits).map(charges).fold(0, |paid, charges| paid | charges)
+        let in_operands = problem.operands.iter().zip(&allocation.places).map(|(operand, &place)| (operand.var, place));
+        let ends = |edit: &Edit| <[Place; 2]>::from(edit.action.ends()).map(|place| (edit.var, place));
+        let charges = |(var, place): Held| Some(problem.charges_for(problem.variables[var].class, 1 << place.lane()?));
+        in_operands.chain(allocation.edits.iter().flat_map(ends)).filter_map(charges).fold(0, |paid, more| paid | more)
     }
 }

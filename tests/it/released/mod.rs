@@ -34,7 +34,9 @@ fn keys(json: &str) -> BTreeSet<(String, &'static str)> {
         found.extend([(path.clone(), ""), (path, kind)]);
     }
     let mut found = BTreeSet::new();
-    serde_json::Deserializer::from_str(json).into_iter().for_each(|value| walk(".".into(), &value.unwrap(), &mut found));
+    serde_json::Deserializer::from_str(json)
+        .into_iter()
+        .for_each(|value| walk(".".into(), &value.unwrap(), &mut found));
     found
 }
 

@@ -45,43 +45,45 @@ macro_rules! traits {
     }};
 }
 
-use mcnf::{allocation, allocators, check, classic, dump, flow, interproc, isel, options, problem, stamp, stats, testing};
+use mcnf::{
+    allocation, allocators, check, classic, dump, flow, interproc, isel, options, problem, stamp, stats, testing,
+};
 
 mod names {
     use mcnf::classic::Allocator as _;
+    use mcnf::flow::kernel::Kernel as _;
+    use mcnf::flow::kernel::Plain as _;
     use mcnf::flow::kernel::Real as _;
     use mcnf::flow::kernel::Reals as _;
     use mcnf::flow::kernel::Row as _;
     use mcnf::flow::kernel::Scalar as _;
     use mcnf::flow::kernel::Vector as _;
-    use mcnf::flow::kernel::Kernel as _;
-    use mcnf::flow::kernel::Plain as _;
     use mcnf::flow::kernel::WithKernel as _;
     use mcnf::flow::network::State as _;
     use mcnf::flow::relax::Relaxation as _;
-    use mcnf::flow::router::tariff as _;
     use mcnf::flow::router::Tolls as _;
+    use mcnf::flow::router::tariff as _;
     use mcnf::interproc::ProcedureId as _;
     use mcnf::isel::cover::Cover as _;
     use mcnf::isel::dag::NodeId as _;
     use mcnf::isel::evaluate::World as _;
+    use mcnf::isel::evaluate::address as _;
     use mcnf::isel::evaluate::apply as _;
     use mcnf::isel::evaluate::constant as _;
-    use mcnf::isel::evaluate::address as _;
     use mcnf::isel::evaluate::pattern as _;
     use mcnf::isel::tile::Cost as _;
-    use mcnf::options::update as _;
     use mcnf::options::choice as _;
-    use mcnf::problem::LaneMap as _;
-    use mcnf::problem::Lanes as _;
-    use mcnf::problem::lanes_of as _;
-    use mcnf::problem::Var as _;
+    use mcnf::options::update as _;
     use mcnf::problem::BlockId as _;
-    use mcnf::problem::InstId as _;
     use mcnf::problem::ClassId as _;
     use mcnf::problem::FormsId as _;
+    use mcnf::problem::InstId as _;
+    use mcnf::problem::LaneMap as _;
+    use mcnf::problem::Lanes as _;
     use mcnf::problem::MapId as _;
     use mcnf::problem::RegSet as _;
+    use mcnf::problem::Var as _;
+    use mcnf::problem::lanes_of as _;
     use mcnf::stats::append as _;
     use mcnf::testing::Costs as _;
 }
@@ -89,12 +91,21 @@ mod names {
 fn allocation() {
     call!(allocation::sequence(&problem::Problem, &[allocation::Edit], &mut Vec<allocation::Edit>));
     fields!(allocation::Allocation, all { places: Vec<problem::Place>, edits: Vec<allocation::Edit>, slots: SecondaryMap<problem::Var, Option<u32>> });
-    call!(allocation::Allocation::new(&problem::Problem, Vec<problem::Place>, Vec<allocation::Edit>) -> allocation::Allocation);
+    call!(
+        allocation::Allocation::new(
+            &problem::Problem,
+            Vec<problem::Place>,
+            Vec<allocation::Edit>,
+        ) -> allocation::Allocation
+    );
     call!(allocation::Allocation::edits_in(&allocation::Allocation, problem::BlockId) -> &[allocation::Edit]);
     call!(allocation::Allocation::cost(&allocation::Allocation, &problem::Problem) -> Option<i64>);
     call!(allocation::Allocation::counts(&allocation::Allocation, &problem::Problem) -> allocation::Counts);
     traits!(allocation::Allocation: Clone + Debug + PartialEq);
-    fields!(allocation::Edit, all { block: problem::BlockId, position: u32, var: problem::Var, action: allocation::Action });
+    fields!(
+        allocation::Edit,
+        all { block: problem::BlockId, position: u32, var: problem::Var, action: allocation::Action }
+    );
     call!(allocation::Edit::cost(&allocation::Edit, &problem::Problem) -> Option<i64>);
     traits!(allocation::Edit: Copy + Debug + Eq);
     variants!(allocation::Action: Move { from: _, to: _ } | Load { to: _ } | Store { from: _  });
@@ -142,22 +153,38 @@ fn dump() {
 }
 
 fn flow() {
+    #[cfg(feature = "exact")]
     fields!(flow::exact::Verdict, all { states: Option<Vec<flow::network::State>>, lower_bound: i64 });
+    #[cfg(feature = "exact")]
     let _ = flow::exact::solve;
     #[cfg(feature = "exact")]
     call!(flow::exact::optimise(&flow::network::Network, f64, Option<_>) -> flow::exact::Verdict);
     fields!(flow::kernel::Chain<u8>, all { tariff: _, stages: _, jumps: Vec<flow::kernel::Jump>, to_go: _ });
-    call!(flow::kernel::Chain::<u8>::trace(&flow::kernel::Chain<u8>, Range<usize>, flow::network::State, &mut [flow::network::State]));
+    call!(
+        flow::kernel::Chain::<u8>::trace(
+            &flow::kernel::Chain<u8>,
+            Range<usize>,
+            flow::network::State,
+            &mut [flow::network::State],
+        )
+    );
     call!(flow::kernel::Chain::<u8>::round_trip(&flow::kernel::Chain<u8>, Range<usize>) -> _);
-    fields!(flow::kernel::Crossing, all { loadable: problem::Lanes, movable: problem::Lanes, flags_live: bool, store: i32, load: i32, copy: i32 });
+    fields!(
+        flow::kernel::Crossing,
+        all { loadable: problem::Lanes, movable: problem::Lanes, flags_live: bool, store: i32, load: i32, copy: i32 }
+    );
     traits!(flow::kernel::Crossing: Copy);
     fields!(flow::kernel::Front<u8>, all { stale: _, current: _, home: i32 });
     call!(flow::kernel::Front::<u8>::splat(i32) -> flow::kernel::Front<u8>);
     call!(flow::kernel::Front::<u8>::marked(flow::network::State, i32, i32) -> flow::kernel::Front<u8>);
     call!(flow::kernel::Front::<u8>::only(flow::network::State) -> flow::kernel::Front<u8>);
     call!(flow::kernel::Front::<u8>::get(&flow::kernel::Front<u8>, flow::network::State) -> i32);
-    call!(flow::kernel::Front::<u8>::plus(&flow::kernel::Front<u8>, &flow::kernel::Front<u8>) -> flow::kernel::Front<u8>);
-    call!(flow::kernel::Front::<u8>::min(&flow::kernel::Front<u8>, &flow::kernel::Front<u8>) -> flow::kernel::Front<u8>);
+    call!(
+        flow::kernel::Front::<u8>::plus(&flow::kernel::Front<u8>, &flow::kernel::Front<u8>) -> flow::kernel::Front<u8>
+    );
+    call!(
+        flow::kernel::Front::<u8>::min(&flow::kernel::Front<u8>, &flow::kernel::Front<u8>) -> flow::kernel::Front<u8>
+    );
     call!(flow::kernel::Front::<u8>::least(&flow::kernel::Front<u8>) -> i32);
     call!(flow::kernel::Front::<u8>::best(&flow::kernel::Front<u8>) -> Option<flow::network::State>);
     fields!(flow::kernel::Jump, all { from: problem::Places, to: problem::Places, cost: i32 });
@@ -166,7 +193,18 @@ fn flow() {
     call!(flow::kernel::Link::at_instruction(flow::network::Link, i32, Range<u32>) -> flow::kernel::Link);
     traits!(flow::kernel::Link: Clone);
     fields!(flow::kernel::Stage<u8>, all { link: flow::kernel::Link, operand: _, hold: _ });
-    fields!(flow::kernel::Tariff<u8>, all { store: _, load: _, arrival: _, can_move: problem::Lanes, dear: problem::Lanes, surcharge: i32, constant: bool });
+    fields!(
+        flow::kernel::Tariff<u8>,
+        all {
+            store: _,
+            load: _,
+            arrival: _,
+            can_move: problem::Lanes,
+            dear: problem::Lanes,
+            surcharge: i32,
+            constant: bool
+        }
+    );
     call!(flow::kernel::Tariff::<u8>::loads(&flow::kernel::Tariff<u8>, &flow::kernel::Crossing) -> _);
     traits!(flow::kernel::Reals: Copy);
     let _: i32 = flow::kernel::INFINITE;
@@ -204,7 +242,10 @@ fn flow() {
     variants!(flow::network::Link: Enter | Crossbar { position: _, held: _, flags_live: _ } | Use { inst: _, operand: _ } | LastUse { inst: _, operand: _ } | Def { inst: _, operand: _ } | Update { inst: _, read: _, written: _  });
     call!(flow::network::Link::operands(flow::network::Link) -> Option<(problem::InstId, Option<u32>, Option<u32>)>);
     traits!(flow::network::Link: Copy + Debug + PartialEq);
-    fields!(flow::network::ClassTables, some { file: usize, lanes: problem::Lanes, units: [u64; 32], charges: [u64; 32] });
+    fields!(
+        flow::network::ClassTables,
+        some { file: usize, lanes: problem::Lanes, units: [u64; 32], charges: [u64; 32] }
+    );
     call!(flow::network::ClassTables::lanes_with(&flow::network::ClassTables, u64) -> problem::Lanes);
     call!(flow::network::indices(&Range<u32>) -> Range<usize>);
     call!(flow::network::tick_after(problem::BlockId, u32) -> u32);
@@ -212,7 +253,14 @@ fn flow() {
     call!(flow::relax::Relaxation::lower_bound(&flow::relax::Relaxation) -> i64);
     call!(flow::relax::Relaxation::step(&mut flow::relax::Relaxation, i64));
     fields!(flow::router::OperandCosts<u8>, all { registers: _, home: i32 });
-    call!(flow::router::OperandCosts::<u8>::new(&flow::network::Network, &[problem::Place], (problem::InstId, Option<u32>, Option<u32>), &mut Vec<flow::kernel::Jump>) -> flow::router::OperandCosts<u8>);
+    call!(
+        flow::router::OperandCosts::<u8>::new(
+            &flow::network::Network,
+            &[problem::Place],
+            (problem::InstId, Option<u32>, Option<u32>),
+            &mut Vec<flow::kernel::Jump>,
+        ) -> flow::router::OperandCosts<u8>
+    );
     call!(flow::router::crossing(&flow::network::Network, problem::Var, u32, problem::Lanes, bool) -> flow::kernel::Crossing);
     fields!(flow::router::Window, all { var: problem::Var, pieces: Range<u32> });
     call!(flow::router::Window::whole(&flow::network::Network, problem::Var) -> flow::router::Window);
@@ -226,7 +274,12 @@ fn flow() {
     call!(flow::router::Router::route(&mut flow::router::Router, &mut flow::routing::Routing, &flow::router::Window, &flow::router::Terms) -> bool);
     fields!(flow::routing::Routing, some { network: &flow::network::Network, states: Vec<flow::network::State>, labels: Vec<flow::network::State>, placed: Vec<bool>, places: Vec<problem::Place>, concord: _, transfers: Vec<i32> });
     call!(flow::routing::Routing::new(&flow::network::Network) -> flow::routing::Routing);
-    call!(flow::routing::Routing::with_states(&flow::network::Network, Vec<flow::network::State>) -> flow::routing::Routing);
+    call!(
+        flow::routing::Routing::with_states(
+            &flow::network::Network,
+            Vec<flow::network::State>,
+        ) -> flow::routing::Routing
+    );
     call!(flow::routing::Routing::occupied(&flow::routing::Routing, usize, &Range<u32>) -> u64);
     call!(flow::routing::Routing::move_sources(&flow::routing::Routing, usize, u32) -> u64);
     call!(flow::routing::Routing::frame_use(&flow::routing::Routing) -> (u64, usize));
@@ -359,7 +412,20 @@ fn isel() {
     traits!(isel::tile::Tile: Clone + Debug);
     fields!(isel::tile::Machine, all { pointer_width: u8, classes: &[(u8, &str)], integer_classes: &[&str], flags: Option<&str>, conditions: Option<(&[&str], [i64; 2])>, program_counter: Option<&str>, registers: u16, saved_registers: u16, prices: isel::tile::Prices });
     traits!(isel::tile::Machine: Clone + Debug);
-    fields!(isel::tile::Prices, all { copy: isel::tile::Cost, large_constant: isel::tile::Cost, register: isel::tile::Cost, register_use: isel::tile::Cost, hoisting: isel::tile::Cost, hoisted_use: isel::tile::Cost, save: isel::tile::Cost, spill: isel::tile::Cost, reload: isel::tile::Cost });
+    fields!(
+        isel::tile::Prices,
+        all {
+            copy: isel::tile::Cost,
+            large_constant: isel::tile::Cost,
+            register: isel::tile::Cost,
+            register_use: isel::tile::Cost,
+            hoisting: isel::tile::Cost,
+            hoisted_use: isel::tile::Cost,
+            save: isel::tile::Cost,
+            spill: isel::tile::Cost,
+            reload: isel::tile::Cost
+        }
+    );
     traits!(isel::tile::Prices: Copy + Debug);
     variants!(isel::tile::Root: Constant(_) | Address | Op(_, _));
     traits!(isel::tile::Root: Copy + Eq + Hash);
@@ -405,13 +471,22 @@ fn problem() {
     traits!(problem::Frame: Clone + Debug + PartialEq + Serialize + DeserializeOwned);
     variants!(problem::Objective: Size | Speed);
     traits!(problem::Objective: Copy + Debug + Eq + Serialize + DeserializeOwned);
-    fields!(problem::Transfer, all { lanes: problem::Lanes, cost: problem::Cost, dear: problem::Lanes, surcharge: u16 });
+    fields!(
+        problem::Transfer,
+        all { lanes: problem::Lanes, cost: problem::Cost, dear: problem::Lanes, surcharge: u16 }
+    );
     let _ = problem::Transfer::IMPOSSIBLE;
     call!(problem::Transfer::flat(problem::Lanes, problem::Cost) -> problem::Transfer);
     call!(problem::Transfer::price(&problem::Transfer, problem::Lanes, u32) -> Option<i64>);
     traits!(problem::Transfer: Copy + Debug + Default + Eq + Serialize + DeserializeOwned);
     fields!(problem::Form, all { places: SmallVec<[problem::Places; 4]>, ties: SmallVec<[problem::Tie; 2]>, cost: problem::Cost, rewrite: u32 });
-    call!(problem::Form::accepts(&problem::Form, &[problem::Place], &PrimaryMap<problem::MapId, problem::LaneMap>) -> bool);
+    call!(
+        problem::Form::accepts(
+            &problem::Form,
+            &[problem::Place],
+            &PrimaryMap<problem::MapId, problem::LaneMap>,
+        ) -> bool
+    );
     traits!(problem::Form: Clone + Debug + Eq + Hash + Serialize + DeserializeOwned);
     call!(problem::LaneMap::identity() -> problem::LaneMap);
     call!(problem::LaneMap::forward(&problem::LaneMap, problem::Place) -> problem::Place);
@@ -501,7 +576,15 @@ fn problem() {
     traits!(problem::Class: Clone + Debug + PartialEq + Serialize + DeserializeOwned);
     fields!(problem::Register, all { name: String, units: u64 });
     traits!(problem::Register: Clone + Debug + PartialEq + Serialize + DeserializeOwned);
-    fields!(problem::Variable, all { class: problem::ClassId, home: problem::Home, load: problem::Transfer, load_keeping_flags: problem::Transfer });
+    fields!(
+        problem::Variable,
+        all {
+            class: problem::ClassId,
+            home: problem::Home,
+            load: problem::Transfer,
+            load_keeping_flags: problem::Transfer
+        }
+    );
     call!(problem::Variable::store(&problem::Variable) -> Option<problem::Transfer>);
     call!(problem::Variable::load_at(&problem::Variable, problem::Gap) -> problem::Transfer);
     traits!(problem::Variable: Clone + Debug + PartialEq + Serialize + DeserializeOwned);
@@ -556,7 +639,14 @@ fn testing() {
     call!(testing::Builder::in_loop(&mut testing::Builder, u32));
     call!(testing::Builder::fall_through(&mut testing::Builder, &[problem::BlockId]));
     call!(testing::Builder::branch(&mut testing::Builder, &[problem::Var], &[problem::BlockId]) -> problem::InstId);
-    call!(testing::Builder::push(&mut testing::Builder, problem::InstKind, &[(problem::Var, problem::Role)], Vec<problem::Form>) -> problem::InstId);
+    call!(
+        testing::Builder::push(
+            &mut testing::Builder,
+            problem::InstKind,
+            &[(problem::Var, problem::Role)],
+            Vec<problem::Form>,
+        ) -> problem::InstId
+    );
     call!(testing::Builder::inst(&mut testing::Builder, &[problem::Var], &[problem::Var]) -> problem::InstId);
     call!(testing::Builder::in_registers(&mut testing::Builder, &[(problem::Var, problem::Role)]) -> problem::InstId);
     call!(testing::Builder::two_address(&mut testing::Builder, problem::Var, &[problem::Var]) -> problem::InstId);
@@ -579,12 +669,41 @@ fn testing() {
     fields!(testing::RandomChain, all { lanes: u8, tariff: flow::kernel::Tariff<testing::Costs>, stages: Vec<flow::kernel::Stage<testing::Costs>>, jumps: Vec<flow::kernel::Jump> });
     call!(testing::RandomChain::new(u64, u8, usize) -> testing::RandomChain);
     traits!(testing::RandomChain: Clone);
-    fields!(testing::Features, all { irregular_flow: bool, calls: bool, fixed_registers: bool, copies: bool, overlapping_classes: bool, second_file: bool, ties: bool, early_defs: bool, memory_forms: bool, dear_lanes: bool, limited_transfers: bool, constants: bool, flags: bool, charges: bool, defining_terminators: bool });
+    fields!(
+        testing::Features,
+        all {
+            irregular_flow: bool,
+            calls: bool,
+            fixed_registers: bool,
+            copies: bool,
+            overlapping_classes: bool,
+            second_file: bool,
+            ties: bool,
+            early_defs: bool,
+            memory_forms: bool,
+            dear_lanes: bool,
+            limited_transfers: bool,
+            constants: bool,
+            flags: bool,
+            charges: bool,
+            defining_terminators: bool
+        }
+    );
     let _ = testing::Features::NONE;
     let _ = testing::Features::ALL;
     traits!(testing::Features: Copy + Debug);
     fields!(testing::Generated, all { problem: problem::Problem, witness: allocation::Allocation });
-    fields!(testing::Shape, all { blocks: usize, block_length: usize, pressure: usize, registers: u8, objective: problem::Objective, features: testing::Features });
+    fields!(
+        testing::Shape,
+        all {
+            blocks: usize,
+            block_length: usize,
+            pressure: usize,
+            registers: u8,
+            objective: problem::Objective,
+            features: testing::Features
+        }
+    );
     call!(testing::Shape::random(u64) -> testing::Shape);
     call!(testing::Shape::with_instructions(usize) -> testing::Shape);
     call!(testing::Shape::generate(&testing::Shape, u64) -> testing::Generated);
