@@ -1,7 +1,7 @@
 //! The debug instructions that say where a source variable is. Only the pass just before allocation has them to see.
 
 use super::{Function, InstHandle, sys};
-use crate::llvm::mir::Reg;
+use crate::llvm::mir::{BlockNumber, Reg};
 use std::ops::Range;
 
 /// Some bits of a source variable, and where they are. Equal meanings may come from different instructions.
@@ -24,7 +24,7 @@ pub struct Binding {
 }
 
 impl Function {
-    pub fn bindings(&self, block: u32) -> Vec<Binding> {
+    pub fn bindings(&self, BlockNumber(block): BlockNumber) -> Vec<Binding> {
         assert!(block < self.info.block_count);
         // SAFETY: the block exists, and the shim writes no more bindings than it is told there is room for.
         let found = unsafe {
@@ -46,14 +46,14 @@ impl Function {
         found.into_iter().map(binding).collect()
     }
 
-    pub fn is_live_in(&self, reg: Reg, block: u32) -> bool {
+    pub fn is_live_in(&self, reg: Reg, BlockNumber(block): BlockNumber) -> bool {
         assert!(block < self.info.block_count && reg.is_virtual());
         // SAFETY: the block exists, and the pass that reads bindings has live ranges.
         unsafe { sys::mcnf_is_live_in(self.raw, reg.0, block) }
     }
 
     /// Puts a copy of a binding at the top of a block.
-    pub fn repeat_binding(&self, block: u32, binding: InstHandle) {
+    pub fn repeat_binding(&self, BlockNumber(block): BlockNumber, binding: InstHandle) {
         assert!(block < self.info.block_count);
         // SAFETY: the block exists and the handle is live.
         unsafe { sys::mcnf_repeat_binding(self.raw, block, binding.0) }

@@ -1,7 +1,7 @@
 //! Who can call a function, and which registers it and its calls preserve.
 
 use super::{Function, InstHandle, copy_text, sys};
-use crate::llvm::mir::{Inst, Reg};
+use crate::llvm::mir::{BlockNumber, Inst, Reg};
 
 type Linkage = sys::McnfLinkageInfo;
 
@@ -72,15 +72,17 @@ impl Function {
     }
 
     /// The blocks that shrink-wrapping has chosen for the prologue.
-    pub fn save_points(&self) -> impl Iterator<Item = u32> {
+    pub fn save_points(&self) -> impl Iterator<Item = BlockNumber> {
         // SAFETY: the function is live, and the block exists.
-        (0..self.info.block_count).filter(|&block| unsafe { sys::mcnf_is_save_point(self.raw, block) })
+        (0..self.info.block_count).filter(|&block| unsafe { sys::mcnf_is_save_point(self.raw, block) }).map(BlockNumber)
     }
 
     /// Those that it has chosen for the epilogue.
-    pub fn restore_points(&self) -> impl Iterator<Item = u32> {
+    pub fn restore_points(&self) -> impl Iterator<Item = BlockNumber> {
         // SAFETY: the function is live, and the block exists.
-        (0..self.info.block_count).filter(|&block| unsafe { sys::mcnf_is_restore_point(self.raw, block) })
+        (0..self.info.block_count)
+            .filter(|&block| unsafe { sys::mcnf_is_restore_point(self.raw, block) })
+            .map(BlockNumber)
     }
 
     /// Puts the prologue back at the entry, and the epilogues at the returns.

@@ -1,7 +1,7 @@
 //! Variants of an instruction, built by LLVM either to be looked at or to be kept.
 
 use super::{Function, InstHandle, sys};
-use crate::llvm::mir::{Inst, Operand, Reg};
+use crate::llvm::mir::{Inst, Opcode, Operand, Reg, RegClass};
 use smallvec::SmallVec;
 
 /// An instruction that sits in the function on trial. Dropping it removes it.
@@ -24,7 +24,7 @@ impl Function {
     }
 
     /// A new instruction before `model`, with its debug location, flags and memory references.
-    pub fn draft_new(&self, model: InstHandle, opcode: u32, operands: &[Source]) -> Draft<'_> {
+    pub fn draft_new(&self, model: InstHandle, opcode: Opcode, operands: &[Source]) -> Draft<'_> {
         let piece = |source: &Source| match *source {
             Source::Copy(inst, index) => {
                 assert!(index < inst.operands.len());
@@ -34,14 +34,14 @@ impl Function {
         };
         let pieces: SmallVec<[sys::McnfPiece; 8]> = operands.iter().map(piece).collect();
         // SAFETY: the handles are live, the copied operands exist, and the array has the stated length.
-        let raw = unsafe { sys::mcnf_draft_new(self.raw, model.0, opcode, pieces.as_ptr(), pieces.len()) };
+        let raw = unsafe { sys::mcnf_draft_new(self.raw, model.0, opcode.0, pieces.as_ptr(), pieces.len()) };
         Draft { function: self, handle: InstHandle(raw) }
     }
 
     /// A stack slot for trial folds, which must be removed again.
-    pub fn trial_slot(&self, class: u32) -> i32 {
+    pub fn trial_slot(&self, class: RegClass) -> i32 {
         // SAFETY: classes come only from this function.
-        unsafe { sys::mcnf_trial_slot(self.raw, class) }
+        unsafe { sys::mcnf_trial_slot(self.raw, class.0) }
     }
 
     pub fn remove_slot(&self, slot: i32) {
@@ -49,10 +49,10 @@ impl Function {
         unsafe { sys::mcnf_remove_slot(self.raw, slot) }
     }
 
-    pub fn set_class(&self, reg: Reg, class: u32) {
+    pub fn set_class(&self, reg: Reg, class: RegClass) {
         assert!(reg.is_virtual());
         // SAFETY: virtual registers and classes come only from this function.
-        unsafe { sys::mcnf_set_class(self.raw, reg.0, class) }
+        unsafe { sys::mcnf_set_class(self.raw, reg.0, class.0) }
     }
 
     pub fn set_register(&self, inst: &Inst, operand: usize, reg: Reg, sub_register: u16) {

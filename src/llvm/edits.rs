@@ -1,7 +1,7 @@
 //! What the instruction selector asks of a function in SSA form, and the edits that it hands back.
 
 use super::{Function, InstHandle, lend, sys};
-use crate::llvm::mir::{Inst, Reg};
+use crate::llvm::mir::{Inst, Opcode, Reg, RegClass};
 use smallvec::SmallVec;
 use std::ffi::c_void;
 
@@ -21,7 +21,7 @@ pub enum NewOperand {
 #[derive(Clone, Debug)]
 pub struct NewInst {
     pub before: InstHandle,
-    pub opcode: u32,
+    pub opcode: Opcode,
     /// The explicit ones.
     pub operands: SmallVec<[NewOperand; 8]>,
     /// A physical register that it may write and that nothing then reads.
@@ -74,9 +74,9 @@ impl Function {
         (!global.is_null()).then_some(Global(global))
     }
 
-    pub fn new_ssa_register(&self, class: u32) -> Reg {
+    pub fn new_ssa_register(&self, class: RegClass) -> Reg {
         // SAFETY: classes come only from this function.
-        Reg(unsafe { sys::mcnf_new_ssa_register(self.raw, class) })
+        Reg(unsafe { sys::mcnf_new_ssa_register(self.raw, class.0) })
     }
 
     /// The handles of the instructions that are replaced or deleted must not be used again.
@@ -102,7 +102,7 @@ impl Function {
         let raw = sys::McnfNewInst {
             before: inst.before.0,
             located_at: inst.replaces.unwrap_or(inst.before).0,
-            opcode: inst.opcode,
+            opcode: inst.opcode.0,
             dead: inst.dead.unwrap_or_default().0,
             operands: operands.as_ptr(),
             operand_count: operands.len(),

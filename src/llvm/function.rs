@@ -1,22 +1,20 @@
 //! Reads the function being compiled, and the target's tables.
 
-use super::{InstHandle, MaskHandle, borrow, copy_text, lend, sys, table_text};
-use crate::llvm::mir::{Block, Class, FrameObject, Inst, Kind, Operand, Reg, Register, Traits};
-use rustc_hash::FxHashMap;
+use super::tables::{Key, Registered};
+use super::{InstHandle, MaskHandle, Table, borrow, copy_text, lend, sys, table_text};
+use crate::llvm::mir::{
+    Block, BlockNumber, Class, FrameObject, Inst, Kind, Opcode, Operand, Reg, RegClass, Register, Standard, Traits,
+};
 use smallvec::SmallVec;
 use std::cell::{OnceCell, RefCell};
-use std::collections::BTreeMap;
 use std::ops::Range;
-use std::sync::{Arc, Mutex, PoisonError};
-
-type Opcodes = Arc<FxHashMap<&'static str, u32>>;
 
 pub struct Function {
     pub(super) raw: *mut sys::McnfFunction,
     pub info: Info,
     registers: Vec<OnceCell<Box<Register>>>,
     classes: Vec<OnceCell<Box<Class>>>,
-    opcodes: OnceCell<Opcodes>,
+    pub(super) registered: Registered,
     pub(super) entry_drafts: RefCell<Vec<InstHandle>>,
 }
 
@@ -78,7 +76,7 @@ impl Function {
             raw,
             registers: vec![OnceCell::new(); info.register_count as usize],
             classes: vec![OnceCell::new(); info.class_count as usize],
-            opcodes: OnceCell::new(),
+            registered: Registered::new(architecture),
             entry_drafts: RefCell::default(),
             info: Info {
                 name,
@@ -135,35 +133,35 @@ impl Function {
         self.register(a).units.iter().any(|unit| theirs.contains(unit))
     }
 
-    pub fn register_named(&self, name: &str) -> Option<Reg> {
-        (1..self.registers.len() as u32).map(Reg).find(|&reg| self.register(reg).name == name)
-    }
-
-    pub fn class(&self, id: u32) -> &Class {
-        self.classes[id as usize].get_or_init(|| {
+    pub fn class(&self, id: RegClass) -> &Class {
+        self.classes[id.0 as usize].get_or_init(|| {
             let mut info = sys::McnfClassInfo::default();
             // SAFETY: the indexing above shows that the class exists. The name and the members are in static tables,
             // and the order is copied before LLVM can change it.
             let (name, members, order) = unsafe {
-                sys::mcnf_class_info(self.raw, id, &mut info);
+                sys::mcnf_class_info(self.raw, id.0, &mut info);
                 (table_text(info.name), borrow(info.members, info.member_count), borrow(info.order, info.order_count))
             };
             let order = order.iter().map(|&reg| Reg(reg.into())).collect();
             // SAFETY: the target's order is in a static table.
             let full_order = unsafe { borrow(info.full_order, info.full_order_count) };
-            Box::new(Class { name, members, order, full_order, spill_bytes: info.spill_bytes, widest: info.widest })
+            Box::new(Class {
+                id,
+                name,
+                members,
+                order,
+                full_order,
+                spill_bytes: info.spill_bytes,
+                widest: RegClass(info.widest),
+            })
         })
     }
 
-    pub fn class_named(&self, name: &str) -> Option<u32> {
-        (0..self.classes.len() as u32).find(|&id| self.class(id).name == name)
-    }
-
     /// The class of a virtual register.
-    pub fn class_of(&self, reg: Reg) -> u32 {
+    pub fn class_of(&self, reg: Reg) -> RegClass {
         assert!(reg.is_virtual());
         // SAFETY: virtual registers come only from this function.
-        unsafe { sys::mcnf_class_of(self.raw, reg.0) }
+        RegClass(unsafe { sys::mcnf_class_of(self.raw, reg.0) })
     }
 
     /// The physical register that a virtual one has been given, by this pass or by an earlier one.
@@ -228,31 +226,27 @@ impl Function {
         Some(FrameObject { bytes: info.size.try_into().ok()?, offset: info.offset, alignment: info.alignment })
     }
 
-    pub fn opcode_name(&self, opcode: u32) -> &'static str {
+    /// The opcode's name, and which of LLVM's target-independent ones it is.
+    pub fn describe_opcode(&self, opcode: Opcode) -> (&'static str, Standard) {
+        static OPCODES: Table<Opcode, (&str, Standard)> = Table::new(|_, name| (name, Standard::named(name)));
+        *OPCODES.get(self, opcode)
+    }
+
+    fn opcode_name(&self, opcode: u32) -> &'static str {
         assert!(opcode < self.info.opcode_count);
         // SAFETY: the opcode exists, and its name is in a static table.
         unsafe { table_text(sys::mcnf_opcode_name(self.raw, opcode)) }
     }
 
-    pub fn opcode_named(&self, name: &str) -> Option<u32> {
-        static BY_ARCHITECTURE: Mutex<BTreeMap<&'static str, Opcodes>> = Mutex::new(BTreeMap::new());
-        let opcodes = self.opcodes.get_or_init(|| {
-            let list = || (0..self.info.opcode_count).map(|opcode| (self.opcode_name(opcode), opcode)).collect();
-            let mut known = BY_ARCHITECTURE.lock().unwrap_or_else(PoisonError::into_inner);
-            known.entry(self.info.architecture).or_insert_with(|| Arc::new(list())).clone()
-        });
-        opcodes.get(name).copied()
-    }
-
     /// The class that an operand of this opcode must be in.
-    pub fn opcode_class(&self, opcode: u32, operand: usize) -> Option<u32> {
+    pub fn opcode_class(&self, Opcode(opcode): Opcode, operand: usize) -> Option<RegClass> {
         assert!(opcode < self.info.opcode_count);
         // SAFETY: the opcode exists, and LLVM checks the operand's number.
-        unsafe { sys::mcnf_opcode_class(self.raw, opcode, operand as u32) }.try_into().ok()
+        unsafe { sys::mcnf_opcode_class(self.raw, opcode, operand as u32) }.try_into().ok().map(RegClass)
     }
 
     /// The result that a source operand of this opcode is tied to.
-    pub fn opcode_tie(&self, opcode: u32, operand: usize) -> Option<u32> {
+    pub fn opcode_tie(&self, Opcode(opcode): Opcode, operand: usize) -> Option<u32> {
         assert!(opcode < self.info.opcode_count);
         // SAFETY: the opcode exists, and LLVM checks the operand's number.
         unsafe { sys::mcnf_opcode_tie(self.raw, opcode, operand as u32) }.try_into().ok()
@@ -260,10 +254,10 @@ impl Function {
 
     /// Every block, in layout order, without debug instructions.
     pub fn blocks(&self) -> Vec<Block> {
-        (0..self.info.block_count).map(|index| self.block(index)).collect()
+        (0..self.info.block_count).map(|index| self.block(BlockNumber(index))).collect()
     }
 
-    pub fn block(&self, index: u32) -> Block {
+    pub fn block(&self, BlockNumber(index): BlockNumber) -> Block {
         assert!(index < self.info.block_count);
         let mut info = sys::McnfBlockInfo::default();
         // SAFETY: the block exists, the buffer has the length that the shim asked for, and so do the successors.
@@ -271,7 +265,8 @@ impl Function {
             sys::mcnf_block_info(self.raw, index, &mut info);
             let mut live_ins = vec![0; info.live_in_count as usize];
             sys::mcnf_block_live_ins(self.raw, index, live_ins.as_mut_ptr());
-            (live_ins, (0..info.successor_count).map(|at| sys::mcnf_block_successor(self.raw, index, at)).collect())
+            let successors = (0..info.successor_count).map(|at| sys::mcnf_block_successor(self.raw, index, at));
+            (live_ins, successors.map(BlockNumber).collect())
         };
         let mut insts = Vec::new();
         let mut next = info.first;
@@ -329,7 +324,9 @@ impl Function {
             can_fold_as_load: info.can_fold_as_load,
         };
         let operands = operands.iter().map(Operand::from).collect();
-        (Inst { handle, opcode: info.opcode, name: self.opcode_name(info.opcode), traits, operands }, info.next)
+        let opcode = Opcode(info.opcode);
+        let (name, standard) = self.describe_opcode(opcode);
+        (Inst { handle, opcode, standard, name, traits, operands }, info.next)
     }
 
     /// The target's own estimate in bytes; zero if it has none.
@@ -383,7 +380,7 @@ impl Function {
     }
 
     /// The machine code of an opcode with all its explicit operands, given as physical registers and immediates.
-    pub fn encode(&self, opcode: u32, operands: &[Operand]) -> SmallVec<[u8; 32]> {
+    pub fn encode(&self, Opcode(opcode): Opcode, operands: &[Operand]) -> SmallVec<[u8; 32]> {
         assert!(opcode < self.info.opcode_count && operands.iter().all(|operand| !operand.reg.is_virtual()));
         let operands: SmallVec<[sys::McnfOperand; 8]> = operands.iter().map(Into::into).collect();
         let mut bytes = [0; sys::MCNF_MOST_BYTES as usize];
@@ -391,6 +388,69 @@ impl Function {
         let length =
             unsafe { sys::mcnf_encode(self.raw, opcode, operands.as_ptr(), operands.len(), bytes.as_mut_ptr()) };
         bytes[..length as usize].into()
+    }
+}
+
+impl Key for Opcode {
+    fn count(function: &Function) -> usize {
+        function.info.opcode_count as usize
+    }
+
+    fn from_number(number: usize) -> Opcode {
+        Opcode(number as u32)
+    }
+
+    fn number(self) -> usize {
+        self.0 as usize
+    }
+
+    fn name(self, function: &Function) -> &'static str {
+        function.opcode_name(self.0)
+    }
+}
+
+impl Key for Reg {
+    fn count(function: &Function) -> usize {
+        function.registers.len()
+    }
+
+    fn from_number(number: usize) -> Reg {
+        Reg(number as u32)
+    }
+
+    fn number(self) -> usize {
+        self.0 as usize
+    }
+
+    fn name(self, function: &Function) -> &'static str {
+        if self == Reg::NONE {
+            return "";
+        }
+        assert!(self.number() < function.registers.len());
+        let mut info = sys::McnfRegisterInfo::default();
+        // SAFETY: the register exists, and its name is in a static table.
+        unsafe {
+            sys::mcnf_register_info(function.raw, self.0, &mut info);
+            table_text(info.name)
+        }
+    }
+}
+
+impl Key for RegClass {
+    fn count(function: &Function) -> usize {
+        function.classes.len()
+    }
+
+    fn from_number(number: usize) -> RegClass {
+        RegClass(number as u32)
+    }
+
+    fn number(self) -> usize {
+        self.0 as usize
+    }
+
+    fn name(self, function: &Function) -> &'static str {
+        function.class(self).name
     }
 }
 
@@ -412,7 +472,7 @@ impl From<&sys::McnfOperand> for Operand {
             value: raw.value,
             identity: raw.identity,
             target_flags: raw.target_flags,
-            constraint: raw.constraint.try_into().ok(),
+            constraint: raw.constraint.try_into().ok().map(RegClass),
             tied: raw.tied.try_into().ok(),
             is_def: raw.is_def,
             is_implicit: raw.is_implicit,

@@ -1,9 +1,27 @@
 //! LLVM's machine instructions, registers and classes as plain data. Numbers are LLVM's own.
 
 use crate::llvm::{InstHandle, MaskHandle, Position};
-use petgraph::graph::DiGraph;
-use petgraph::visit::{DfsPostOrder, Walker};
+use crate::support::Cfg;
+use cranelift_entity::{EntityRef, entity_impl};
 use smallvec::SmallVec;
+use std::ops::Index;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct Opcode(pub(super) u32);
+
+/// Names one of the target's register classes.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct RegClass(pub(super) u32);
+entity_impl!(RegClass);
+
+/// A block's place in the function's layout. The default is the entry.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub struct BlockNumber(pub(super) u32);
+entity_impl!(BlockNumber);
+
+impl BlockNumber {
+    pub const ENTRY: BlockNumber = BlockNumber(0);
+}
 
 /// A physical or virtual register.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -53,7 +71,7 @@ pub struct Operand {
     pub identity: u64,
     pub target_flags: u16,
     /// The class that the instruction demands of a virtual register.
-    pub constraint: Option<u32>,
+    pub constraint: Option<RegClass>,
     pub tied: Option<u32>,
     pub is_def: bool,
     pub is_implicit: bool,
@@ -75,6 +93,10 @@ impl Operand {
 
     pub fn as_immediate(&self) -> Option<i64> {
         (self.kind == Kind::Immediate).then_some(self.value)
+    }
+
+    pub fn as_block(&self) -> Option<BlockNumber> {
+        (self.kind == Kind::Block).then_some(BlockNumber(self.value as u32))
     }
 
     /// It is a use of a defined value.
@@ -108,11 +130,60 @@ pub struct Traits {
     pub can_fold_as_load: bool,
 }
 
+/// LLVM's target-independent opcodes, as far as the plugin tells them apart.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Standard {
+    Phi,
+    Copy,
+    Kill,
+    ImplicitDef,
+    SubregToReg,
+    InsertSubreg,
+    RegSequence,
+    InlineAsm,
+    InlineAsmBr,
+    EhLabel,
+    CfiInstruction,
+    Statepoint,
+    StackMap,
+    PatchPoint,
+    PatchableEventCall,
+    PatchableTypedEventCall,
+    /// Any other opcode, and so every one of the target's own.
+    Other,
+}
+
+impl Standard {
+    pub(super) fn named(name: &str) -> Standard {
+        match name {
+            "PHI" => Standard::Phi,
+            "COPY" => Standard::Copy,
+            "KILL" => Standard::Kill,
+            "IMPLICIT_DEF" => Standard::ImplicitDef,
+            "SUBREG_TO_REG" => Standard::SubregToReg,
+            "INSERT_SUBREG" => Standard::InsertSubreg,
+            "REG_SEQUENCE" => Standard::RegSequence,
+            "INLINEASM" => Standard::InlineAsm,
+            "INLINEASM_BR" => Standard::InlineAsmBr,
+            "EH_LABEL" => Standard::EhLabel,
+            "CFI_INSTRUCTION" => Standard::CfiInstruction,
+            "STATEPOINT" => Standard::Statepoint,
+            "STACKMAP" => Standard::StackMap,
+            "PATCHPOINT" => Standard::PatchPoint,
+            "PATCHABLE_EVENT_CALL" => Standard::PatchableEventCall,
+            "PATCHABLE_TYPED_EVENT_CALL" => Standard::PatchableTypedEventCall,
+            _ => Standard::Other,
+        }
+    }
+}
+
 #[derive(Clone, Debug)]
 pub struct Inst {
     /// The instruction that this was read from, or made from.
     pub handle: InstHandle,
-    pub opcode: u32,
+    pub opcode: Opcode,
+    pub standard: Standard,
+    /// For messages. Code asks [`Inst::standard`] or a [`Table`](super::Table).
     pub name: &'static str,
     pub traits: Traits,
     pub operands: Vec<Operand>,
@@ -141,14 +212,22 @@ impl Inst {
 
     /// Its operands record values for a run-time system, and may be in stack slots.
     pub fn is_stack_map(&self) -> bool {
-        matches!(self.name, "STATEPOINT" | "STACKMAP" | "PATCHPOINT")
+        matches!(self.standard, Standard::Statepoint | Standard::StackMap | Standard::PatchPoint)
+    }
+
+    pub fn is_copy(&self) -> bool {
+        self.standard == Standard::Copy
+    }
+
+    pub fn is_inline_asm(&self) -> bool {
+        matches!(self.standard, Standard::InlineAsm | Standard::InlineAsmBr)
     }
 }
 
 #[derive(Clone, Debug)]
 pub struct Block {
     pub insts: Vec<Inst>,
-    pub successors: Vec<u32>,
+    pub successors: Vec<BlockNumber>,
     pub live_ins: Vec<Reg>,
     /// Relative to the entry.
     pub frequency: f64,
@@ -159,11 +238,31 @@ pub struct Block {
     pub exit_mask: Option<MaskHandle>,
 }
 
-/// The blocks that the entry reaches, each after those that it leads to, except round a loop.
-pub fn postorder(code: &[Block]) -> Vec<usize> {
-    let edges = code.iter().zip(0..).flat_map(|(block, from)| block.successors.iter().map(move |&to| (from, to)));
-    let graph = DiGraph::<(), ()>::from_edges(edges.chain([(0, 0)]));
-    DfsPostOrder::new(&graph, 0.into()).iter(&graph).map(|node| node.index()).collect()
+impl Index<BlockNumber> for [Block] {
+    type Output = Block;
+
+    fn index(&self, block: BlockNumber) -> &Block {
+        &self[block.index()]
+    }
+}
+
+impl Index<BlockNumber> for Vec<Block> {
+    type Output = Block;
+
+    fn index(&self, block: BlockNumber) -> &Block {
+        &self[block.index()]
+    }
+}
+
+/// Each block with its number.
+pub fn numbered(code: &[Block]) -> impl Iterator<Item = (BlockNumber, &Block)> {
+    (0..).map(BlockNumber).zip(code)
+}
+
+/// Where the edges leave a choice, its reverse postorder has a block's last successor first. The selector numbers its
+/// nodes in that order and breaks ties by number, so another order would give other code.
+pub fn cfg(code: &[Block]) -> Cfg<BlockNumber> {
+    Cfg::new(code.iter().map(|block| block.successors.iter().rev().copied()))
 }
 
 #[derive(Clone, Debug)]
@@ -176,6 +275,7 @@ pub struct Register {
 
 #[derive(Clone, Debug)]
 pub struct Class {
+    pub id: RegClass,
     pub name: &'static str,
     pub members: &'static [u16],
     /// The allocatable members, most preferred first.
@@ -184,10 +284,19 @@ pub struct Class {
     pub full_order: &'static [u16],
     pub spill_bytes: u32,
     /// The largest class that can hold the same values.
-    pub widest: u32,
+    pub widest: RegClass,
 }
 
 impl Class {
+    pub fn registers(&self) -> impl Iterator<Item = Reg> + Clone + use<> {
+        self.members.iter().map(|&member| Reg(member.into()))
+    }
+
+    /// The registers that it [offers](Class::offers), in the target's order.
+    pub fn offered(&self) -> impl Iterator<Item = Reg> + use<> {
+        self.full_order.iter().map(|&member| Reg(member.into()))
+    }
+
     /// Whether an allocator of LLVM's might choose the register. Thumb-1's classes have members that none would.
     pub fn offers(&self, reg: Reg) -> bool {
         self.full_order.iter().any(|&member| u32::from(member) == reg.0)
@@ -220,12 +329,12 @@ pub struct Replacement {
 pub struct Scratch {
     pub reg: Reg,
     /// The only opcode that relies on its contents, or `None` if all that read it do.
-    pub reader: Option<&'static str>,
+    pub reader: Option<Opcode>,
 }
 
 impl Scratch {
     pub fn matters_to(&self, inst: &Inst) -> bool {
-        self.reader.is_none_or(|name| name == inst.name)
+        self.reader.is_none_or(|opcode| opcode == inst.opcode)
     }
 }
 
@@ -240,7 +349,7 @@ pub struct Bar {
 /// How to make an instruction that can stand in for another.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub struct Recipe {
-    pub opcode: u32,
+    pub opcode: Opcode,
     pub pieces: SmallVec<[Piece; 6]>,
 }
 

@@ -3,6 +3,7 @@
 //! A [`Function`] exists only during a call from the shim, which keeps LLVM's objects alive for that long. Handles come
 //! only from that function, and the methods that delete an instruction are the last to be given its handle.
 
+mod architecture;
 mod bindings;
 mod convention;
 mod draft;
@@ -13,7 +14,9 @@ mod module;
 mod positions;
 mod report;
 mod spill_code;
+mod tables;
 
+pub use architecture::{Architecture, Triple};
 pub use bindings::Binding;
 pub use convention::Named;
 pub use draft::{Draft, Source};
@@ -22,6 +25,7 @@ pub use function::Function;
 pub use module::Module;
 pub use positions::Position;
 pub use spill_code::Point;
+pub use tables::{Names, PerArchitecture, Table};
 
 /// Generated from the header. Its own `unsafe` only zeroes plain C structures.
 #[allow(non_upper_case_globals, non_camel_case_types, dead_code, clippy::undocumented_unsafe_blocks)]

@@ -1,19 +1,19 @@
 //! Inserts spill code and assigns registers. Only the allocator's pass has the analyses that these need.
 
 use super::{Function, InstHandle, sys};
-use crate::llvm::mir::{Inst, Reg};
+use crate::llvm::mir::{BlockNumber, Inst, Reg, RegClass};
 
 /// Before an instruction or, without one, at the end of the block.
 #[derive(Clone, Copy)]
 pub struct Point {
-    pub block: u32,
+    pub block: BlockNumber,
     pub before: Option<InstHandle>,
 }
 
 impl Function {
     fn point(&self, at: Point) -> sys::McnfPoint {
-        assert!(at.block < self.info.block_count);
-        sys::McnfPoint { block: at.block, before: at.before.map_or(std::ptr::null_mut(), |inst| inst.0) }
+        assert!(at.block.0 < self.info.block_count);
+        sys::McnfPoint { block: at.block.0, before: at.before.map_or(std::ptr::null_mut(), |inst| inst.0) }
     }
 
     /// The point just after the instruction that `at` is before.
@@ -21,9 +21,9 @@ impl Function {
         Point { before: at.before.and_then(|inst| self.next(inst)), ..at }
     }
 
-    pub fn new_register(&self, class: u32) -> Reg {
+    pub fn new_register(&self, class: RegClass) -> Reg {
         // SAFETY: classes come only from this function.
-        Reg(unsafe { sys::mcnf_new_register(self.raw, class) })
+        Reg(unsafe { sys::mcnf_new_register(self.raw, class.0) })
     }
 
     /// Makes `slot`, or a new slot, the home of a register that has not been split yet. Unless the slot is final,
@@ -39,14 +39,14 @@ impl Function {
         unsafe { sys::mcnf_insert_copy(self.raw, self.point(at), to.0.0, to.1.into(), from.0.0, from.1.into()) }
     }
 
-    pub fn insert_load(&self, at: Point, to: Reg, slot: i32, class: u32) {
+    pub fn insert_load(&self, at: Point, to: Reg, slot: i32, class: RegClass) {
         // SAFETY: the point, the register, the slot and the class belong to this function.
-        unsafe { sys::mcnf_insert_load(self.raw, self.point(at), to.0, slot, class) }
+        unsafe { sys::mcnf_insert_load(self.raw, self.point(at), to.0, slot, class.0) }
     }
 
-    pub fn insert_store(&self, at: Point, from: Reg, slot: i32, class: u32) {
+    pub fn insert_store(&self, at: Point, from: Reg, slot: i32, class: RegClass) {
         // SAFETY: the point, the register, the slot and the class belong to this function.
-        unsafe { sys::mcnf_insert_store(self.raw, self.point(at), from.0, slot, class) }
+        unsafe { sys::mcnf_insert_store(self.raw, self.point(at), from.0, slot, class.0) }
     }
 
     /// Repeats a definition: verbatim, or in the way that the target prefers at that point.

@@ -4,8 +4,9 @@
 //! move or a spill in any other block would lose the variable, or leave it in a slot that is given to another. So each
 //! binding is repeated at the top of the blocks that it reaches on every path.
 
-use crate::llvm::mir::{self, Block, Reg};
+use crate::llvm::mir::{self, Block, BlockNumber, Reg};
 use crate::llvm::{Binding, Function};
+use cranelift_entity::{PrimaryMap, SecondaryMap};
 
 /// A function that would need more repeats than this for each instruction gets none, to keep its compile time down.
 const MOST_PER_INSTRUCTION: usize = 16;
@@ -13,37 +14,43 @@ const MOST_PER_INSTRUCTION: usize = 16;
 /// The bindings that hold at a point.
 type Held<'a> = Vec<&'a Binding>;
 
+type Bindings = PrimaryMap<BlockNumber, Vec<Binding>>;
+
 pub fn spread(function: &Function) {
     let code = function.blocks();
-    let bindings: Vec<Vec<Binding>> = (0..code.len() as u32).map(|block| function.bindings(block)).collect();
+    let bindings: Bindings = mir::numbered(&code).map(|(block, _)| function.bindings(block)).collect();
     let entries = held_on_entry(function, &code, &bindings);
     let length: usize = code.iter().map(|block| block.insts.len()).sum();
-    if entries.iter().flatten().map(Vec::len).sum::<usize>() <= MOST_PER_INSTRUCTION * length {
-        for (held, block) in entries.into_iter().zip(0..) {
-            held.into_iter().flatten().for_each(|binding| function.repeat_binding(block, binding.handle));
+    if entries.values().flatten().map(Vec::len).sum::<usize>() <= MOST_PER_INSTRUCTION * length {
+        for (block, held) in entries.iter() {
+            held.iter().flatten().for_each(|binding| function.repeat_binding(block, binding.handle));
         }
     }
 }
 
 /// `None` for a block that cannot be reached. A block's set only shrinks once it has one, so this ends.
-fn held_on_entry<'a>(function: &Function, code: &[Block], bindings: &'a [Vec<Binding>]) -> Vec<Option<Held<'a>>> {
-    let mut entries: Vec<Option<Held>> = vec![None; code.len()];
-    let mut is_stale = vec![false; code.len()];
-    (entries[0], is_stale[0]) = (Some(Held::new()), true);
-    let order = reverse_postorder(code);
-    while is_stale.contains(&true) {
-        for &block in &order {
+fn held_on_entry<'a>(
+    function: &Function,
+    code: &[Block],
+    bindings: &'a Bindings,
+) -> SecondaryMap<BlockNumber, Option<Held<'a>>> {
+    let mut entries: SecondaryMap<BlockNumber, Option<Held>> = SecondaryMap::with_capacity(code.len());
+    let mut is_stale: SecondaryMap<BlockNumber, bool> = SecondaryMap::with_capacity(code.len());
+    (entries[BlockNumber::ENTRY], is_stale[BlockNumber::ENTRY]) = (Some(Held::new()), true);
+    let cfg = mir::cfg(code);
+    while is_stale.values().any(|&is_stale| is_stale) {
+        for &block in cfg.reverse_postorder() {
             if !std::mem::take(&mut is_stale[block]) {
                 continue;
             }
             let exit = held_on_exit(&code[block], &bindings[block], entries[block].clone().unwrap_or_default());
             for &next in &code[block].successors {
-                let entry = &mut entries[next as usize];
+                let entry = &mut entries[next];
                 let before = entry.as_ref().map(Vec::len);
                 let is_live = |binding: &&Binding| function.is_live_in(binding.meaning.reg, next);
                 let held = entry.get_or_insert_with(|| exit.iter().copied().filter(is_live).collect());
                 held.retain(|binding| exit.iter().any(|other| other.meaning == binding.meaning));
-                is_stale[next as usize] |= before != Some(held.len());
+                is_stale[next] |= before != Some(held.len());
             }
         }
     }
@@ -66,10 +73,4 @@ fn held_on_exit<'a>(block: &Block, bindings: &'a [Binding], mut held: Held<'a>) 
         }
     }
     held
-}
-
-fn reverse_postorder(code: &[Block]) -> Vec<usize> {
-    let mut order = mir::postorder(code);
-    order.reverse();
-    order
 }

@@ -2,6 +2,8 @@
 
 pub mod allocate;
 pub mod debug_values;
+mod exits;
+pub mod invokes;
 pub mod ipra;
 pub mod masks;
 pub mod select;

@@ -5,9 +5,9 @@
 
 use crate::llvm::Function;
 use crate::llvm::mir::Reg;
-use crate::target::Target;
+use crate::target::safety::Safety;
 
-pub fn undo_if_wrong(function: &Function, target: &dyn Target) {
+pub fn undo_if_wrong(function: &Function, target: &dyn Safety) {
     let harms = |scratch: Vec<Reg>, live: fn(&Function) -> Vec<Reg>| {
         let is_scratch = |&reg: &Reg| scratch.iter().any(|&scratch| function.overlap(reg, scratch));
         !scratch.is_empty() && live(function).iter().any(is_scratch)

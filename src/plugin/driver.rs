@@ -85,7 +85,7 @@ pub fn prepare_setjmp(function: &Function) {
 
 pub fn prepare_invokes(function: &Function) {
     if !guard::leaves_to_stock(&function.info.name) {
-        lower::split_after_invokes(function);
+        crate::passes::invokes::split(function);
     }
 }
 
@@ -132,8 +132,9 @@ pub fn allocate(function: &Function, options: &Options) -> Result<(), String> {
         return Ok(());
     }
     let solved = catch_panic(|| {
-        let original = validation::read_original(function);
-        solve(function, options, allocator, objective, &mut record).map(|solved| (original, solved))
+        let target = target::of(function);
+        let original = validation::read_original(function, &*target);
+        solve(function, &*target, options, allocator, objective, &mut record).map(|solved| (original, solved))
     });
     match solved.flatten() {
         Ok((original, (lowered, answer))) => write(function, original, &lowered, &answer, &mut record)?,
@@ -158,7 +159,7 @@ fn write(
         original.note_changes(function, written.replacements);
         match written.unfinished {
             None => record.describe(&lowered.problem, answer),
-            unfinished => record.fallback = unfinished,
+            Some(unfinished) => record.fallback = Some(unfinished.to_string()),
         }
     });
     validation::expect(function, original);
@@ -189,14 +190,15 @@ fn wrong_code(function: &Function, reason: &str) -> String {
 
 fn solve(
     function: &Function,
+    target: &dyn target::Target,
     options: &Options,
     allocator: Allocator,
     objective: Objective,
     record: &mut Record,
 ) -> Result<(Lowered, Answer), String> {
-    let target = target::of(function);
     let attempt = |rigour: Rigour| -> Result<_, String> {
-        let mut lowered = lower::lower(function, &*target, &Request { objective, rigour })?;
+        let mut lowered =
+            lower::lower(function, target, &Request { objective, rigour }).map_err(|error| error.to_string())?;
         let echoes = Echoes::advise(function, &mut lowered);
         let answer = guard::solve_once(&lowered.problem, || allocator.run(&lowered.problem, &options.settings));
         Ok((lowered, echoes, answer))

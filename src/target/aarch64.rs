@@ -1,10 +1,55 @@
 //! AArch64. Every instruction takes four bytes, so what counts is how many there are.
 
-use super::{Context, Encoding, Encodings, Exclusive, FrameCosts, FrameFacts, Price, Save, SlotOrder, Target, safety};
-use crate::llvm::Function;
-use crate::llvm::mir::{Bar, Block, Class, Inst, Reg, Register};
+use super::safety::{self, Exclusive, Safety};
+use super::{Context, Encoding, Encodings, FrameCosts, FrameFacts, Price, Save, SlotOrder, Target};
+use crate::llvm::mir::{Bar, Block, Class, Inst, Opcode, Reg, RegClass};
+use crate::llvm::{Function, Table};
 use smallvec::smallvec;
 use std::cell::OnceCell;
+
+#[derive(Clone, Copy, PartialEq)]
+enum Op {
+    CallFrame,
+    /// It builds a constant of this many bits.
+    Constant(u32),
+    /// It builds an address in two instructions.
+    Address,
+    SwitchStreamingMode,
+    Exclusive(Exclusive),
+    Other,
+}
+
+static OPS: Table<Opcode, Op> = Table::new(|_, name| match name {
+    "ADJCALLSTACKDOWN" | "ADJCALLSTACKUP" => Op::CallFrame,
+    "MOVi32imm" => Op::Constant(32),
+    "MOVi64imm" => Op::Constant(64),
+    "MSRpstatesvcrImm1" | "MSRpstatePseudo" => Op::SwitchStreamingMode,
+    _ if name.starts_with("MOVaddr") || name == "LOADgot" => Op::Address,
+    _ => Exclusive::by_prefix(name, &["LDX", "LDAX"], &["STX", "STLX"]).map_or(Op::Other, Op::Exclusive),
+});
+
+struct RegisterFacts {
+    is_general: bool,
+    is_zero: bool,
+    is_flags: bool,
+}
+
+static REGISTERS: Table<Reg, RegisterFacts> = Table::new(|_, name| RegisterFacts {
+    is_general: name.starts_with(['X', 'W', 'L', 'F']),
+    is_zero: name.ends_with("ZR"),
+    is_flags: name == "NZCV",
+});
+
+struct ClassFacts {
+    is_general: bool,
+    /// The bytes that one move takes of a tuple.
+    member_bytes: u32,
+}
+
+static CLASSES: Table<RegClass, ClassFacts> = Table::new(|_, name| ClassFacts {
+    is_general: name.contains("GPR"),
+    member_bytes: if name.starts_with(['D', 'X']) { 8 } else { 16 },
+});
 
 pub struct AArch64<'f> {
     function: &'f Function,
@@ -17,7 +62,11 @@ impl<'f> AArch64<'f> {
     }
 
     fn is_general(&self, reg: Reg) -> bool {
-        self.function.register(reg).name.starts_with(['X', 'W', 'L', 'F'])
+        REGISTERS.get(self.function, reg).is_general
+    }
+
+    fn op(&self, inst: &Inst) -> Op {
+        *OPS.get(self.function, inst.opcode)
     }
 }
 
@@ -31,17 +80,45 @@ fn constant_length(value: u64, bits: u32) -> u16 {
     if is_logical { 1 } else { halves(0).min(halves(0xffff)).max(1) }
 }
 
+impl Safety for AArch64<'_> {
+    fn is_constant(&self, inst: &Inst) -> bool {
+        let is_zero = |reg: Reg| reg.is_physical() && REGISTERS.get(self.function, reg).is_zero;
+        inst.is_copy() && is_zero(inst.operands[1].reg)
+    }
+
+    /// Most ways to set a vector register are illegal in one of SME's two modes.
+    fn may_repeat(&self, definition: &Inst, code: &[Block]) -> bool {
+        let is_switch = |inst: &Inst| self.op(inst) == Op::SwitchStreamingMode;
+        let switches = || code.iter().flat_map(|block| &block.insts).any(is_switch);
+        let class = CLASSES.get(self.function, self.function.class_of(definition.operands[0].reg));
+        class.is_general || !*self.switches_streaming_mode.get_or_init(switches)
+    }
+
+    fn bars(&self, inst: &Inst, _code: &[Block]) -> Vec<Bar> {
+        safety::event_bars(self.function, inst, ["X0", "X1"])
+    }
+
+    fn exclusive(&self, inst: &Inst) -> Option<Exclusive> {
+        if let Op::Exclusive(end) = self.op(inst) { Some(end) } else { None }
+    }
+
+    /// With `-mbranch-protection=pac-ret+pc`, the address that the return address was signed at goes there.
+    fn epilogue_scratch(&self) -> Vec<Reg> {
+        let signs_with_pc = self.function.has_attribute("branch-protection-pauth-lr");
+        signs_with_pc.then(|| self.function.register_named("X16")).flatten().into_iter().collect()
+    }
+}
+
 impl Target for AArch64<'_> {
-    fn is_flags(&self, register: &Register) -> bool {
-        register.name == "NZCV"
+    fn is_flags(&self, reg: Reg) -> bool {
+        REGISTERS.get(self.function, reg).is_flags
     }
 
     fn encodings(&self, inst: &Inst, _context: Context) -> Encodings {
-        let bytes = match (inst.name, inst.immediate(1)) {
-            ("ADJCALLSTACKDOWN" | "ADJCALLSTACKUP", _) => 0,
-            ("MOVi32imm", Some(value)) => 4 * constant_length(value as u64, 32),
-            ("MOVi64imm", Some(value)) => 4 * constant_length(value as u64, 64),
-            (name, _) if name.starts_with("MOVaddr") || name == "LOADgot" => 8,
+        let bytes = match (self.op(inst), inst.immediate(1)) {
+            (Op::CallFrame, _) => 0,
+            (Op::Constant(bits), Some(value)) => 4 * constant_length(value as u64, bits),
+            (Op::Address, _) => 8,
             _ => self.function.estimated_size(inst.handle).clamp(4, 1024) as u16,
         };
         smallvec![Encoding::of(bytes)]
@@ -49,7 +126,7 @@ impl Target for AArch64<'_> {
 
     /// A tuple moves one register at a time.
     fn copy(&self, class: &Class, bytes: u32) -> Price {
-        let piece = if class.name.starts_with(['D', 'X']) { 8 } else { 16 };
+        let piece = CLASSES.get(self.function, class.id).member_bytes;
         Price::flat(4 * bytes.div_ceil(piece).max(1) as u16)
     }
 
@@ -82,35 +159,8 @@ impl Target for AArch64<'_> {
         }
     }
 
-    fn exclusive(&self, inst: &Inst) -> Option<Exclusive> {
-        Exclusive::by_prefix(inst.name, &["LDX", "LDAX"], &["STX", "STLX"])
-    }
-
     fn slot_order(&self) -> SlotOrder {
         SlotOrder::Paired
-    }
-
-    fn bars(&self, inst: &Inst, _code: &[Block]) -> Vec<Bar> {
-        safety::event_bars(self.function, inst, ["X0", "X1"])
-    }
-
-    /// Most ways to set a vector register are illegal in one of SME's two modes.
-    fn may_repeat(&self, definition: &Inst, code: &[Block]) -> bool {
-        let is_switch = |inst: &Inst| matches!(inst.name, "MSRpstatesvcrImm1" | "MSRpstatePseudo");
-        let switches = || code.iter().flat_map(|block| &block.insts).any(is_switch);
-        let class = self.function.class(self.function.class_of(definition.operands[0].reg));
-        class.name.contains("GPR") || !*self.switches_streaming_mode.get_or_init(switches)
-    }
-
-    /// With `-mbranch-protection=pac-ret+pc`, the address that the return address was signed at goes there.
-    fn epilogue_scratch(&self) -> Vec<Reg> {
-        let signs_with_pc = self.function.has_attribute("branch-protection-pauth-lr");
-        signs_with_pc.then(|| self.function.register_named("X16")).flatten().into_iter().collect()
-    }
-
-    fn is_constant(&self, inst: &Inst) -> bool {
-        let is_zero = |reg: Reg| reg.is_physical() && self.function.register(reg).name.ends_with("ZR");
-        inst.name == "COPY" && is_zero(inst.operands[1].reg)
     }
 }
 

@@ -1,8 +1,10 @@
 //! Costs for a machine that has no model of its own: every register is alike, and inserted code takes four bytes.
 
-use super::{Context, Encoding, Encodings, Exclusive, FrameCosts, FrameFacts, Numbers, Price, Save, Target};
-use crate::llvm::Function;
-use crate::llvm::mir::{Block, Class, Inst};
+use super::safety::{Exclusive, Safety};
+use super::{Context, Encoding, Encodings, FrameCosts, FrameFacts, Numbers, Price, Save, Target};
+use crate::llvm::mir::Standard;
+use crate::llvm::mir::{Block, Class, Inst, Opcode, RegClass};
+use crate::llvm::{Architecture, Function, Table};
 use smallvec::smallvec;
 
 const WORD: u16 = 4;
@@ -11,6 +13,16 @@ const WORD: u16 = 4;
 const LAST_RESORT: u16 = 1000;
 /// r16 to r31.
 const AVR_UPPER_HALF: Numbers = 0xffff_0000;
+
+static IS_M68K_BYTE: Table<RegClass, bool> =
+    Table::new(|names, name| names.architecture() == Architecture::M68k && name.ends_with("R8"));
+
+/// PowerPC's and Hexagon's. The other targets build their atomic loops after allocation, or have none.
+static EXCLUSIVE: Table<Opcode, Option<Exclusive>> = Table::new(|_, name| {
+    let loads = ["LBARX", "LHARX", "LWARX", "LDARX", "L2_loadw_locked", "L4_loadd_locked"];
+    let stores = ["STBCX", "STHCX", "STWCX", "STDCX", "S2_storew_locked", "S4_stored_locked"];
+    Exclusive::by_prefix(name, &loads, &stores)
+});
 
 pub struct Generic<'f> {
     function: &'f Function,
@@ -22,11 +34,17 @@ impl<'f> Generic<'f> {
     }
 }
 
+impl Safety for Generic<'_> {
+    fn exclusive(&self, inst: &Inst) -> Option<Exclusive> {
+        *EXCLUSIVE.get(self.function, inst.opcode)
+    }
+}
+
 impl Target for Generic<'_> {
     fn encodings(&self, inst: &Inst, _context: Context) -> Encodings {
         // AVR assembly often asks for any register, and then uses it where only the upper half will do. That works
         // with greedy, which tries those first, so they are preferred here too.
-        if inst.name == "INLINEASM" && self.function.info.architecture == "avr" {
+        if inst.standard == Standard::InlineAsm && self.function.architecture() == Architecture::Avr {
             let variables = inst.operands.iter().zip(0..=u8::MAX).filter(|(operand, _)| operand.reg.is_virtual());
             return Price::tiered(WORD, AVR_UPPER_HALF, 4 * WORD).encodings(variables.map(|(_, index)| index));
         }
@@ -38,15 +56,7 @@ impl Target for Generic<'_> {
     }
 
     fn slot_access(&self, class: &Class) -> Price {
-        let is_m68k_byte = self.function.info.architecture == "m68k" && class.name.ends_with("R8");
-        Price::flat(if is_m68k_byte { LAST_RESORT } else { WORD })
-    }
-
-    /// PowerPC's and Hexagon's. The other targets build their atomic loops after allocation, or have none.
-    fn exclusive(&self, inst: &Inst) -> Option<Exclusive> {
-        let loads = ["LBARX", "LHARX", "LWARX", "LDARX", "L2_loadw_locked", "L4_loadd_locked"];
-        let stores = ["STBCX", "STHCX", "STWCX", "STDCX", "S2_storew_locked", "S4_stored_locked"];
-        Exclusive::by_prefix(inst.name, &loads, &stores)
+        Price::flat(if *IS_M68K_BYTE.get(self.function, class.id) { LAST_RESORT } else { WORD })
     }
 
     fn frame(&self, facts: &FrameFacts, _code: &[Block]) -> FrameCosts {

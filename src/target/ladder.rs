@@ -1,10 +1,11 @@
 //! The registers that `-mcnf-ipra` shares out, for each target where it is offered.
 
+use crate::llvm::mir::{Inst, Opcode};
+use crate::llvm::{Architecture, Function, Table, Triple};
+
 /// A calling convention is a *level*: the number of rungs, from the first, that a call may destroy. The
 /// registers that results come in are on no rung, and are free in every function.
 pub struct Ladder {
-    /// LLVM's class that has every rung.
-    pub class: &'static str,
     /// The last is the frame pointer, which every function preserves.
     pub rungs: &'static [&'static str],
     /// The platform's level.
@@ -12,12 +13,11 @@ pub struct Ladder {
     /// The level that the arguments of a typical call need.
     pub arguments: u32,
     /// Opcodes that call, or jump to, the symbol in their first operand with nothing in between.
-    pub direct_calls: &'static [&'static str],
+    direct_calls: &'static [&'static str],
 }
 
 /// Arguments come first. R11 is the last to be freed, since prologues and thunks use it unasked.
 const X86_64: Ladder = Ladder {
-    class: "GR64",
     rungs: &["RDI", "RSI", "R8", "R9", "R10", "R11", "R15", "R14", "R13", "R12", "RBX", "RBP"],
     platform: 6,
     arguments: 2,
@@ -25,7 +25,6 @@ const X86_64: Ladder = Ladder {
 };
 
 const I386: Ladder = Ladder {
-    class: "GR32",
     rungs: &["EBX", "EDI", "ESI", "EBP"],
     platform: 0,
     arguments: 0,
@@ -57,9 +56,13 @@ pub const OFFERED: &str = "x86-64 and i386 with ELF";
 
 impl Ladder {
     pub fn of(triple: &str) -> Option<&'static Ladder> {
-        match triple.split('-').next()? {
-            "x86_64" | "amd64" if !triple.ends_with("x32") => Some(&X86_64),
-            "i386" | "i486" | "i586" | "i686" => Some(&I386),
+        Ladder::of_architecture(Triple(triple).plain_x86()?)
+    }
+
+    fn of_architecture(architecture: Architecture) -> Option<&'static Ladder> {
+        match architecture {
+            Architecture::X86_64 => Some(&X86_64),
+            Architecture::I386 => Some(&I386),
             _ => None,
         }
     }
@@ -67,4 +70,12 @@ impl Ladder {
     pub fn height(&self) -> u32 {
         self.rungs.len() as u32
     }
+}
+
+/// Whether the instruction calls, or jumps to, the symbol in its first operand with nothing in between.
+pub fn is_direct_call(function: &Function, inst: &Inst) -> bool {
+    static DIRECT: Table<Opcode, bool> = Table::new(|names, name| {
+        Ladder::of_architecture(names.architecture()).is_some_and(|order| order.direct_calls.contains(&name))
+    });
+    *DIRECT.get(function, inst.opcode)
 }

@@ -5,6 +5,7 @@
 
 mod aarch64;
 mod arm;
+pub mod call_sequence;
 mod generic;
 pub mod known;
 pub mod ladder;
@@ -13,8 +14,9 @@ pub mod safety;
 pub mod tiles;
 mod x86;
 
-use crate::llvm::mir::{Bar, Block, Class, Inst, Kind, Operand, Recipe, Reg, Register};
-use crate::llvm::{Function, InstHandle};
+use crate::llvm::mir::{Block, BlockNumber, Class, Inst, Kind, Operand, Recipe, Reg};
+use crate::llvm::{Architecture, Function, Triple};
+use safety::Safety;
 use smallvec::{SmallVec, smallvec};
 
 /// What one execution costs under the speed objective (Koes 2009, section 3.5).
@@ -24,6 +26,8 @@ pub mod time {
     pub const LOAD: u16 = 4;
     /// Added for writing memory.
     pub const STORE: u16 = 4;
+    /// Saving a register and restoring it.
+    pub const SAVE: u16 = 2 * INSTRUCTION + STORE + LOAD;
 }
 
 /// A set of registers: bit `n` stands for those whose [`Target::number`] is `n`.
@@ -103,11 +107,15 @@ pub struct Context<'a> {
 #[derive(Clone, Copy)]
 pub struct Site<'a> {
     pub code: &'a [Block],
-    pub block: usize,
+    pub block: BlockNumber,
     pub position: usize,
 }
 
 impl<'a> Site<'a> {
+    pub fn inst(self) -> &'a Inst {
+        &self.code[self.block].insts[self.position]
+    }
+
     /// The instructions of its block before it, and those after it.
     fn neighbours(self) -> (&'a [Inst], &'a [Inst]) {
         let insts = &self.code[self.block].insts;
@@ -161,14 +169,6 @@ pub struct Link {
     pub saving: u16,
 }
 
-/// A larger set of registers for the values of a class.
-pub struct Widening {
-    pub class: u32,
-    /// The class to spill and reload as, and the widest that an instruction of LLVM's may find the value in.
-    pub spill_class: u32,
-    pub registers: Vec<Reg>,
-}
-
 /// The bytes of prologue and epilogues that depend on the allocation. See [`crate::model::problem::Frame`].
 pub struct FrameCosts {
     pub saves: Vec<Save>,
@@ -205,29 +205,15 @@ pub enum SlotOrder {
     Paired,
 }
 
-/// One end of an atomic operation that is built from a load and a conditional store.
-#[derive(Clone, Copy, PartialEq)]
-pub enum Exclusive {
-    Load,
-    Store,
-}
-
-impl Exclusive {
-    /// Given how the names of the loads start, and those of the stores.
-    fn by_prefix(name: &str, loads: &[&str], stores: &[&str]) -> Option<Exclusive> {
-        let is_among = |prefixes: &[&str]| prefixes.iter().any(|prefix| name.starts_with(prefix));
-        is_among(loads).then_some(Exclusive::Load).or_else(|| is_among(stores).then_some(Exclusive::Store))
-    }
-}
-
-pub trait Target {
+/// The costs of one function's code, and the cheaper forms that its instructions can take.
+pub trait Target: Safety {
     /// A number below 64 that tells apart the registers of one class as far as encodings care.
-    fn number(&self, register: &Register) -> u8 {
-        (register.encoding % 64) as u8
+    fn number(&self, function: &Function, reg: Reg) -> u8 {
+        (function.register(reg).encoding % 64) as u8
     }
 
     /// Whether this is the register of condition flags.
-    fn is_flags(&self, _register: &Register) -> bool {
+    fn is_flags(&self, _reg: Reg) -> bool {
         false
     }
 
@@ -265,62 +251,12 @@ pub trait Target {
         None
     }
 
-    fn exclusive(&self, _inst: &Inst) -> Option<Exclusive> {
-        None
-    }
-
-    /// If the instruction is a built-in `setjmp`: the registers that `longjmp` does not restore, beyond those it names.
-    fn lost_at_longjmp(&self, _inst: &Inst) -> Vec<Reg> {
-        Vec::new()
-    }
-
     fn slot_order(&self) -> SlotOrder {
         SlotOrder::Llvm
     }
 
-    /// Registers that values of a class can be kept in, beyond those that LLVM would consider.
-    fn widening(&self, _class: &Class) -> Option<Widening> {
-        None
-    }
-
-    /// The registers that the instruction's expansion overwrites before it has read an operand, or after it has set it.
-    fn bars(&self, _inst: &Inst, _code: &[Block]) -> Vec<Bar> {
-        Vec::new()
-    }
-
-    /// False for a definition that LLVM calls rematerialisable, and that cannot be repeated just anywhere.
-    fn may_repeat(&self, _definition: &Inst, _code: &[Block]) -> bool {
-        true
-    }
-
-    /// The registers that the prologue may overwrite, and that LLVM does not check before it shrink-wraps.
-    fn prologue_scratch(&self) -> Vec<Reg> {
-        Vec::new()
-    }
-
-    /// The same for the epilogue.
-    fn epilogue_scratch(&self) -> Vec<Reg> {
-        Vec::new()
-    }
-
-    /// After the rewriter: instructions that must seem to read a register, to keep a later pass from making wrong code.
-    fn marks(&self) -> Vec<(InstHandle, Reg)> {
-        Vec::new()
-    }
-
-    /// After the rewriter: the operands whose stated class takes registers that are wrong for them. Copy propagation
-    /// goes by that class, and must not touch them.
-    fn loose_operands(&self) -> Vec<(Inst, usize)> {
-        Vec::new()
-    }
-
     /// Whether instructions other than copies can take a spill slot as an operand.
     fn has_memory_operands(&self) -> bool {
-        false
-    }
-
-    /// Whether a definition can be repeated anywhere that the flags are dead, although LLVM does not say so.
-    fn is_constant(&self, _inst: &Inst) -> bool {
         false
     }
 
@@ -341,21 +277,23 @@ pub trait Target {
 }
 
 pub fn of(function: &Function) -> Box<dyn Target + '_> {
-    match function.info.architecture {
-        "i386" | "x86_64" => Box::new(x86::X86::new(function)),
-        "arm" | "armeb" | "thumb" | "thumbeb" => Box::new(arm::Arm::new(function)),
-        "aarch64" | "aarch64_be" | "aarch64_32" => Box::new(aarch64::AArch64::new(function)),
-        "riscv32" | "riscv64" => Box::new(riscv::RiscV::new(function)),
-        _ => Box::new(generic::Generic::new(function)),
+    use Architecture::*;
+    match function.architecture() {
+        I386 | X86_64 => Box::new(x86::X86::new(function)),
+        Arm | ArmBigEndian => Box::new(arm::Arm::new(function)),
+        AArch64 | AArch64BigEndian | AArch64Ilp32 => Box::new(aarch64::AArch64::new(function)),
+        RiscV32 | RiscV64 => Box::new(riscv::RiscV::new(function)),
+        Avr | M68k | Other => Box::new(generic::Generic::new(function)),
     }
 }
 
 /// Whether LLVM's tracking of debug variables by value, the default on x86-64 alone, is known to work here.
 pub fn can_track_debug_values(function: &Function) -> bool {
-    matches!(function.info.architecture, "i386" | "arm" | "thumb" | "aarch64" | "riscv32" | "riscv64")
+    use Architecture::*;
+    matches!(function.architecture(), I386 | Arm | AArch64 | RiscV32 | RiscV64)
 }
 
-/// False for GPUs and virtual machines, whose back ends allocate in their own ways or not at all.
+/// Whether the plugin allocates for this triple at all.
 pub fn is_cpu(triple: &str) -> bool {
-    !["amdgcn", "r600", "nvptx", "spir", "dxil", "wasm"].iter().any(|prefix| triple.starts_with(prefix))
+    Triple(triple).is_cpu()
 }

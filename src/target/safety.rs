@@ -2,11 +2,86 @@
 //!
 //! Lowering keeps to these rules, and the validator holds the finished code to them.
 
-use super::known::{self, Copies};
-use super::{Target, Widening};
-use crate::llvm::Function;
-use crate::llvm::mir::{Bar, Inst, Reg, Scratch};
+use super::known::{self, Copies, Limit, SafeWidening};
+use crate::llvm::mir::{Bar, Block, Class, Inst, Reg, RegClass, Scratch, Standard};
+use crate::llvm::{Function, InstHandle, Names, PerArchitecture, Table};
 use crate::model::problem::MAX_LANES;
+
+/// What a target knows, beyond LLVM's own word, about which code is correct. A mistake here can make wrong code.
+pub trait Safety {
+    /// Registers that values of a class can be kept in, beyond those that LLVM would consider.
+    fn widening(&self, _class: &Class) -> Option<Widening> {
+        None
+    }
+
+    /// Whether a definition can be repeated anywhere that the flags are dead, although LLVM does not say so.
+    fn is_constant(&self, _inst: &Inst) -> bool {
+        false
+    }
+
+    /// False for a definition that LLVM calls rematerialisable, and that cannot be repeated just anywhere.
+    fn may_repeat(&self, _definition: &Inst, _code: &[Block]) -> bool {
+        true
+    }
+
+    /// The registers that the instruction's expansion overwrites before it has read an operand, or after it has set it.
+    fn bars(&self, _inst: &Inst, _code: &[Block]) -> Vec<Bar> {
+        Vec::new()
+    }
+
+    fn exclusive(&self, _inst: &Inst) -> Option<Exclusive> {
+        None
+    }
+
+    /// If the instruction is a built-in `setjmp`: the registers that `longjmp` does not restore, beyond those it names.
+    fn lost_at_longjmp(&self, _inst: &Inst) -> Vec<Reg> {
+        Vec::new()
+    }
+
+    /// The registers that the prologue may overwrite, and that LLVM does not check before it shrink-wraps.
+    fn prologue_scratch(&self) -> Vec<Reg> {
+        Vec::new()
+    }
+
+    /// The same for the epilogue.
+    fn epilogue_scratch(&self) -> Vec<Reg> {
+        Vec::new()
+    }
+
+    /// After the rewriter: instructions that must seem to read a register, to keep a later pass from making wrong code.
+    fn marks(&self) -> Vec<(InstHandle, Reg)> {
+        Vec::new()
+    }
+
+    /// After the rewriter: the operands whose stated class takes registers that are wrong for them. Copy propagation
+    /// goes by that class, and must not touch them.
+    fn loose_operands(&self) -> Vec<(Inst, usize)> {
+        Vec::new()
+    }
+}
+
+/// One end of an atomic operation that is built from a load and a conditional store.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Exclusive {
+    Load,
+    Store,
+}
+
+impl Exclusive {
+    /// Given how the names of the loads start, and those of the stores.
+    pub(super) fn by_prefix(name: &str, loads: &[&str], stores: &[&str]) -> Option<Exclusive> {
+        let is_among = |prefixes: &[&str]| prefixes.iter().any(|prefix| name.starts_with(prefix));
+        is_among(loads).then_some(Exclusive::Load).or_else(|| is_among(stores).then_some(Exclusive::Store))
+    }
+}
+
+/// A larger set of registers for the values of a class.
+pub struct Widening {
+    pub class: RegClass,
+    /// The class to spill and reload as, and the widest that an instruction of LLVM's may find the value in.
+    pub spill_class: RegClass,
+    pub registers: Vec<Reg>,
+}
 
 /// What may be done with the values of one of LLVM's classes.
 pub struct Handling {
@@ -18,13 +93,58 @@ pub struct Handling {
     pub may_spill: bool,
 }
 
-pub fn handling(function: &Function, target: &dyn Target, own: u32) -> Handling {
+/// The rows of [`known`] that cover one class.
+struct ClassRows {
+    limit: Option<&'static Limit>,
+    may_widen: bool,
+    /// Those that let narrower classes widen to this one.
+    widenings: Vec<&'static SafeWidening>,
+}
+
+static CLASSES: Table<RegClass, ClassRows> = Table::new(|names, name| {
+    let architecture = &names.architecture_name();
+    let covers = |limit: &&Limit| {
+        limit.architectures.contains(architecture) && limit.classes.iter().any(|start| name.starts_with(start))
+    };
+    let is_for_it = |row: &&SafeWidening| row.class == name && row.architectures.contains(architecture);
+    ClassRows {
+        limit: known::LIMITS.iter().find(covers),
+        may_widen: !known::NEVER_WIDENED.iter().any(|part| name.contains(part)),
+        widenings: known::WIDENINGS.iter().filter(is_for_it).collect(),
+    }
+});
+
+/// The other rows of [`known`] that cover one architecture.
+struct RegisterRows {
+    scratch: Vec<Scratch>,
+    unspared: Vec<Scratch>,
+    frame_bases: Vec<Reg>,
+    reserved_without_parts: Vec<RegClass>,
+}
+
+static REGISTERS: PerArchitecture<RegisterRows> = PerArchitecture::new(|names| {
+    let listed = |table: &'static [(&[&str], &str)]| {
+        table.iter().filter(|row| row.0.contains(&names.architecture_name())).map(|row| row.1)
+    };
+    RegisterRows {
+        scratch: resolve_scratch(names, known::SCRATCH_REGISTERS),
+        unspared: resolve_scratch(names, known::UNSPARED_REGISTERS),
+        frame_bases: listed(known::FRAME_BASES).filter_map(|name| names.register(name)).collect(),
+        reserved_without_parts: listed(known::RESERVED_WITHOUT_PARTS).filter_map(|name| names.class(name)).collect(),
+    }
+});
+
+fn resolve_scratch(names: Names, table: &[known::ScratchRow]) -> Vec<Scratch> {
+    let rows = table.iter().filter(|row| row.0.contains(&names.architecture_name()));
+    let opcode = |name| names.opcode(name).expect("the target has the opcode that reads its scratch register");
+    rows.filter_map(|&(_, name, reader)| Some(Scratch { reg: names.register(name)?, reader: reader.map(opcode) }))
+        .collect()
+}
+
+/// The answer holds for this function alone, since it depends on reserved registers and allocation orders.
+pub fn handling(function: &Function, target: &dyn Safety, own: RegClass) -> Handling {
     let class = function.class(own);
-    let limit = known::LIMITS.iter().find(|limit| {
-        limit.architectures.contains(&function.info.architecture)
-            && limit.classes.iter().any(|start| class.name.starts_with(start))
-    });
-    let may_widen = !known::NEVER_WIDENED.iter().any(|part| class.name.contains(part));
+    let ClassRows { limit, may_widen, .. } = *CLASSES.get(function, own);
     let mut widening = target.widening(class).filter(|_| may_widen).unwrap_or_else(|| {
         let class = if may_widen && is_safe_to_widen(function, own) { class.widest } else { own };
         Widening { class, spill_class: class, registers: function.class(class).order.clone() }
@@ -35,24 +155,18 @@ pub fn handling(function: &Function, target: &dyn Target, own: u32) -> Handling 
     Handling { widening, withheld, copies, may_spill }
 }
 
-fn withheld(function: &Function, own: u32) -> Vec<Reg> {
-    let rows = known::RESERVED_WITHOUT_PARTS.iter().filter(|row| row.0.contains(&function.info.architecture));
-    let wholes =
-        rows.filter_map(|&(_, name)| function.class_named(name)).flat_map(|class| function.class(class).members);
-    let reserved: Vec<Reg> =
-        wholes.map(|&reg| Reg(reg.into())).filter(|&reg| function.register(reg).reserved).collect();
-    let offered = function.class(own).full_order.iter().map(|&reg| Reg(reg.into()));
-    offered.filter(|&reg| reserved.iter().any(|&whole| function.overlap(whole, reg))).collect()
+fn withheld(function: &Function, own: RegClass) -> Vec<Reg> {
+    let classes = &REGISTERS.get(function).reserved_without_parts;
+    let wholes = classes.iter().flat_map(|&class| function.class(class).registers());
+    let reserved: Vec<Reg> = wholes.filter(|&reg| function.register(reg).reserved).collect();
+    function.class(own).offered().filter(|&reg| reserved.iter().any(|&whole| function.overlap(whole, reg))).collect()
 }
 
-fn is_safe_to_widen(function: &Function, own: u32) -> bool {
+fn is_safe_to_widen(function: &Function, own: RegClass) -> bool {
     let narrow = function.class(own);
     let wide = function.class(narrow.widest);
-    let is_listed = known::WIDENINGS.iter().any(|row| {
-        row.class == wide.name
-            && row.architectures.contains(&function.info.architecture)
-            && !row.unless.is_some_and(|feature| function.has_feature(feature))
-    });
+    let rows = &CLASSES.get(function, wide.id).widenings;
+    let is_listed = rows.iter().any(|row| !row.unless.is_some_and(|feature| function.has_feature(feature)));
     // A variable's slot is made for its own class, and filled by an instruction for the wide one.
     is_listed
         && wide.spill_bytes == narrow.spill_bytes
@@ -71,10 +185,14 @@ pub fn survives_unwinding(function: &Function, reg: Reg) -> bool {
         && info.platform_mask.is_none_or(|mask| function.preserves(mask, reg))
 }
 
-/// The function's rows of a table of registers that added code may overwrite.
-pub fn scratch_registers(function: &Function, table: &[known::ScratchRow]) -> Vec<Scratch> {
-    let rows = table.iter().filter(|row| row.0.contains(&function.info.architecture));
-    rows.filter_map(|&(_, name, reader)| Some(Scratch { reg: function.register_named(name)?, reader })).collect()
+/// The registers that added code may overwrite.
+pub fn scratch_registers(function: &Function) -> &'static [Scratch] {
+    &REGISTERS.get(function).scratch
+}
+
+/// Those that LLVM's own code may overwrite as well, so that there may be no allocation that spares them.
+pub fn unspared_registers(function: &Function) -> &'static [Scratch] {
+    &REGISTERS.get(function).unspared
 }
 
 /// Bars each of the operands from each of the registers.
@@ -85,9 +203,9 @@ pub fn bars(function: &Function, operands: impl IntoIterator<Item = usize>, name
 
 /// An XRay event copies its operands to these registers one by one, so none may be where an earlier one goes.
 pub fn event_bars(function: &Function, inst: &Inst, arguments: [&str; 2]) -> Vec<Bar> {
-    match inst.name {
-        "PATCHABLE_EVENT_CALL" => bars(function, [1], &arguments[..1]),
-        "PATCHABLE_TYPED_EVENT_CALL" => {
+    match inst.standard {
+        Standard::PatchableEventCall => bars(function, [1], &arguments[..1]),
+        Standard::PatchableTypedEventCall => {
             [bars(function, [1], &arguments[..1]), bars(function, [2], &arguments)].concat()
         }
         _ => Vec::new(),
@@ -96,6 +214,5 @@ pub fn event_bars(function: &Function, inst: &Inst, arguments: [&str; 2]) -> Vec
 
 /// The registers that the frame is addressed from, and that inline assembly may yet take an operand in.
 pub fn frame_bases(function: &Function) -> Vec<Reg> {
-    let rows = known::FRAME_BASES.iter().filter(|row| row.0.contains(&function.info.architecture));
-    rows.filter_map(|&(_, name)| function.register_named(name)).filter(|&reg| function.register(reg).reserved).collect()
+    REGISTERS.get(function).frame_bases.iter().copied().filter(|&reg| function.register(reg).reserved).collect()
 }

@@ -1,7 +1,7 @@
 //! Which tiles a function gets. Unlike a cost, a mistake in a tile is wrong code, so each is tested by execution.
 
 use super::{arm, riscv, x86};
-use crate::llvm::Function;
+use crate::llvm::{Architecture, Function, Triple};
 use crate::solvers::tiling::tile::TileSet;
 use std::collections::BTreeMap;
 use std::sync::{Arc, Mutex, PoisonError};
@@ -27,24 +27,22 @@ pub struct X86Variant {
 impl Variant {
     pub(crate) fn of(function: &Function) -> Option<Variant> {
         let info = &function.info;
-        let is = |words: &[&str]| words.iter().any(|word| info.triple.contains(word));
-        let is_64_bit = info.architecture.ends_with("64");
-        match info.architecture {
-            // These have pointers of another width than their addresses.
-            "i386" | "x86_64" if is(&["x32", "code16"]) => None,
+        use Architecture::{Arm, I386, RiscV32, RiscV64, X86_64};
+        let (triple, architecture) = (Triple(&info.triple), function.architecture());
+        let is_64_bit = matches!(architecture, X86_64 | RiscV64);
+        match architecture {
+            I386 | X86_64 if triple.has_mixed_widths() => None,
             // Hardening has tied each load to its address by now.
-            "i386" | "x86_64" if function.has_attribute("speculative_load_hardening") => None,
-            "i386" | "x86_64" => {
-                let is_coff = is(&["windows", "uefi", "cygwin", "mingw"]);
-                let is_low = info.small_code_model && !is_coff && !is(&["apple"]);
+            I386 | X86_64 if function.has_attribute("speculative_load_hardening") => None,
+            I386 | X86_64 => {
+                let is_coff = triple.is_coff();
+                let is_low = info.small_code_model && !is_coff && !triple.is_apple();
                 let absolute = !function.is_position_independent() && (is_low || !is_64_bit);
                 let (at_any_price, red_zone) = (info.minimize_size && !is_coff, is_64_bit && !info.has_calls);
                 Some(Variant::X86(X86Variant { is_64_bit, absolute, at_any_price, red_zone }))
             }
-            "arm" | "thumb" if function.has_feature("thumb-mode") && function.has_feature("thumb2") => {
-                Some(Variant::Thumb2)
-            }
-            "riscv32" | "riscv64" => Some(Variant::RiscV { is_64_bit, compressed: function.has_feature("zca") }),
+            Arm if function.has_feature("thumb-mode") && function.has_feature("thumb2") => Some(Variant::Thumb2),
+            RiscV32 | RiscV64 => Some(Variant::RiscV { is_64_bit, compressed: function.has_feature("zca") }),
             _ => None,
         }
     }

@@ -1,25 +1,28 @@
 //! The ways out of a block that LLVM's edges do not show, and the points in it where the frame is out of reach.
 
-use crate::llvm::mir::{Block, Inst, Kind};
+use super::opcodes::meaning;
+use crate::llvm::Function;
+use crate::llvm::mir::Standard;
+use crate::llvm::mir::{Block, BlockNumber, Inst, Operand};
 use std::ops::RangeInclusive;
 
 /// Control may leave after the instruction at this index, for that block.
 pub struct SideExit {
     pub at: usize,
-    pub to: u32,
+    pub to: BlockNumber,
 }
 
 pub fn side_exits(blocks: &[Block], block: &Block) -> Vec<SideExit> {
-    let pads = || block.successors.iter().copied().filter(|&next| blocks[next as usize].is_landing_pad);
+    let pads = || block.successors.iter().copied().filter(|&next| blocks[next].is_landing_pad);
     let first_throw = if pads().next().is_some() { first_throw(block) } else { usize::MAX };
     let mut exits = Vec::new();
     for (at, inst) in block.insts.iter().enumerate() {
         if at == first_throw || at > first_throw && inst.traits.is_call {
             exits.extend(pads().map(|to| SideExit { at, to }));
         }
-        if inst.name == "INLINEASM_BR" {
-            let labels = inst.operands.iter().filter(|operand| operand.kind == Kind::Block);
-            exits.extend(labels.map(|label| SideExit { at, to: label.value as u32 }));
+        if inst.standard == Standard::InlineAsmBr {
+            let labels = inst.operands.iter().filter_map(Operand::as_block);
+            exits.extend(labels.map(|to| SideExit { at, to }));
         }
     }
     exits
@@ -34,13 +37,16 @@ fn first_throw(block: &Block) -> usize {
     if insts.last().is_some_and(|last| last.traits.leaves_funclet) {
         return insts.len();
     }
-    let closing =
-        insts.iter().rposition(|inst| inst.name == "EH_LABEL").filter(|&label| label > 0 || !has_own_label(block));
-    let opening = closing.and_then(|closing| insts[..closing].iter().rposition(|inst| inst.name == "EH_LABEL"));
+    let closing = insts
+        .iter()
+        .rposition(|inst| inst.standard == Standard::EhLabel)
+        .filter(|&label| label > 0 || !has_own_label(block));
+    let opening =
+        closing.and_then(|closing| insts[..closing].iter().rposition(|inst| inst.standard == Standard::EhLabel));
     let (start, end) = (opening.unwrap_or_default(), closing.unwrap_or(insts.len()));
     let last = |wanted: &dyn Fn(&Inst) -> bool| (start..end).rfind(|&at| wanted(&insts[at]));
-    let is_invoked = |inst: &Inst| match inst.name {
-        "INLINEASM" => closing.is_some(),
+    let is_invoked = |inst: &Inst| match inst.standard {
+        Standard::InlineAsm => closing.is_some(),
         _ => inst.traits.is_call && !inst.calls_runtime(),
     };
     last(&is_invoked).or_else(|| last(&|inst| inst.traits.is_call)).unwrap_or(insts.len())
@@ -48,18 +54,18 @@ fn first_throw(block: &Block) -> usize {
 
 /// A landing pad starts with the label that the unwinder goes to. A funclet has none.
 pub fn has_own_label(block: &Block) -> bool {
-    block.is_landing_pad && block.insts.first().is_some_and(|first| first.name == "EH_LABEL")
+    block.is_landing_pad && block.insts.first().is_some_and(|first| first.standard == Standard::EhLabel)
 }
 
 /// The gaps, numbered as the instructions after them, from which no frame object can be addressed: after a built-in
 /// `longjmp` has begun, and from a call whose callee pops its arguments until the stack pointer is put back.
-pub fn frameless_gaps(block: &Block) -> Vec<RangeInclusive<usize>> {
+pub fn frameless_gaps(function: &Function, block: &Block) -> Vec<RangeInclusive<usize>> {
     let mut gaps: Vec<_> = frame_lost_at(block).map(|lost| lost + 1..=block.insts.len()).into_iter().collect();
     let mut call = None;
     for (at, inst) in block.insts.iter().enumerate() {
         if inst.traits.is_call {
             call = Some(at);
-        } else if inst.name.contains("ADJCALLSTACKUP") && inst.immediate(1) > Some(0) {
+        } else if meaning(function, inst).ends_call && inst.immediate(1) > Some(0) {
             gaps.extend(call.take().map(|call| call + 1..=at));
         }
     }

@@ -20,7 +20,7 @@ impl<'a> Fixed<'a> {
     /// Starts at a block's end. A landing pad gets its live registers from the unwinder.
     pub fn start(&mut self, blocks: &[Block], block: &Block) {
         self.live.clear();
-        for successor in block.successors.iter().map(|&index| &blocks[index as usize]).filter(|b| !b.is_landing_pad) {
+        for successor in block.successors.iter().map(|&index| &blocks[index]).filter(|b| !b.is_landing_pad) {
             successor.live_ins.iter().for_each(|&reg| self.add(reg));
         }
     }

@@ -4,6 +4,7 @@ use super::fault::{Fault, require};
 use super::fixed::contains;
 use super::pairing::Pairing;
 use super::step::{Step, Transfer};
+use crate::llvm::mir::Standard;
 use crate::llvm::mir::{Inst, Operand, Reg};
 use smallvec::SmallVec;
 
@@ -19,13 +20,16 @@ impl<'a> Pairing<'a> {
         }
         let slots: SmallVec<[i32; 1]> = self.original.slots_of(inst).collect();
         let is_plain = |source: &Operand| source.reads() && !self.function.register(source.reg).reserved;
-        let (step, written): (_, SmallVec<[Reg; 2]>) = match (inst.name, &inst.operands[..], &slots[..]) {
-            ("COPY", [to, from, ..], []) if is_plain(from) => {
+        let (step, written): (_, SmallVec<[Reg; 2]>) = match (inst.standard, &inst.operands[..], &slots[..]) {
+            (Standard::Copy, [to, from, ..], []) if is_plain(from) => {
                 (Step::Move { to: to.reg, from: from.reg, inst: inst.handle }, [to.reg].into_iter().collect())
             }
             // What the rewriter leaves of a copy within one register.
-            ("KILL", [to, from], []) if to.reg == from.reg => return Ok(()),
-            ("KILL", [to, from, ..], []) if to.reg == from.reg && !from.is_undef => return Ok(()),
+            (Standard::Kill, [to, from, rest @ ..], [])
+                if to.reg == from.reg && (rest.is_empty() || !from.is_undef) =>
+            {
+                return Ok(());
+            }
             (_, _, &[slot]) => self.transfer(inst, slot)?,
             (_, [result, ..], []) if result.is_def && result.reg.is_physical() && !traits.may_store => {
                 require(!self.function.register(result.reg).reserved, Fault::Unknown)?;

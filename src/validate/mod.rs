@@ -12,6 +12,7 @@ mod fixed;
 mod inserted;
 mod live;
 mod needs;
+mod opcodes;
 mod operands;
 mod original;
 mod pairing;

@@ -11,8 +11,10 @@ use super::fixed::contains;
 use super::live::{Need, Needs};
 use super::original::{Original, whole_register};
 use super::step::{Part, Place, Step, Transfer};
-use crate::llvm::mir::{self, Inst, Reg};
+use crate::llvm::mir::{self, BlockNumber, Inst, Reg};
 use crate::llvm::{Function, InstHandle};
+use crate::support::Cfg;
+use cranelift_entity::{EntityRef, SecondaryMap};
 use rustc_hash::FxHashMap;
 use std::collections::BTreeSet;
 
@@ -20,7 +22,7 @@ struct Tracer<'a> {
     function: &'a Function,
     original: &'a Original,
     /// What each block needs on the way in, sorted.
-    entries: Vec<Vec<Need<'a>>>,
+    entries: SecondaryMap<BlockNumber, Vec<Need<'a>>>,
     /// With asynchronous exceptions: what the landing pads need, by value and by slot.
     trapped: Needs<'a>,
     /// In a function that calls `setjmp`, the value that each slot is for.
@@ -30,7 +32,7 @@ struct Tracer<'a> {
 
 /// `steps` are each block's, last first.
 pub fn trace<'a>(function: &'a Function, original: &'a Original, steps: &'a [Vec<Step<'a>>]) -> Result<(), Refusal> {
-    let entries = vec![Vec::new(); steps.len()];
+    let entries = SecondaryMap::with_capacity(steps.len());
     let mut tracer = Tracer {
         function,
         original,
@@ -39,43 +41,41 @@ pub fn trace<'a>(function: &'a Function, original: &'a Original, steps: &'a [Vec
         owners: FxHashMap::default(),
         needs: Needs::default(),
     };
-    let order = mir::postorder(&original.blocks);
-    tracer.settle(&order, steps)?;
+    let cfg = mir::cfg(&original.blocks);
+    tracer.settle(&cfg, steps)?;
     if original.has_asynchronous_exceptions {
-        let pads = original.blocks.iter().zip(&tracer.entries).filter(|(block, _)| block.is_landing_pad);
-        pads.for_each(|(_, needs)| tracer.trapped.add_all(needs));
-        tracer.settle(&order, steps)?;
+        let pads = mir::numbered(&original.blocks).filter(|(_, block)| block.is_landing_pad);
+        pads.for_each(|(pad, _)| tracer.trapped.add_all(&tracer.entries[pad]));
+        tracer.settle(&cfg, steps)?;
     }
     Ok(())
 }
 
 impl<'a> Tracer<'a> {
     /// Sweeps the blocks in postorder, each while what its successors need still grows.
-    fn settle(&mut self, order: &[usize], steps: &'a [Vec<Step<'a>>]) -> Result<(), Refusal> {
-        let blocks = &self.original.blocks;
-        // Of each block, the predecessors' places in the order.
-        let mut predecessors = vec![Vec::new(); blocks.len()];
-        for (rank, &block) in order.iter().enumerate() {
-            blocks[block].successors.iter().for_each(|&next| predecessors[next as usize].push(rank));
-        }
+    fn settle(&mut self, cfg: &Cfg<BlockNumber>, steps: &'a [Vec<Step<'a>>]) -> Result<(), Refusal> {
+        let order: Vec<BlockNumber> = cfg.reverse_postorder().iter().rev().copied().collect();
+        // Each block's place in the order, if it can be reached.
+        let mut ranks: SecondaryMap<BlockNumber, Option<usize>> = SecondaryMap::with_capacity(steps.len());
+        order.iter().enumerate().for_each(|(rank, &block)| ranks[block] = Some(rank));
         let mut pending: BTreeSet<usize> = (0..order.len()).collect();
         let mut last = 0;
         while let Some(&rank) = pending.range(last..).next().or(pending.first()) {
             pending.remove(&rank);
             last = rank;
             let block = order[rank];
-            let entry = self.cross(block, &steps[block])?;
+            let entry = self.cross(block, &steps[block.index()])?;
             if entry.len() > self.entries[block].len() {
                 self.entries[block] = entry;
-                pending.extend(&predecessors[block]);
+                pending.extend(cfg.predecessors()[block].iter().filter_map(|&earlier| ranks[earlier]));
             }
         }
         Ok(())
     }
 
-    fn cross(&mut self, index: usize, steps: &'a [Step<'a>]) -> Result<Vec<Need<'a>>, Refusal> {
+    fn cross(&mut self, index: BlockNumber, steps: &'a [Step<'a>]) -> Result<Vec<Need<'a>>, Refusal> {
         let block = &self.original.blocks[index];
-        block.successors.iter().for_each(|&next| self.needs.add_all(&self.entries[next as usize]));
+        block.successors.iter().for_each(|&next| self.needs.add_all(&self.entries[next]));
         for stretch in steps.split(|step| matches!(step, Step::Trap)) {
             if self.original.has_asynchronous_exceptions {
                 stretch.iter().for_each(|step| self.expose(step));
@@ -115,7 +115,7 @@ impl<'a> Tracer<'a> {
             }
             Step::Write { value, place, keeps_rest } => return self.write(value, place, keeps_rest),
             Step::Call(mask) => self.needs.lose_registers(|reg| !function.preserves(mask, reg)),
-            Step::SideExit(block) => self.needs.add_all(&self.entries[block as usize]),
+            Step::SideExit(block) => self.needs.add_all(&self.entries[block]),
             Step::Trap => {}
             Step::Undefine(value) => drop(self.needs.take_value(value)),
             Step::Omit(value) => return self.needs.take_value(value).first().map_or(Ok(()), |need| Err(need.unmet())),
@@ -128,7 +128,7 @@ impl<'a> Tracer<'a> {
             Step::Destroy(reg) => self.destroy(Place::Register(reg)),
             Step::LateWrite { reg, exit, inst } => {
                 let is_in_it = |need: &Need| matches!(need.place, Place::Register(own) if function.overlap(own, reg));
-                if self.entries[exit as usize].iter().any(is_in_it) {
+                if self.entries[exit].iter().any(is_in_it) {
                     return Err(Refusal { culprit: Culprit::Present(inst), fault: Fault::Misplaced });
                 }
             }

@@ -5,6 +5,7 @@ use super::fixed::contains;
 use super::original::whole_register;
 use super::pairing::{Pairing, keeps_rest};
 use super::step::{Place, Step};
+use crate::llvm::mir::Standard;
 use crate::llvm::mir::{Inst, Kind, Operand, Reg};
 use smallvec::SmallVec;
 
@@ -123,8 +124,10 @@ impl<'a> Pairing<'a> {
             let (value, whole) = (operand.reg, self.whole(was, index, reg, latitude)?);
             self.fixed.require_dead(reg)?;
             let keeps_rest = keeps_rest(was, value);
-            match was.name {
-                "IMPLICIT_DEF" if !keeps_rest => self.steps.extend([Step::Undefine(value), Step::Destroy(whole)]),
+            match was.standard {
+                Standard::ImplicitDef if !keeps_rest => {
+                    self.steps.extend([Step::Undefine(value), Step::Destroy(whole)])
+                }
                 _ => self.steps.push(Step::Write { value, place: Place::Register(whole), keeps_rest }),
             }
             wholes.push(whole);

@@ -1,14 +1,17 @@
 //! The function as it was before allocation, with what the target allows for its values.
 
-use super::equivalents;
+use super::opcodes;
+use crate::llvm::mir::Standard;
+use crate::llvm::mir::{self, BlockNumber, RegClass};
 use crate::llvm::mir::{Bar, Block, Inst, Kind, Operand, Reg, Replacement, Scratch};
 use crate::llvm::{Function, Position};
+use cranelift_entity::EntityRef;
 use fixedbitset::FixedBitSet;
 use rustc_hash::FxHashMap;
 
 /// What LLVM does not state about a target.
 pub trait Rules {
-    fn permissions(&self, class: u32) -> Permissions;
+    fn permissions(&self, class: RegClass) -> Permissions;
 
     /// Whether the instruction gives the same result wherever it stands, although LLVM may not say so.
     fn is_constant(&self, inst: &Inst) -> bool;
@@ -16,7 +19,7 @@ pub trait Rules {
     /// Whether the unwinder puts the whole register back as it was before the call that threw.
     fn survives_unwinding(&self, reg: Reg) -> bool;
 
-    fn scratch_registers(&self) -> Vec<Scratch>;
+    fn scratch_registers(&self) -> &'static [Scratch];
 
     fn bars(&self, inst: &Inst, code: &[Block]) -> Vec<Bar>;
 }
@@ -48,10 +51,10 @@ pub(super) struct Class {
 
 #[derive(Clone, Copy, Default)]
 struct Value {
-    class: u32,
+    class: RegClass,
     definitions: u32,
     /// The block and the index of its only definition, if that can be repeated.
-    constant: Option<(u32, u32)>,
+    constant: Option<(BlockNumber, u32)>,
     /// LLVM forbids a spill of it.
     is_pinned: bool,
 }
@@ -63,7 +66,7 @@ pub struct Original {
     pub(super) first_slot: i32,
     /// The registers that a landing pad may rely on.
     pub(super) unwound: FixedBitSet,
-    pub(super) scratch: Vec<Scratch>,
+    pub(super) scratch: &'static [Scratch],
     pub(super) bars: FxHashMap<Position, Vec<Bar>>,
     pub(super) has_asynchronous_exceptions: bool,
     values: Vec<Value>,
@@ -101,12 +104,12 @@ impl Original {
     }
 
     fn read_classes(&mut self, function: &Function, rules: &dyn Rules) {
-        let highest = self.values.iter().map(|value| value.class as usize).max().unwrap_or_default();
+        let highest = self.values.iter().map(|value| value.class.index()).max().unwrap_or_default();
         self.classes.resize_with(highest + 1, || None);
         let operands = self.blocks.iter().flat_map(|block| &block.insts).flat_map(|inst| &inst.operands);
         for operand in operands.filter(|operand| operand.reg.is_virtual()) {
             let id = self.values[operand.reg.index()].class;
-            self.classes[id as usize].get_or_insert_with(|| Class::new(function, id, &rules.permissions(id)));
+            self.classes[id.index()].get_or_insert_with(|| Class::new(function, id, &rules.permissions(id)));
         }
     }
 
@@ -135,7 +138,7 @@ impl Original {
     }
 
     pub(super) fn class_of(&self, value: Reg) -> &Class {
-        self.classes[self.values[value.index()].class as usize].as_ref().expect("every operand's class has been read")
+        self.classes[self.values[value.index()].class.index()].as_ref().expect("every operand's class has been read")
     }
 
     pub(super) fn may_spill(&self, value: Reg) -> bool {
@@ -152,12 +155,12 @@ impl Original {
     /// The only definition of a value, if it gives the same result wherever it is repeated.
     pub(super) fn constant(&self, value: Reg) -> Option<&Inst> {
         let (block, index) = self.values[value.index()].constant?;
-        Some(&self.blocks[block as usize].insts[index as usize])
+        Some(&self.blocks[block].insts[index as usize])
     }
 
     pub(super) fn constants(&self) -> impl Iterator<Item = &Inst> {
         let places = self.values.iter().filter_map(|value| value.constant);
-        places.map(|(block, index)| &self.blocks[block as usize].insts[index as usize])
+        places.map(|(block, index)| &self.blocks[block].insts[index as usize])
     }
 
     /// Whether a constant's definition may be repeated into this register.
@@ -182,7 +185,7 @@ fn bars(function: &Function, rules: &dyn Rules, blocks: &[Block]) -> FxHashMap<P
 
 fn values(function: &Function, rules: &dyn Rules, blocks: &[Block]) -> Vec<Value> {
     let mut values: Vec<Option<Value>> = vec![None; function.info.virtual_register_count];
-    for (block, code) in (0..).zip(blocks) {
+    for (block, code) in mir::numbered(blocks) {
         for (index, inst) in (0..).zip(&code.insts) {
             for operand in inst.operands.iter().filter(|operand| operand.reg.is_virtual()) {
                 let new = || Value { class: function.class_of(operand.reg), ..Value::default() };
@@ -212,17 +215,17 @@ fn is_constant(function: &Function, rules: &dyn Rules, inst: &Inst) -> bool {
 impl Class {
     /// The registers that an instruction of LLVM's may find a value in. Only an operand that states a class is widened.
     pub fn allowed(&self, inst: &Inst, operand: &Operand) -> &FixedBitSet {
-        match inst.name {
-            "COPY" | "SUBREG_TO_REG" | "IMPLICIT_DEF" => &self.resting,
+        match inst.standard {
+            Standard::Copy | Standard::SubregToReg | Standard::ImplicitDef => &self.resting,
             _ if operand.constraint.is_some() => &self.operands,
             _ => &self.own,
         }
     }
 
-    fn new(function: &Function, id: u32, permissions: &Permissions) -> Class {
+    fn new(function: &Function, id: RegClass, permissions: &Permissions) -> Class {
         let class = function.class(id);
         let with = |further: &[Reg]| {
-            let own = class.full_order.iter().map(|&member| Reg(member.into()));
+            let own = class.offered();
             let mut set = FixedBitSet::with_capacity(function.info.register_count);
             set.extend(
                 own.chain(further.iter().copied())
@@ -248,7 +251,7 @@ impl Class {
             has_shared_members,
             may_move,
             may_spill,
-            bytes: equivalents::value_bytes(class).into(),
+            bytes: opcodes::value_bytes(function, class).into(),
         }
     }
 }

@@ -8,7 +8,8 @@ use super::fault::{Culprit, Fault, Refusal, require};
 use super::fixed::Fixed;
 use super::original::{Original, whole_register};
 use super::step::{Part, Place, Step};
-use crate::llvm::mir::{Block, Inst, Kind, Operand, Reg};
+use crate::llvm::mir::Standard;
+use crate::llvm::mir::{Block, BlockNumber, Inst, Kind, Operand, Reg};
 use crate::llvm::{Function, Position};
 use fixedbitset::FixedBitSet;
 
@@ -41,7 +42,7 @@ pub fn steps<'a>(
     let mut pairing = Pairing {
         function,
         original,
-        fixed: Fixed::new(function, &original.scratch),
+        fixed: Fixed::new(function, original.scratch),
         position: None,
         allocatable,
         steps: Vec::new(),
@@ -58,7 +59,7 @@ impl<'a> Pairing<'a> {
         self.steps.extend(was.exit_mask.map(Step::Call));
         let exits = side_exits(&original.blocks, was);
         let open = insertion_range(was, now);
-        let frameless = frameless_gaps(was);
+        let frameless = frameless_gaps(function, was);
         frame_lost_at(was).into_iter().flat_map(|at| &was.insts[at..]).for_each(|inst| self.fixed.keep_results(inst));
         // The original instructions before this index have not been met yet.
         let mut waiting = was.insts.len();
@@ -90,14 +91,14 @@ impl<'a> Pairing<'a> {
         Ok(std::mem::take(&mut self.steps))
     }
 
-    fn late_writes(&mut self, inst: &Inst, exit: u32) {
+    fn late_writes(&mut self, inst: &Inst, exit: BlockNumber) {
         let results = inst.operands.iter().filter(|operand| operand.is_def && operand.reg.is_physical());
         self.steps.extend(results.map(|result| Step::LateWrite { reg: result.reg, exit, inst: inst.handle }));
     }
 
     fn paired(&mut self, was: &'a Inst, position: Position, now: &'a Inst) -> Result<(), Refusal> {
         // The rewriter leaves a KILL for a copy that has vanished, if it has something to tell later passes.
-        if was.name == "COPY" && now.name == "KILL" {
+        if was.is_copy() && now.standard == Standard::Kill {
             return self.deleted(was, Some(position));
         }
         self.position = Some(position);
@@ -121,9 +122,9 @@ impl<'a> Pairing<'a> {
     fn deleted(&mut self, inst: &'a Inst, position: Option<Position>) -> Result<(), Refusal> {
         self.position = position;
         let result = inst.operands.first().filter(|result| result.is_def).ok_or(Fault::Missing.at_gone(inst.name))?;
-        let outcome = match inst.name {
-            "COPY" => self.vanished_copy(inst),
-            "IMPLICIT_DEF" if result.reg.is_virtual() => {
+        let outcome = match inst.standard {
+            Standard::Copy => self.vanished_copy(inst),
+            Standard::ImplicitDef if result.reg.is_virtual() => {
                 self.steps.extend((!keeps_rest(inst, result.reg)).then_some(Step::Undefine(result.reg)));
                 Ok(())
             }
@@ -186,7 +187,7 @@ pub fn keeps_rest(inst: &Inst, value: Reg) -> bool {
 
 /// New code may stand before the first terminator, and in a landing pad only after the label that the unwinder goes to.
 fn insertion_range(was: &Block, block: &Block) -> std::ops::Range<usize> {
-    let label = block.insts.iter().position(|inst| inst.name == "EH_LABEL").filter(|_| has_own_label(was));
+    let label = block.insts.iter().position(|inst| inst.standard == Standard::EhLabel).filter(|_| has_own_label(was));
     let end = block.insts.iter().position(|inst| inst.traits.is_terminator).unwrap_or(block.insts.len());
     label.unwrap_or_default()..end
 }

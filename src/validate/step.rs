@@ -3,7 +3,7 @@
 //! A *value* is a virtual register of the original code. A *place* is where the allocated code keeps the whole of one.
 
 use super::fault::Culprit;
-use crate::llvm::mir::{Inst, Reg};
+use crate::llvm::mir::{BlockNumber, Inst, Reg};
 use crate::llvm::{InstHandle, MaskHandle};
 use smallvec::SmallVec;
 
@@ -48,7 +48,7 @@ pub enum Step<'a> {
     },
     Call(MaskHandle),
     /// Control may leave here for that block.
-    SideExit(u32),
+    SideExit(BlockNumber),
     /// With asynchronous exceptions, control may leave here for any landing pad.
     Trap,
 
@@ -85,7 +85,7 @@ pub enum Step<'a> {
     /// end, and would take what the register had at the exit for dead.
     LateWrite {
         reg: Reg,
-        exit: u32,
+        exit: BlockNumber,
         inst: InstHandle,
     },
 }

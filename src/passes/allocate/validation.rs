@@ -1,9 +1,12 @@
 //! Carries a function from the allocator's pass to the validator's, and gives the validator the target's rules.
 
 use crate::llvm::Function;
-use crate::llvm::mir::{Bar, Block, Inst, Reg, Scratch};
-use crate::target::known::{self, Copies};
-use crate::target::{self, Target, safety};
+use crate::llvm::mir::{Bar, Block, Inst, Reg, RegClass, Scratch};
+use crate::target::known::Copies;
+use crate::target::{
+    self,
+    safety::{self, Safety},
+};
 use crate::validate::{Original, Permissions, Rules};
 use std::cell::Cell;
 
@@ -12,8 +15,8 @@ thread_local! {
     static PENDING: Cell<Option<(String, Original)>> = const { Cell::new(None) };
 }
 
-pub fn read_original(function: &Function) -> Original {
-    Original::read(function, &TargetRules { function, target: &*target::of(function) })
+pub fn read_original(function: &Function, target: &dyn Safety) -> Original {
+    Original::read(function, &TargetRules { function, target })
 }
 
 pub fn expect(function: &Function, original: Original) {
@@ -37,15 +40,14 @@ pub fn restrain_later_passes(function: &Function, original: &Original) {
 
 struct TargetRules<'a> {
     function: &'a Function,
-    target: &'a dyn Target,
+    target: &'a dyn Safety,
 }
 
 impl Rules for TargetRules<'_> {
-    fn permissions(&self, class: u32) -> Permissions {
+    fn permissions(&self, class: RegClass) -> Permissions {
         let handling = safety::handling(self.function, self.target, class);
-        let offered = self.function.class(handling.widening.spill_class).full_order;
         Permissions {
-            operands: offered.iter().map(|&reg| Reg(reg.into())).collect(),
+            operands: self.function.class(handling.widening.spill_class).offered().collect(),
             resting: handling.widening.registers,
             withheld: handling.withheld,
             may_move: handling.copies == Copies::All,
@@ -61,8 +63,8 @@ impl Rules for TargetRules<'_> {
         safety::survives_unwinding(self.function, reg)
     }
 
-    fn scratch_registers(&self) -> Vec<Scratch> {
-        safety::scratch_registers(self.function, known::SCRATCH_REGISTERS)
+    fn scratch_registers(&self) -> &'static [Scratch] {
+        safety::scratch_registers(self.function)
     }
 
     fn bars(&self, inst: &Inst, code: &[Block]) -> Vec<Bar> {

@@ -3,7 +3,8 @@
 //! A variable that stays in one register keeps its virtual register. Any other is split into one virtual register for
 //! each lane that it visits. LLVM's own interference test sees every assignment, as a second check.
 
-use crate::llvm::mir::{self, Piece, Recipe, Reg, Replacement};
+use crate::llvm::mir::Standard;
+use crate::llvm::mir::{self, Piece, Recipe, Reg, RegClass, Replacement};
 use crate::llvm::{Function, InstHandle, Point, Source};
 use crate::model::allocation::{Action, Allocation, Edit};
 use crate::model::problem::{Gap, InstId, InstKind, Operand, Place, Var};
@@ -32,7 +33,15 @@ struct Writer<'a> {
 pub struct Written {
     pub replacements: Vec<Replacement>,
     /// Why LLVM's allocator has some registers left to assign. The code is right all the same.
-    pub unfinished: Option<String>,
+    pub unfinished: Option<Unfinished>,
+}
+
+#[derive(Debug, thiserror::Error)]
+pub enum Unfinished {
+    #[error("LLVM refused a register chosen for %{}", .0.index())]
+    Refused(Reg),
+    #[error("the target's spill code needs {0} more registers")]
+    SpillCodeNeedsRegisters(u32),
 }
 
 /// `in_hand` follows the opcode of the instruction that is being worked on, for the report of a panic.
@@ -48,7 +57,7 @@ pub fn apply(function: &Function, lowered: &Lowered, allocation: &Allocation, in
         doomed: Vec::new(),
     };
     function.keep_entry_drafts();
-    writer.give_slots(target::of(function).slot_order());
+    writer.give_slots(lowered.slot_order);
     let ids = lowered.problem.insts.keys().inspect(|id| in_hand.set(lowered.insts[id.as_u32() as usize].name));
     let rewritten: Vec<Option<Replacement>> = ids.map(|id| writer.rewrite(id)).collect();
     let insts: Vec<&mir::Inst> =
@@ -185,17 +194,17 @@ impl<'a> Writer<'a> {
     }
 
     /// The member of `class` that contains the register given to an operand.
-    fn enclosing(&self, id: InstId, half: &mir::Operand, class: Option<u32>) -> Reg {
+    fn enclosing(&self, id: InstId, half: &mir::Operand, class: Option<RegClass>) -> Reg {
         let (var, place) = self.place_of(id, half).expect("a recipe names only variables outright");
         let unit = self.function.register(self.physical(var, place.0)).units[0];
-        let members = self.function.class(class.expect("the operand has a class")).members;
+        let mut members = self.function.class(class.expect("the operand has a class")).registers();
         let contains = |&reg: &Reg| self.function.register(reg).units.contains(&unit);
-        members.iter().map(|&reg| Reg(reg.into())).find(contains).expect("the class has every general register")
+        members.find(contains).expect("the class has every general register")
     }
 
     /// Whether it is a copy with one end at home.
     fn is_transfer(&self, id: InstId) -> bool {
-        self.lowered.insts[id.as_u32() as usize].name == "COPY"
+        self.lowered.insts[id.as_u32() as usize].is_copy()
             && !self.is_removed(id)
             && self.operands(id).any(|(_, place)| place == Place::HOME)
     }
@@ -204,7 +213,7 @@ impl<'a> Writer<'a> {
     fn is_removed(&self, id: InstId) -> bool {
         self.operands(id).next().is_some_and(|(operand, place)| {
             let needs_no_store = self.lowered.variables.sources[operand.var].constant.is_some()
-                || self.lowered.insts[id.as_u32() as usize].name == "IMPLICIT_DEF";
+                || self.lowered.insts[id.as_u32() as usize].standard == Standard::ImplicitDef;
             operand.role.is_def() && place == Place::HOME && needs_no_store
         })
     }
@@ -378,7 +387,7 @@ impl<'a> Writer<'a> {
         }
     }
 
-    fn finish(self) -> Result<(), String> {
+    fn finish(self) -> Result<(), Unfinished> {
         self.doomed.iter().for_each(|&inst| self.function.erase(inst));
         self.function.assign_parts(Reg::NONE, &self.placeholders);
         let (mut refused, mut whole) = (None, Vec::new());
@@ -400,8 +409,8 @@ impl<'a> Writer<'a> {
         }
         match (self.function.count_unassigned(), refused) {
             (0, _) => Ok(()),
-            (_, Some(reg)) => Err(format!("LLVM refused a register chosen for %{}", reg.index())),
-            (count, None) => Err(format!("the target's spill code needs {count} more registers")),
+            (_, Some(reg)) => Err(Unfinished::Refused(reg)),
+            (count, None) => Err(Unfinished::SpillCodeNeedsRegisters(count)),
         }
     }
 }

@@ -8,20 +8,32 @@ use super::plan::Levels;
 use crate::llvm::mir::{Inst, Kind, Reg};
 use crate::llvm::{Function, Named};
 
+/// How a function differs from what the plan assumed.
+#[derive(Debug, thiserror::Error)]
+pub enum ConventionError {
+    #[error("it takes the address of {0}")]
+    TakesAddress(String),
+    #[error("it needs the platform's convention")]
+    NeedsPlatform,
+    #[error("{} destroys too many registers", .callee.as_deref().unwrap_or("a callee"))]
+    CalleeDestroys { callee: Option<String> },
+    #[error("it loses {0}")]
+    Loses(&'static str),
+}
+
 fn level_of(levels: &Levels, rungs: &Rungs, name: Option<&String>) -> u32 {
     name.and_then(|name| levels.get(name)).copied().unwrap_or(rungs.ladder.platform)
 }
 
-/// The error says how the function differs from what the plan assumed.
-pub fn set_conventions(function: &Function, rungs: &Rungs, levels: &Levels) -> Result<(), String> {
+pub fn set_conventions(function: &Function, rungs: &Rungs, levels: &Levels) -> Result<(), ConventionError> {
     let facts = Facts::read(function, rungs, &function.blocks());
     let (own, platform) = (level_of(levels, rungs, Some(&function.info.name)), rungs.ladder.platform);
     if let Some(name) = facts.mentions.iter().find(|&name| levels.contains_key(name)) {
-        return Err(format!("it takes the address of {name}"));
+        return Err(ConventionError::TakesAddress(name.clone()));
     }
     if own != platform {
         if facts.is_unusual || own < facts.least_level {
-            return Err("it needs the platform's convention".into());
+            return Err(ConventionError::NeedsPlatform);
         }
         // The platform's own come first, in its order, so that unwind information looks as usual.
         let kept = &rungs.registers[own as usize..];
@@ -33,7 +45,7 @@ pub fn set_conventions(function: &Function, rungs: &Rungs, levels: &Levels) -> R
     for site in &facts.sites {
         let callee = level_of(levels, rungs, site.callee.as_ref());
         if site.is_tail && callee > own || facts.is_unusual && callee > platform {
-            return Err(format!("{} destroys too many registers", site.callee.as_deref().unwrap_or("a callee")));
+            return Err(ConventionError::CalleeDestroys { callee: site.callee.clone() });
         }
         let assumed = if site.may_land || facts.is_unusual { callee.max(platform) } else { callee };
         if assumed != platform {
@@ -44,7 +56,7 @@ pub fn set_conventions(function: &Function, rungs: &Rungs, levels: &Levels) -> R
 }
 
 /// Checks, with prologue and epilogues in place, that no promised register is lost.
-pub fn audit(function: &Function, rungs: &Rungs, levels: &Levels) -> Result<(), String> {
+pub fn audit(function: &Function, rungs: &Rungs, levels: &Levels) -> Result<(), ConventionError> {
     let own = levels.get(&function.info.name);
     let promised = own.map_or(&[][..], |&level| rungs.above(level));
     let reserved: Vec<Reg> = rungs.above(0).iter().copied().filter(|&rung| function.register(rung).reserved).collect();
@@ -52,7 +64,7 @@ pub fn audit(function: &Function, rungs: &Rungs, levels: &Levels) -> Result<(), 
         return Ok(());
     }
     let unsaved: Vec<Reg> = promised.iter().copied().filter(|&rung| !function.is_saved(rung)).collect();
-    let lost = |rung: &Reg| Err(format!("it loses {}", function.register(*rung).name));
+    let lost = |rung: &Reg| Err(ConventionError::Loses(function.register(*rung).name));
     for block in function.blocks() {
         let is_dead_end = block.successors.is_empty() && !block.insts.iter().any(|inst| inst.traits.is_return);
         for inst in block.insts.iter().filter(|inst| !inst.traits.is_meta && !is_dead_end) {

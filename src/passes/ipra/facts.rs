@@ -12,9 +12,7 @@ pub struct Rungs {
 
 impl Rungs {
     pub fn new(function: &Function, ladder: &'static Ladder) -> Rungs {
-        let class = function.class(function.class_named(ladder.class).expect("the target has the ladder's class"));
-        let members = || class.members.iter().map(|&member| Reg(member.into()));
-        let find = |&name: &&str| members().find(|&reg| function.register(reg).name == name).expect("a rung exists");
+        let find = |name: &&str| function.register_named(name).expect("the target has each shared register");
         Rungs { ladder, registers: ladder.rungs.iter().map(find).collect() }
     }
 
@@ -23,9 +21,7 @@ impl Rungs {
         if !reg.is_physical() {
             return 0;
         }
-        let units = &function.register(reg).units;
-        let overlaps = |&rung: &Reg| function.register(rung).units.iter().any(|unit| units.contains(unit));
-        self.registers.iter().position(overlaps).map_or(0, |index| index as u32 + 1)
+        self.registers.iter().position(|&own| function.overlap(own, reg)).map_or(0, |index| index as u32 + 1)
     }
 
     /// What a function of this level preserves, but for the frame pointer.
@@ -70,7 +66,7 @@ impl Facts {
         let platform = rungs.ladder.platform;
         facts.least_level = code.iter().take(1).flat_map(|entry| &entry.live_ins).map(|&r| level(r)).max().unwrap_or(0);
         for block in code {
-            let may_land = block.successors.iter().any(|&successor| code[successor as usize].is_landing_pad);
+            let may_land = block.successors.iter().any(|&successor| code[successor].is_landing_pad);
             for inst in &block.insts {
                 facts.note_names(function, rungs, inst, block.frequency, may_land);
                 let fixed = || inst.operands.iter().filter(|operand| operand.reg.is_physical());
@@ -97,7 +93,7 @@ impl Facts {
             let is_platform = |kind| matches!(kind, Kind::Mask(m) if rungs.is_platform(|r| function.preserves(m, r)));
             inst.operands.iter().any(|operand| is_platform(operand.kind))
         };
-        let is_direct = inst.traits.is_call && rungs.ladder.direct_calls.contains(&inst.name) && has_platform_mask();
+        let is_direct = inst.traits.is_call && ladder::is_direct_call(function, inst) && has_platform_mask();
         let mut callee = None;
         for (index, operand) in inst.operands.iter().enumerate().filter(|(_, operand)| operand.kind == Kind::Symbol) {
             match function.named_by(inst, index) {

@@ -8,6 +8,7 @@ mod enforce;
 mod facts;
 mod plan;
 mod survey;
+mod tuning;
 
 use crate::llvm::{Function, Module};
 use crate::plugin::options::Options;
@@ -87,7 +88,9 @@ pub fn set_conventions(function: &Function) -> Result<(), String> {
             survey.enter(function);
             Ok(())
         }
-        State::Decided(rungs, levels) if !levels.is_empty() => enforce::set_conventions(function, rungs, levels),
+        State::Decided(rungs, levels) if !levels.is_empty() => {
+            enforce::set_conventions(function, rungs, levels).map_err(|error| error.to_string())
+        }
         _ => Ok(()),
     })
 }
@@ -104,7 +107,7 @@ pub fn measure(function: &Function) {
 /// Runs on the finished code.
 pub fn audit(function: &Function) -> Result<(), String> {
     STATE.with_borrow(|state| match state {
-        State::Decided(rungs, levels) => enforce::audit(function, rungs, levels),
+        State::Decided(rungs, levels) => enforce::audit(function, rungs, levels).map_err(|error| error.to_string()),
         _ => Ok(()),
     })
 }

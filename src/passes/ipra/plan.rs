@@ -7,6 +7,7 @@
 use super::Form;
 use super::facts::{Facts, Site};
 use super::survey::Appetite;
+use super::tuning::{MARGIN, PRECISION};
 use crate::solvers::call_graph::frequency::{self, Activity};
 use crate::solvers::call_graph::{Call, CallGraph, Procedure, ProcedureId};
 use crate::target::ladder::Ladder;
@@ -16,11 +17,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use std::collections::BTreeMap;
 
 /// A push and a pop.
-const SAVE: f64 = (2 * time::INSTRUCTION + time::STORE + time::LOAD) as f64;
-/// Frequencies are estimates, so a save moves up to the callers only if this much of its cost is gained.
-const MARGIN: f64 = 0.35;
-/// Costs are multiplied by this before they are rounded.
-const PRECISION: f64 = 64.0;
+const SAVE: f64 = time::SAVE as f64;
 
 pub struct Surveyed {
     pub facts: Facts,

@@ -4,17 +4,15 @@
 //! charge. Nothing is written back.
 
 use super::facts::Rungs;
+use super::tuning::COARSER_FROM;
 use crate::llvm::mir::Block;
 use crate::llvm::{Function, InstHandle};
-use crate::model::problem::{Cost, InstKind, Lanes, Liveness, Objective, Problem, RegSet, Var};
+use crate::model::problem::{Cost, InstKind, Lanes, Objective, Problem, RegSet, Var};
 use crate::passes::allocate::lower::{self, Lowered, Request, Rigour};
 use crate::solvers::flow::{self, Settings};
 use crate::support::catch_panic;
 use crate::target;
 use rustc_hash::{FxHashMap, FxHashSet};
-
-/// A function gets one trial for each register, or for each second or third from these numbers of instructions on.
-const COARSER_FROM: [usize; 2] = [300, 1500];
 
 /// Savings are in the allocator's units of time, for each entry to the function. Both lists descend.
 pub struct Appetite {
@@ -58,7 +56,7 @@ pub fn appetite(function: &Function, rungs: &Rungs, code: &[Block], least: u32) 
         *benefit = later;
     }
     benefits.retain(|&benefit| benefit > 0.0);
-    let framed_share = lower::framed_share(&lowered.problem, &lowered.insts);
+    let framed_share = lower::framed_share(&lowered);
     Some(Appetite { framed_share, benefits, crossing_benefits, crossing })
 }
 
@@ -126,7 +124,7 @@ impl<'a> Bench<'a> {
         let problem = &self.lowered.problem;
         let is_shared: Vec<bool> = self.lanes_above(0).iter().map(|&lanes| lanes != 0).collect();
         let counts = |var: &Var| is_shared[problem.variables[*var].class.as_u32() as usize];
-        let liveness = Liveness::new(problem);
+        let liveness = &self.lowered.analysis.liveness;
         let mut crossing = FxHashMap::default();
         for (id, block) in &problem.blocks {
             let mut live: FxHashSet<Var> = liveness.live_out[id].iter().copied().filter(counts).collect();

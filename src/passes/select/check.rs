@@ -3,9 +3,10 @@
 //! Every root must be computed, and every operand before its user, with the flags that each place needs. Each tile must
 //! give its node's value: both are evaluated on pseudo-random inputs, in a memory that is different after each store.
 
-use super::facts::Facts;
+use super::facts::{Facts, Place};
 use super::lift::{Lifted, Origin};
 use super::matcher::Filled;
+use super::tile_id::TileId;
 use crate::solvers::tiling::dag::{NodeId, Op, wrap};
 use crate::solvers::tiling::evaluate::{self, World};
 use crate::solvers::tiling::tile::{Binding, TileSet};
@@ -15,6 +16,34 @@ use std::hash::{DefaultHasher, Hash, Hasher};
 
 /// For each node that is computed, how.
 pub type Selection = SecondaryMap<NodeId, Option<Filled>>;
+
+#[derive(Debug, PartialEq, thiserror::Error)]
+#[error("at instruction {place}, {fault}")]
+pub struct Refusal {
+    place: Place,
+    fault: Fault,
+}
+
+/// Where one has a name, that is the tile's opcode.
+#[derive(Debug, PartialEq, thiserror::Error)]
+enum Fault {
+    #[error("a root is not computed")]
+    RootMissing,
+    #[error("a part has no instruction")]
+    PartMissing,
+    #[error("an operand is not computed")]
+    OperandMissing,
+    #[error("the DAG differs from LLVM's instruction")]
+    WrongDag,
+    #[error("{0} gives another value")]
+    WrongValue(String),
+    #[error("{0} spoils the flags")]
+    WrongFlags(String),
+    #[error("an operand of {0} comes too late")]
+    LateOperand(String),
+    #[error("{0} cannot encode its operands")]
+    Unencodable(String),
+}
 
 /// Memory in the state with this number.
 struct Scrambled(i64);
@@ -46,20 +75,20 @@ impl World for Scrambled {
     }
 }
 
-pub fn check(facts: &Facts, tiles: &TileSet, lifted: &Lifted, selection: &Selection) -> Result<(), String> {
+pub fn check(facts: &Facts, tiles: &TileSet, lifted: &Lifted, selection: &Selection) -> Result<(), Refusal> {
     let values = values(lifted);
     for (node, site) in &lifted.sites {
-        let complain = |complaint: &str| Err(format!("at instruction {}, {complaint}", site.place));
+        let complain = |fault| Err(Refusal { place: site.place, fault });
         let Some(filled) = &selection[node] else {
             if site.is_root {
-                return complain("a root is not computed");
+                return complain(Fault::RootMissing);
             }
             continue;
         };
-        let gives_value = |tile: u16, binding: &Binding<NodeId>| {
+        let gives_value = |tile: TileId, binding: &Binding<NodeId>| {
             let world = Scrambled(facts.places[site.place].memory.into());
             let operands = binding.map(|leaf| values[leaf]);
-            evaluate::pattern(&world, &tiles.tile(tile).pattern, &operands, tiles.machine.pointer_width)
+            evaluate::pattern(&world, &tile.tile(tiles).pattern, &operands, tiles.machine.pointer_width)
                 == (values[node], lifted.dag.nodes[node].width)
         };
         let operands: SmallVec<[NodeId; 4]> = match (filled, &site.origin) {
@@ -67,29 +96,29 @@ pub fn check(facts: &Facts, tiles: &TileSet, lifted: &Lifted, selection: &Select
             (None, Origin::Phi(_, incoming)) => incoming.clone(),
             (None, Origin::Use(sum, _)) => [*sum].into_iter().collect(),
             (None, Origin::Input) => continue,
-            (None, Origin::Part { .. }) => return complain("a part has no instruction"),
+            (None, Origin::Part { .. }) => return complain(Fault::PartMissing),
         };
         if operands.iter().any(|&operand| operand >= node || selection[operand].is_none()) {
-            return complain("an operand is not computed");
+            return complain(Fault::OperandMissing);
         }
         if matches!(&site.origin, Origin::Inst(tile, binding) if !gives_value(*tile, binding)) {
-            return complain("the DAG differs from LLVM's instruction");
+            return complain(Fault::WrongDag);
         }
         let Some((index, binding)) = filled else { continue };
-        let tile = tiles.tile(*index);
+        let tile = index.tile(tiles);
         if !gives_value(*index, binding) {
-            return complain(&format!("{} gives another value", tile.opcode));
+            return complain(Fault::WrongValue(tile.opcode.clone()));
         }
         if !tile.flags.meets(site.flags(facts)) {
-            return complain(&format!("{} spoils the flags", tile.opcode));
+            return complain(Fault::WrongFlags(tile.opcode.clone()));
         }
         if !operands.iter().all(|&operand| lifted.sites[operand].is_ready_before(facts, site.place)) {
-            return complain(&format!("an operand of {} comes too late", tile.opcode));
+            return complain(Fault::LateOperand(tile.opcode.clone()));
         }
         if !tile.modes.is_empty() && tile.mode(&binding.address).is_none()
             || tile.immediate.is_some() && tile.immediate_operand(binding.immediate).is_none()
         {
-            return complain(&format!("{} cannot encode its operands", tile.opcode));
+            return complain(Fault::Unencodable(tile.opcode.clone()));
         }
     }
     Ok(())
@@ -121,7 +150,10 @@ mod tests {
     use crate::target::tiles::{Variant, X86Variant, tile_set};
 
     /// `x = input; y = load x; z = x + y`, with the sum computed by a tile that `change` may spoil.
-    fn verdict(opcode: &str, change: impl FnOnce(&mut Facts, &mut Binding<NodeId>, &mut Lifted)) -> Result<(), String> {
+    fn verdict(
+        opcode: &str,
+        change: impl FnOnce(&mut Facts, &mut Binding<NodeId>, &mut Lifted),
+    ) -> Result<(), Refusal> {
         let variant = X86Variant { is_64_bit: false, absolute: true, at_any_price: true, red_zone: false };
         let tiles = tile_set(Variant::X86(variant));
         let mut lifted = Lifted::default();
@@ -139,7 +171,7 @@ mod tests {
         change(&mut facts, &mut binding, &mut lifted);
         let mut selection = Selection::new();
         selection[x] = Some(None);
-        selection[z] = Some(Some((tiles.of_opcode(opcode)[0], binding)));
+        selection[z] = Some(Some((TileId::of_opcode(&tiles, opcode).next().unwrap(), binding)));
         check(&facts, &tiles, &lifted, &selection)
     }
 
@@ -157,7 +189,10 @@ mod tests {
             (verdict("ADD32rm", |_, _, lifted| lifted.sites[NodeId::from_u32(0)].place = 2), "too late"),
         ];
         for (verdict, reason) in refusals {
-            assert!(verdict.as_ref().is_err_and(|complaint| complaint.contains(reason)), "{verdict:?} for {reason}");
+            assert!(
+                verdict.as_ref().is_err_and(|complaint| complaint.to_string().contains(reason)),
+                "{verdict:?} for {reason}"
+            );
         }
         assert!(!Flags::Zero.meets(Flags::Exact) && !Flags::Exact.meets(Flags::Kept));
     }

@@ -1,6 +1,7 @@
 //! Recognises an instruction as one of the target's tiles. Anything that a tile does not describe exactly is refused.
 
 use super::facts::{Facts, Place};
+use super::tile_id::TileId;
 use crate::llvm::mir::{Inst, Kind, Operand, Reg};
 use crate::llvm::{Function, Global};
 use crate::solvers::tiling::dag::{Constant, wrap};
@@ -9,7 +10,7 @@ use indexmap::IndexSet;
 
 #[derive(Clone, Copy)]
 pub struct Decoded {
-    pub tile: u16,
+    pub tile: TileId,
     pub result: Option<Reg>,
     pub binding: Binding<Reg>,
 }
@@ -25,23 +26,23 @@ impl Decoder<'_> {
     /// Volatile and atomic accesses are not [plain](Function::is_plain), so they stay as they are.
     pub fn decode(&mut self, facts: &Facts, place: Place) -> Option<Decoded> {
         let (inst, tiles) = (facts.insts[place], self.tiles);
-        let known = tiles.of_opcode(inst.name);
+        let known = TileId::of_opcode(tiles, inst.name);
         let is_implied = |operand: &Operand| {
             operand.reg.is_physical()
                 && (Some(operand.reg) == facts.flags && operand.is_def || self.function.register(operand.reg).reserved)
         };
-        if known.is_empty()
+        if known.len() == 0
             || !inst.operands[inst.explicit().len()..].iter().all(is_implied)
             || !self.function.is_plain(inst.handle)
         {
             return None;
         }
-        let mut suitable = known.iter().filter(|&&index| tiles.tile(index).flags.meets(facts.places[place].flags));
-        suitable.find_map(|&index| self.as_tile(inst, index))
+        let mut suitable = known.filter(|index| index.tile(tiles).flags.meets(facts.places[place].flags));
+        suitable.find_map(|index| self.as_tile(inst, index))
     }
 
-    fn as_tile(&mut self, inst: &Inst, index: u16) -> Option<Decoded> {
-        let tile = self.tiles.tile(index);
+    fn as_tile(&mut self, inst: &Inst, index: TileId) -> Option<Decoded> {
+        let tile = index.tile(self.tiles);
         if tile.slots.len() != inst.explicit().len() {
             return None;
         }
@@ -55,7 +56,9 @@ impl Decoder<'_> {
                 Slot::Scratch(_) => return None,
                 Slot::Register(number) => {
                     let reg = variable(operand)?;
-                    require(*registers[usize::from(number)].get_or_insert(reg) == reg)?;
+                    if *registers[usize::from(number)].get_or_insert(reg) != reg {
+                        return None;
+                    }
                 }
                 Slot::Immediate => *immediate = self.immediate(tile, inst, at)?,
                 Slot::Base | Slot::Index if is_absent => {}
@@ -67,16 +70,18 @@ impl Decoder<'_> {
                 Slot::ScaleLog2 => scale = 1u8.checked_shl(operand.as_immediate()?.try_into().ok()?)?,
                 Slot::Offset => address.displacement = self.constant(inst, at)?,
                 Slot::NegatedOffset => address.displacement.value = operand.as_immediate()?.checked_neg()?,
-                Slot::Literal(value) => require(operand.as_immediate()? == value)?,
-                Slot::NoRegister => require(is_absent)?,
-                Slot::Physical(name) => require(self.is(operand, Some(name)))?,
+                Slot::Literal(value) if operand.as_immediate() == Some(value) => {}
+                Slot::NoRegister if is_absent => {}
+                Slot::Physical(name) if self.is(operand, Some(name)) => {}
+                Slot::Literal(_) | Slot::NoRegister | Slot::Physical(_) => return None,
             }
         }
         if !tile.modes.is_empty() {
             address.index = address.index.map(|(index, _)| (index, scale));
             address.displacement.value = wrap(address.displacement.value, self.tiles.machine.pointer_width);
-            require(is_relative == self.tiles.machine.is_relative(address))?;
-            tile.mode(address)?;
+            if is_relative != self.tiles.machine.is_relative(address) || tile.mode(address).is_none() {
+                return None;
+            }
         }
         Some(decoded)
     }
@@ -104,10 +109,6 @@ impl Decoder<'_> {
         let expected = if is_number { wrap(written.value, width) } else { written.value };
         (tile.immediate_operand(constant)? == expected).then_some(constant)
     }
-}
-
-fn require(condition: bool) -> Option<()> {
-    condition.then_some(())
 }
 
 /// The whole of a virtual register that has a value.

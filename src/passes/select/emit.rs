@@ -1,6 +1,7 @@
 //! Turns a checked cover into a list of edits. Nothing here changes the code, so a failure leaves it as it was.
 
 use super::check::Selection;
+use super::error::SelectError;
 use super::facts::Facts;
 use super::lift::{Lifted, Origin};
 use crate::llvm::mir::Reg;
@@ -22,7 +23,7 @@ pub struct Emitter<'a> {
 type Registers = SecondaryMap<NodeId, Reg>;
 
 impl Emitter<'_> {
-    pub fn edits(&self, selection: &Selection) -> Result<Edits, String> {
+    pub fn edits(&self, selection: &Selection) -> Result<Edits, SelectError> {
         let Lifted { sites, copies, .. } = self.lifted;
         let handle = |place: usize| self.facts.insts[place].handle;
         let mut edits = Edits::default();
@@ -49,7 +50,7 @@ impl Emitter<'_> {
                 _ => site.result.unwrap_or_default(),
             };
             let Some((tile, binding)) = filled else { continue };
-            let inst = self.instruction(node, self.tiles.tile(*tile), binding, &registers)?;
+            let inst = self.instruction(node, tile.tile(self.tiles), binding, &registers)?;
             insertions.push(((site.place, site.is_in_place()), NewInst { replaces: original, ..inst }));
         }
         insertions.sort_by_key(|&(order, _)| order);
@@ -59,14 +60,14 @@ impl Emitter<'_> {
         Ok(edits)
     }
 
-    fn new_register(&self, width: u8) -> Result<Reg, String> {
+    fn new_register(&self, width: u8) -> Result<Reg, SelectError> {
         let name = self.tiles.machine.classes.iter().find(|class| class.0 == width).map(|class| class.1);
         let class = name.and_then(|name| self.function.class_named(name));
-        Ok(self.function.new_ssa_register(class.ok_or_else(|| format!("no register has {width} bits"))?))
+        Ok(self.function.new_ssa_register(class.ok_or(SelectError::NoClass(width))?))
     }
 
-    fn physical(&self, name: &str) -> Result<NewOperand, String> {
-        self.function.register_named(name).map(NewOperand::Use).ok_or_else(|| format!("there is no register {name}"))
+    fn physical(&self, name: &'static str) -> Result<NewOperand, SelectError> {
+        self.function.register_named(name).map(NewOperand::Use).ok_or(SelectError::NoRegister(name))
     }
 
     fn constant(&self, constant: Constant) -> NewOperand {
@@ -82,42 +83,48 @@ impl Emitter<'_> {
         tile: &Tile,
         nodes: &Binding<NodeId>,
         registers: &Registers,
-    ) -> Result<NewInst, String> {
-        let Binding { registers: sources, immediate, address } = nodes.map(|leaf| registers[leaf]);
-        let (index, scale) = address.index.unwrap_or((Reg::NONE, 1));
-        let operand = |slot: &Slot| {
-            Ok(match *slot {
-                Slot::Result => NewOperand::Def(registers[node]),
-                Slot::Scratch(width) => NewOperand::Def(self.new_register(width)?),
-                Slot::Register(number) => NewOperand::Use(sources[usize::from(number)].ok_or("an operand is missing")?),
-                Slot::Immediate => {
-                    let value = tile.immediate_operand(immediate).ok_or("an immediate does not fit")?;
-                    self.constant(Constant { value, ..immediate })
-                }
-                Slot::Base => match (address.base, self.tiles.machine.program_counter) {
-                    (Base::Register(reg), _) => NewOperand::Use(reg),
-                    (Base::Frame(object), _) => NewOperand::Frame(object),
-                    (Base::None, Some(name)) if self.tiles.machine.is_relative(&address) => self.physical(name)?,
-                    (Base::None, _) => NewOperand::Use(Reg::NONE),
-                },
-                Slot::Index => NewOperand::Use(index),
-                Slot::Scale => NewOperand::Immediate(scale.into()),
-                Slot::ScaleLog2 => NewOperand::Immediate(scale.ilog2().into()),
-                Slot::Offset => self.constant(address.displacement),
-                Slot::NegatedOffset => NewOperand::Immediate(-address.displacement.value),
-                Slot::Literal(value) => NewOperand::Immediate(value),
-                Slot::NoRegister => NewOperand::Use(Reg::NONE),
-                Slot::Physical(name) => self.physical(name)?,
-            })
-        };
+    ) -> Result<NewInst, SelectError> {
+        let binding = nodes.map(|leaf| registers[leaf]);
+        let operand = |&slot: &Slot| self.operand(slot, tile, &binding, registers[node]);
         let site = &self.lifted.sites[node];
         Ok(NewInst {
             before: self.facts.insts[site.place].handle,
-            opcode: self.function.opcode_named(&tile.opcode).ok_or_else(|| format!("there is no {}", tile.opcode))?,
-            operands: tile.slots.iter().map(operand).collect::<Result<_, String>>()?,
+            opcode: self
+                .function
+                .opcode_named(&tile.opcode)
+                .ok_or_else(|| SelectError::NoOpcode(tile.opcode.clone()))?,
+            operands: tile.slots.iter().map(operand).collect::<Result<_, SelectError>>()?,
             dead: self.facts.flags.filter(|_| site.flags(self.facts) == Flags::Clobbered),
             accesses: self.accesses(node, tile, nodes),
             replaces: None,
+        })
+    }
+
+    fn operand(&self, slot: Slot, tile: &Tile, binding: &Binding<Reg>, result: Reg) -> Result<NewOperand, SelectError> {
+        let Binding { registers: sources, immediate, address } = *binding;
+        let (index, scale) = address.index.unwrap_or((Reg::NONE, 1));
+        Ok(match slot {
+            Slot::Result => NewOperand::Def(result),
+            Slot::Scratch(width) => NewOperand::Def(self.new_register(width)?),
+            Slot::Register(number) => NewOperand::Use(sources[usize::from(number)].ok_or(SelectError::MissingOperand)?),
+            Slot::Immediate => {
+                let value = tile.immediate_operand(immediate).ok_or(SelectError::Immediate)?;
+                self.constant(Constant { value, ..immediate })
+            }
+            Slot::Base => match (address.base, self.tiles.machine.program_counter) {
+                (Base::Register(reg), _) => NewOperand::Use(reg),
+                (Base::Frame(object), _) => NewOperand::Frame(object),
+                (Base::None, Some(name)) if self.tiles.machine.is_relative(&address) => self.physical(name)?,
+                (Base::None, _) => NewOperand::Use(Reg::NONE),
+            },
+            Slot::Index => NewOperand::Use(index),
+            Slot::Scale => NewOperand::Immediate(scale.into()),
+            Slot::ScaleLog2 => NewOperand::Immediate(scale.ilog2().into()),
+            Slot::Offset => self.constant(address.displacement),
+            Slot::NegatedOffset => NewOperand::Immediate(-address.displacement.value),
+            Slot::Literal(value) => NewOperand::Immediate(value),
+            Slot::NoRegister => NewOperand::Use(Reg::NONE),
+            Slot::Physical(name) => self.physical(name)?,
         })
     }
 

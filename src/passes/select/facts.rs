@@ -1,30 +1,31 @@
 //! What holds at each place of a function in SSA form: dominance, live flags, the state of memory, and where
 //! registers are short. The first three decide what is correct, and the last only what is cheap.
 
+use super::error::SelectError;
 use super::live::Liveness;
 use crate::llvm::Function;
-use crate::llvm::mir::{Block, Inst, Kind, Operand, Reg};
+use crate::llvm::mir::Standard;
+use crate::llvm::mir::{self, Block, BlockNumber, Inst, Kind, Operand, Reg};
 use crate::solvers::tiling::tile::{Flags, Machine};
-use petgraph::algo::dominators;
-use petgraph::graph::DiGraph;
-use petgraph::visit::{DfsPostOrder, Walker};
+use crate::support::Cfg;
+use crate::target::call_sequence;
+use cranelift_entity::{PrimaryMap, SecondaryMap};
 use std::ops::Range;
 
 /// An instruction's number, in layout order.
 pub type Place = usize;
 
-#[derive(Clone, Default)]
 pub struct BlockFacts {
     pub places: Range<Place>,
-    pub predecessors: Vec<usize>,
-    pub dominator: usize,
     /// Its subtree in a preorder of the dominator tree. Empty if it cannot be reached.
     subtree: Range<usize>,
 }
 
+pub type Blocks = PrimaryMap<BlockNumber, BlockFacts>;
+
 #[derive(Clone, Copy)]
 pub struct PlaceFacts {
-    pub block: usize,
+    pub block: BlockNumber,
     /// What an instruction that replaces this one must do with the flags.
     pub flags: Flags,
     pub flags_live_before: bool,
@@ -39,9 +40,8 @@ pub struct PlaceFacts {
 pub struct Facts<'a> {
     pub insts: Vec<&'a Inst>,
     pub places: Vec<PlaceFacts>,
-    pub blocks: Vec<BlockFacts>,
-    /// The blocks that can be reached, each after its dominator.
-    pub order: Vec<usize>,
+    pub blocks: Blocks,
+    pub cfg: Cfg<BlockNumber>,
     /// A value that is defined just before a block's terminators reaches all of its successors.
     pub can_hoist: bool,
     pub flags: Option<Reg>,
@@ -49,16 +49,17 @@ pub struct Facts<'a> {
 }
 
 impl<'a> Facts<'a> {
-    pub fn new(function: &Function, machine: &Machine, blocks: &'a [Block]) -> Result<Facts<'a>, String> {
+    pub fn new(function: &Function, machine: &Machine, blocks: &'a [Block]) -> Result<Facts<'a>, SelectError> {
         let insts: Vec<&Inst> = blocks.iter().flat_map(|block| &block.insts).collect();
         let leaves_early = |inst: &&Inst| {
-            inst.name == "INLINEASM_BR"
+            inst.standard == Standard::InlineAsmBr
                 || inst.traits.is_terminator && inst.operands.iter().any(|o| o.is_def && o.reg.is_virtual())
         };
         let can_hoist = !function.info.calls_setjmp
             && !blocks.iter().any(|block| block.is_landing_pad)
             && !insts.iter().any(leaves_early);
-        let (block_facts, order) = control_flow(blocks);
+        let cfg = mir::cfg(blocks);
+        let block_facts = block_facts(blocks, &cfg);
         let blank = |block| PlaceFacts {
             block,
             flags: Flags::Kept,
@@ -67,11 +68,11 @@ impl<'a> Facts<'a> {
             region: 0,
             arguments: 0,
         };
-        let places = block_facts.iter().enumerate().flat_map(|(at, block)| block.places.clone().map(move |_| at));
+        let places = block_facts.iter().flat_map(|(at, block)| block.places.clone().map(move |_| at));
         let places: Vec<_> = places.map(blank).collect();
-        let live = Liveness::new(function, machine, &insts, &block_facts, &places)?;
+        let live = Liveness::new(function, machine, &insts, &cfg, &block_facts, &places)?;
         let flags = machine.flags.and_then(|name| function.register_named(name));
-        let mut facts = Facts { insts, places, blocks: block_facts, order, can_hoist, flags, live };
+        let mut facts = Facts { insts, places, blocks: block_facts, cfg, can_hoist, flags, live };
         facts.find_live_flags(machine, blocks);
         facts.number_memory(function);
         facts.number_regions(blocks);
@@ -79,7 +80,7 @@ impl<'a> Facts<'a> {
         Ok(facts)
     }
 
-    pub fn block_dominates(&self, above: usize, below: usize) -> bool {
+    pub fn block_dominates(&self, above: BlockNumber, below: BlockNumber) -> bool {
         self.blocks[above].subtree.contains(&self.blocks[below].subtree.start)
     }
 
@@ -99,7 +100,7 @@ impl<'a> Facts<'a> {
         }
         let mut block = self.places[first].block;
         while !self.block_dominates(block, self.places[second].block) {
-            block = self.blocks[block].dominator;
+            block = self.cfg.dominators()[block].unwrap_or(BlockNumber::ENTRY);
         }
         let mut places = self.blocks[block].places.clone();
         let terminators = places.clone().rev().take_while(|&place| self.insts[place].traits.is_terminator).count();
@@ -120,8 +121,8 @@ impl<'a> Facts<'a> {
                 names.contains(&inst.name) && condition.is_some_and(|condition| conditions.contains(&condition))
             })
         };
-        for (block, facts) in blocks.iter().zip(&self.blocks) {
-            let mut live_ins = block.successors.iter().flat_map(|&successor| &blocks[successor as usize].live_ins);
+        for (block, facts) in blocks.iter().zip(self.blocks.values()) {
+            let mut live_ins = block.successors.iter().flat_map(|&successor| &blocks[successor].live_ins);
             let mut need = if live_ins.any(|&reg| Some(reg) == flags) { Flags::Exact } else { Flags::Clobbered };
             for place in facts.places.clone().rev() {
                 let inst = self.insts[place];
@@ -141,16 +142,17 @@ impl<'a> Facts<'a> {
     /// An argument that is pushed goes where no load of the function's has read, as long as the stack is not popped.
     fn number_memory(&mut self, function: &Function) {
         let mut memory = 0;
-        for block in &self.blocks {
+        for block in self.blocks.values() {
             memory += 1;
             let mut in_arguments = false;
             for place in block.places.clone() {
                 self.places[place].memory = memory;
                 let inst = self.insts[place];
-                let starts_call = inst.name.starts_with("ADJCALLSTACKDOWN");
+                let role = call_sequence::role(function, inst);
+                let starts_call = role.is_setup;
                 in_arguments = starts_call || in_arguments && !inst.traits.is_call;
-                let is_argument = in_arguments && inst.name.starts_with("PUSH") && function.is_plain(inst.handle);
-                if starts_call || is_argument || inst.name == "CFI_INSTRUCTION" {
+                let is_argument = in_arguments && role.is_push && function.is_plain(inst.handle);
+                if starts_call || is_argument || inst.standard == Standard::CfiInstruction {
                     continue;
                 }
                 let writes_state = |o: &Operand| {
@@ -164,12 +166,12 @@ impl<'a> Facts<'a> {
     }
 
     fn count_arguments(&mut self) {
-        for block in &self.blocks {
+        for block in self.blocks.values() {
             let mut count: u8 = 0;
             for place in block.places.clone() {
                 self.places[place].arguments = count;
                 let inst = self.insts[place];
-                let sets_one = inst.name == "COPY" && inst.operands[0].reg.is_physical();
+                let sets_one = inst.is_copy() && inst.operands[0].reg.is_physical();
                 count = if inst.traits.is_call { 0 } else { count.saturating_add(sets_one.into()) };
             }
         }
@@ -177,18 +179,18 @@ impl<'a> Facts<'a> {
 
     fn number_regions(&mut self, blocks: &[Block]) {
         let mut last = 0;
-        let mut at_exit = vec![None; self.blocks.len()];
+        let mut at_exit: SecondaryMap<BlockNumber, Option<u32>> = SecondaryMap::new();
         // A loop is first taken to have no call, and its header then corrected.
-        let mut starts_anew = vec![!self.can_hoist; self.blocks.len()];
+        let mut starts_anew = SecondaryMap::with_default(!self.can_hoist);
         // The cases of a switch share nothing: later passes copy its jump into each, and merge their equal tails.
         for &case in blocks.iter().filter(|block| block.successors.len() > 2).flat_map(|block| &block.successors) {
-            starts_anew[case as usize] = true;
+            starts_anew[case] = true;
         }
         for _ in 0..2 {
-            let mut at_entry = vec![0; self.blocks.len()];
-            at_exit.fill(None);
-            for &block in &self.order {
-                let mut incoming = self.blocks[block].predecessors.iter().filter_map(|&from| at_exit[from]);
+            let mut at_entry: SecondaryMap<BlockNumber, u32> = SecondaryMap::with_capacity(self.blocks.len());
+            at_exit.clear();
+            for &block in self.cfg.reverse_postorder() {
+                let mut incoming = self.cfg.predecessors()[block].iter().filter_map(|&from| at_exit[from]);
                 let first = incoming.next().filter(|&first| !starts_anew[block] && incoming.all(|r| r == first));
                 last += 1;
                 let mut region = first.unwrap_or(last);
@@ -202,44 +204,36 @@ impl<'a> Facts<'a> {
                 }
                 at_exit[block] = Some(region);
             }
-            for &block in &self.order {
-                let differs = |&from: &usize| at_exit[from].is_some_and(|region| region != at_entry[block]);
-                starts_anew[block] |= self.blocks[block].predecessors.iter().any(differs);
+            for &block in self.cfg.reverse_postorder() {
+                let differs = |&from: &BlockNumber| at_exit[from].is_some_and(|region| region != at_entry[block]);
+                starts_anew[block] |= self.cfg.predecessors()[block].iter().any(differs);
             }
         }
     }
 }
 
-/// Also returns the reverse postorder.
-fn control_flow(blocks: &[Block]) -> (Vec<BlockFacts>, Vec<usize>) {
-    let mut facts = vec![BlockFacts { subtree: usize::MAX..usize::MAX, ..BlockFacts::default() }; blocks.len()];
-    let mut graph = DiGraph::<(), ()>::with_capacity(blocks.len(), 2 * blocks.len());
-    let vertices: Vec<_> = blocks.iter().map(|_| graph.add_node(())).collect();
+fn block_facts(blocks: &[Block], cfg: &Cfg<BlockNumber>) -> Blocks {
+    let mut facts = Blocks::with_capacity(blocks.len());
     let mut start = 0;
-    for (index, block) in blocks.iter().enumerate() {
-        facts[index].places = start..start + block.insts.len();
+    for block in blocks {
+        facts.push(BlockFacts { places: start..start + block.insts.len(), subtree: usize::MAX..usize::MAX });
         start += block.insts.len();
-        for &successor in &block.successors {
-            facts[successor as usize].predecessors.push(index);
-            graph.add_edge(vertices[index], vertices[successor as usize], ());
-        }
     }
-    let mut order: Vec<usize> = DfsPostOrder::new(&graph, vertices[0]).iter(&graph).map(|v| v.index()).collect();
-    order.reverse();
-    let tree = dominators::simple_fast(&graph, vertices[0]);
-    let mut sizes = vec![1; blocks.len()];
+    let order = cfg.reverse_postorder();
+    let parent = |block: BlockNumber| cfg.dominators()[block].unwrap_or(BlockNumber::ENTRY);
+    let mut sizes: SecondaryMap<BlockNumber, usize> = SecondaryMap::with_default(1);
     for &block in order[1..].iter().rev() {
-        facts[block].dominator = tree.immediate_dominator(vertices[block]).map_or(0, |vertex| vertex.index());
-        sizes[facts[block].dominator] += sizes[block];
+        sizes[parent(block)] += sizes[block];
     }
-    let mut next = vec![0; blocks.len()];
-    for &block in &order {
-        let start = next[facts[block].dominator];
-        next[facts[block].dominator] += sizes[block];
+    // Where the subtree of each block's next child starts.
+    let mut next: SecondaryMap<BlockNumber, usize> = SecondaryMap::with_capacity(blocks.len());
+    for &block in order {
+        let start = next[parent(block)];
+        next[parent(block)] += sizes[block];
         next[block] = start + 1;
         facts[block].subtree = start..start + sizes[block];
     }
-    (facts, order)
+    facts
 }
 
 #[cfg(test)]
@@ -247,14 +241,14 @@ impl Facts<'_> {
     /// One block with no live flags and no stores.
     pub fn straight(length: usize) -> Facts<'static> {
         let place = PlaceFacts {
-            block: 0,
+            block: BlockNumber::ENTRY,
             flags: Flags::Clobbered,
             flags_live_before: false,
             memory: 0,
             region: 1,
             arguments: 0,
         };
-        let (insts, blocks, order, live) = Default::default();
-        Facts { insts, places: vec![place; length], blocks, order, can_hoist: true, flags: None, live }
+        let (insts, blocks, live) = Default::default();
+        Facts { insts, places: vec![place; length], blocks, cfg: mir::cfg(&[]), can_hoist: true, flags: None, live }
     }
 }

@@ -7,6 +7,9 @@
 use super::decode::{Decoded, variable};
 use super::facts::{Facts, Place};
 use super::share::{Census, Demand, FarAccess, Plan};
+use super::tile_id::TileId;
+use super::tuning::{LONGEST_RISE, LONGEST_SUM, OUT_OF_REACH_SAVING};
+use crate::llvm::mir::Standard;
 use crate::llvm::mir::{Inst, Reg};
 use crate::solvers::tiling::dag::{Constant, Dag, Node, NodeId, Op, wrap};
 use crate::solvers::tiling::tile::{Address, BYTE, Base, Binding, Cost, Flags, Pattern, Root, Tile, TileSet};
@@ -20,7 +23,7 @@ pub enum Origin {
     /// The result of an instruction that stays.
     Input,
     /// A lifted instruction.
-    Inst(u16, Binding<NodeId>),
+    Inst(TileId, Binding<NodeId>),
     /// The phi at this place, all of whose incoming values are the same sum.
     Phi(Place, SmallVec<[NodeId; 4]>),
     /// One instruction's use of a distant sum, which could be computed again there.
@@ -57,8 +60,7 @@ pub struct Lifted {
     pub copies: Vec<(Place, NodeId)>,
 }
 
-/// Bounds the walks through chains of sums.
-const DEEPEST: usize = 4;
+/// Stands for the region of a node that the whole function shares. Real regions are numbered from one.
 const FUNCTION_WIDE: u32 = 0;
 
 struct Lifter<'a> {
@@ -91,13 +93,13 @@ impl Lifter<'_> {
     fn function(&mut self, decoded: &[Option<Decoded>]) {
         let facts = self.facts;
         let mut is_lifted = vec![false; facts.insts.len()];
-        for place in facts.order.iter().flat_map(|&block| facts.blocks[block].places.clone()) {
+        for place in facts.cfg.reverse_postorder().iter().flat_map(|&block| facts.blocks[block].places.clone()) {
             self.place = place;
             let inst = facts.insts[place];
             let lifted = match &decoded[place] {
                 Some(decoded) => self.instruction(decoded),
-                None if inst.name == "COPY" => self.copy(inst),
-                None if inst.name == "PHI" => self.phi(inst),
+                None if inst.is_copy() => self.copy(inst),
+                None if inst.standard == Standard::Phi => self.phi(inst),
                 None => None,
             };
             is_lifted[place] = lifted.is_some();
@@ -148,8 +150,10 @@ impl Lifter<'_> {
     }
 
     fn instruction(&mut self, decoded: &Decoded) -> Option<()> {
-        let tile = self.tiles.tile(decoded.tile);
-        decoded.binding.leaves().all(|reg| self.nodes[reg.index()].is_some()).then_some(())?;
+        let tile = decoded.tile.tile(self.tiles);
+        if decoded.binding.leaves().any(|reg| self.nodes[reg.index()].is_none()) {
+            return None;
+        }
         let mut binding = decoded.binding.map(|reg| self.nodes[reg.index()].unwrap_or_else(|| unreachable!()));
         if tile.pattern.has(Op::Widen) {
             self.lifted.dag.number(binding.registers[0]?).filter(|&number| number >= 0)?;
@@ -280,7 +284,7 @@ impl Lifter<'_> {
 
     /// Follows sums with numbers down to the register that they start from.
     fn start_of(&self, mut node: NodeId, mut offset: i64) -> (NodeId, i64) {
-        for _ in 0..DEEPEST {
+        for _ in 0..LONGEST_SUM {
             let Some((inner, added)) = self.lifted.dag.as_offset(node) else { break };
             (node, offset) = (inner, wrap(offset.wrapping_add(added), self.lifted.dag.nodes[node].width));
         }
@@ -296,8 +300,10 @@ impl Lifter<'_> {
             displacement.value > 0 && mode.accepts(&Address { displacement, ..*address })
         })?;
         let direct = tile.mode(&Address { displacement: Constant::number(total), ..*address });
-        let saving = direct.map_or(4, |mode| mode.bytes.saturating_sub(near.bytes));
-        (saving > 0).then_some(())?;
+        let saving = direct.map_or(OUT_OF_REACH_SAVING, |mode| mode.bytes.saturating_sub(near.bytes));
+        if saving == 0 {
+            return None;
+        }
         let demand = Demand { place: self.place, saving: Cost::from(saving) * BYTE };
         let reach = (*near.offsets.start(), *near.offsets.end(), near.step);
         self.census.accesses.push(FarAccess { demand, base: reg, offset: total, reach });
@@ -320,7 +326,9 @@ impl Lifter<'_> {
         let (here, there) = (self.facts.places[self.place], self.facts.places[self.lifted.sites[sum].place]);
         // The allocator repeats a frame object's address by itself.
         let is_frame = self.lifted.dag.nodes[self.start_of(sum, 0).0].op == Op::Frame;
-        (!is_frame && (here.block, here.region) != (there.block, there.region)).then_some(())?;
+        if is_frame || (here.block, here.region) == (there.block, there.region) {
+            return None;
+        }
         Some(self.add(Node::new(Op::Offset, self.tiles.machine.pointer_width, &[sum], 0), Origin::Use(sum, reg)))
     }
 
@@ -346,8 +354,11 @@ impl Lifter<'_> {
         let source = &self.lifted.sites[start];
         let above = self.facts.places[source.place].block;
         let is_available = source.result.is_some() && above != block && self.facts.block_dominates(above, block);
-        (self.facts.can_hoist && is_available && incoming.iter().all(is_same)).then_some(())?;
-        let after_phis = (phi..self.facts.blocks[block].places.end).find(|&at| self.facts.insts[at].name != "PHI");
+        if !(self.facts.can_hoist && is_available && incoming.iter().all(is_same)) {
+            return None;
+        }
+        let after_phis =
+            (phi..self.facts.blocks[block].places.end).find(|&at| self.facts.insts[at].standard != Standard::Phi);
         self.place = after_phis.filter(|&at| !self.facts.insts[at].traits.is_label)?;
         incoming.sort();
         incoming.dedup();
@@ -364,7 +375,8 @@ impl Lifter<'_> {
             if !site.is_part() || site.parents < 2 || !facts.places[site.place].flags_live_before {
                 continue;
             }
-            let earlier = (facts.blocks[facts.places[site.place].block].places.start..site.place).rev().take(DEEPEST);
+            let earlier =
+                (facts.blocks[facts.places[site.place].block].places.start..site.place).rev().take(LONGEST_RISE);
             let Some(place) = earlier.into_iter().find(|&place| !facts.places[place].flags_live_before) else {
                 continue;
             };

@@ -1,9 +1,13 @@
 //! Where each virtual register of LLVM's code is live, and whether registers are short there. Only prices rest on it.
 
-use super::facts::{BlockFacts, Place, PlaceFacts};
+use super::error::SelectError;
+use super::facts::{Blocks, Place, PlaceFacts};
 use crate::llvm::Function;
-use crate::llvm::mir::{Inst, Reg};
+use crate::llvm::mir::Standard;
+use crate::llvm::mir::{BlockNumber, Inst, Reg, RegClass};
 use crate::solvers::tiling::tile::Machine;
+use crate::support::{Cfg, LiveSets, Mentions};
+use cranelift_entity::SecondaryMap;
 use smallvec::SmallVec;
 
 /// How hard it is to keep one more value in a register.
@@ -23,7 +27,7 @@ struct Variable {
     /// In layout order, without those by phis.
     uses: SmallVec<[u32; 4]>,
     /// The blocks at whose ends phis use it.
-    phi_uses: SmallVec<[u32; 4]>,
+    phi_uses: SmallVec<[BlockNumber; 4]>,
     /// Zero unless it is an integer.
     width: u8,
     /// It takes a register: it is an integer, and no constant.
@@ -37,7 +41,7 @@ pub struct Liveness {
     /// Each variable's copies count as itself.
     originals: Vec<u32>,
     /// Sorted.
-    live_out: Vec<Vec<u32>>,
+    live_out: SecondaryMap<BlockNumber, Vec<u32>>,
     /// At each place.
     pub strain: Vec<Strain>,
     /// How many of the places before each one are short of registers: those that are not calls, and all.
@@ -49,20 +53,21 @@ impl Liveness {
         function: &Function,
         machine: &Machine,
         insts: &[&Inst],
-        blocks: &[BlockFacts],
+        cfg: &Cfg<BlockNumber>,
+        blocks: &Blocks,
         places: &[PlaceFacts],
-    ) -> Result<Liveness, String> {
+    ) -> Result<Liveness, SelectError> {
         let count = function.info.virtual_register_count;
         let mut live = Liveness {
             variables: vec![Variable::default(); count],
             originals: (0..count as u32).collect(),
-            live_out: vec![Vec::new(); blocks.len()],
+            live_out: SecondaryMap::new(),
             strain: vec![Strain::None; insts.len()],
             shortages: vec![[0; 2]],
         };
         live.find_definitions(function, machine, insts)?;
         live.find_uses(insts);
-        live.find_live_out(blocks, places);
+        live.live_out = live.find_live_out(cfg, places);
         live.find_strain(machine, insts, blocks);
         for (place, inst) in insts.iter().enumerate() {
             let ([between_calls, all], is_short) = (live.shortages[place], live.strain[place] == Strain::Spill);
@@ -81,7 +86,7 @@ impl Liveness {
     pub fn copied(&self, inst: &Inst) -> Option<Reg> {
         let [to, from] = &inst.operands[..] else { return None };
         let whole = to.sub_register == 0 && from.sub_register == 0 && from.reads();
-        (inst.name == "COPY" && whole && to.reg.is_virtual() && from.reg.is_virtual())
+        (inst.is_copy() && whole && to.reg.is_virtual() && from.reg.is_virtual())
             .then_some(from.reg)
             .filter(|&from| self.width(from) != 0 && self.width(from) == self.width(to.reg))
     }
@@ -106,7 +111,7 @@ impl Liveness {
     }
 
     /// Whether the register is used at `from` or later, given that it is defined by then.
-    pub fn is_needed(&self, reg: Reg, block: usize, from: Place, block_end: Place) -> bool {
+    pub fn is_needed(&self, reg: Reg, block: BlockNumber, from: Place, block_end: Place) -> bool {
         let index = self.original(reg);
         let uses = &self.variables[index].uses;
         let next = uses.get(uses.partition_point(|&place| (place as usize) < from));
@@ -118,24 +123,24 @@ impl Liveness {
         self.originals[reg.index()] as usize
     }
 
-    fn find_definitions(&mut self, function: &Function, machine: &Machine, insts: &[&Inst]) -> Result<(), String> {
+    fn find_definitions(&mut self, function: &Function, machine: &Machine, insts: &[&Inst]) -> Result<(), SelectError> {
+        let mut widths: SecondaryMap<RegClass, Option<u8>> = SecondaryMap::new();
         for (place, inst) in insts.iter().enumerate() {
             let is_constant = || {
                 !inst.traits.may_load
                     && !inst.traits.is_call
-                    && inst.name != "COPY"
+                    && !inst.is_copy()
                     && !inst.operands.iter().any(|o| o.reads() && (o.reg.is_virtual() || o.is_implicit))
             };
             for operand in inst.operands.iter().filter(|operand| operand.is_def && operand.reg.is_virtual()) {
-                let class = function.class(function.class_of(operand.reg));
-                let is_integer = machine.integer_classes.iter().any(|prefix| class.name.starts_with(prefix))
-                    && class.spill_bytes * 8 <= machine.pointer_width.into();
+                let class = function.class_of(operand.reg);
+                let width = *widths[class].get_or_insert_with(|| integer_width(function, machine, class));
                 let variable = &mut self.variables[operand.reg.index()];
                 if variable.definition.replace(place).is_some() {
-                    return Err("the code is not in SSA form".into());
+                    return Err(SelectError::NotSsa);
                 }
-                variable.width = if is_integer { class.spill_bytes as u8 * 8 } else { 0 };
-                variable.counts = is_integer && !is_constant();
+                variable.width = width;
+                variable.counts = width != 0 && !is_constant();
             }
         }
         for inst in insts {
@@ -153,78 +158,81 @@ impl Liveness {
             }
             for (at, operand) in inst.operands.iter().enumerate().filter(|(_, o)| o.reads() && o.reg.is_virtual()) {
                 let index = self.original(operand.reg);
-                match inst.name {
-                    "PHI" => self.variables[index].phi_uses.push(inst.operands[at + 1].value as u32),
+                match inst.standard {
+                    Standard::Phi => self.variables[index].phi_uses.extend(inst.operands[at + 1].as_block()),
                     _ => self.variables[index].uses.push(place as u32),
                 }
             }
         }
     }
 
-    /// Walks up from each use to the definition.
-    fn find_live_out(&mut self, blocks: &[BlockFacts], places: &[PlaceFacts]) {
-        let mut entered = vec![u32::MAX; blocks.len()];
-        let mut exits = Vec::new();
+    fn find_live_out(&self, cfg: &Cfg<BlockNumber>, places: &[PlaceFacts]) -> SecondaryMap<BlockNumber, Vec<u32>> {
+        let mut sets = LiveSets::new(cfg);
+        let mut read_first = Vec::new();
         for (variable, index) in self.variables.iter().zip(0..).filter(|(variable, _)| variable.width != 0) {
             let Some(definition) = variable.definition else { continue };
-            entered[places[definition].block] = index;
-            let mut enter = |block: usize, exits: &mut Vec<usize>| {
-                if std::mem::replace(&mut entered[block], index) != index {
-                    exits.extend(&blocks[block].predecessors);
-                }
-            };
-            exits.extend(variable.phi_uses.iter().map(|&block| block as usize));
-            variable.uses.iter().for_each(|&place| enter(places[place as usize].block, &mut exits));
-            while let Some(block) = exits.pop() {
-                if self.live_out[block].last() != Some(&index) {
-                    self.live_out[block].push(index);
-                    enter(block, &mut exits);
-                }
-            }
+            let written = places[definition].block;
+            read_first.clear();
+            read_first.extend(
+                variable.uses.iter().map(|&place| places[place as usize].block).filter(|&block| block != written),
+            );
+            sets.add(
+                index,
+                Mentions { read_first: &read_first, written: &[written], read_at_exit: &variable.phi_uses },
+            );
         }
+        sets.live_out
     }
 
-    fn find_strain(&mut self, machine: &Machine, insts: &[&Inst], blocks: &[BlockFacts]) {
+    fn find_strain(&mut self, machine: &Machine, insts: &[&Inst], blocks: &Blocks) {
         // For a live variable: the block, and the place where it was last needed there.
-        let mut seen = vec![(usize::MAX, 0); self.variables.len()];
-        for (block, facts) in blocks.iter().enumerate() {
+        let mut seen = vec![(None, 0); self.variables.len()];
+        for (block, facts) in blocks.iter() {
             let mut live: Vec<usize> = self.live_out[block].iter().map(|&index| index as usize).collect();
-            live.iter().for_each(|&index| seen[index] = (block, facts.places.end));
-            let mut pressure = live.iter().filter(|&&index| self.variables[index].counts).count();
+            live.iter().for_each(|&index| seen[index] = (Some(block), facts.places.end));
+            let mut occupied = live.iter().filter(|&&index| self.variables[index].counts).count();
             // The nearest later place with each strain.
             let mut nearest = [usize::MAX; 3];
             let worst_before = |nearest: [usize; 3], end: Place| {
                 [Strain::Spill, Strain::Call].into_iter().find(|&s| nearest[s as usize] < end).unwrap_or_default()
             };
-            for place in facts.places.clone().rev().filter(|&place| insts[place].name != "PHI") {
+            for place in facts.places.clone().rev().filter(|&place| insts[place].standard != Standard::Phi) {
                 let registers = || insts[place].operands.iter().filter(|operand| operand.reg.is_virtual());
                 for index in registers().filter(|operand| operand.is_def).map(|operand| operand.reg.index()) {
-                    let (within, end) = std::mem::replace(&mut seen[index], (usize::MAX, 0));
-                    if within == block {
+                    let (within, end) = std::mem::replace(&mut seen[index], (None, 0));
+                    if within == Some(block) {
                         let variable = &mut self.variables[index];
                         variable.strain = variable.strain.max(worst_before(nearest, end));
-                        pressure -= usize::from(variable.counts);
+                        occupied -= usize::from(variable.counts);
                     }
                 }
                 self.strain[place] = match insts[place].traits.is_call {
-                    true if pressure > machine.saved_registers.into() => Strain::Spill,
+                    true if occupied > machine.saved_registers.into() => Strain::Spill,
                     true => Strain::Call,
-                    false if pressure >= machine.registers.into() => Strain::Spill,
+                    false if occupied >= machine.registers.into() => Strain::Spill,
                     false => Strain::None,
                 };
                 nearest[self.strain[place] as usize] = place;
                 for operand in registers().filter(|operand| operand.reads()) {
                     let index = self.original(operand.reg);
-                    if seen[index].0 != block {
-                        seen[index] = (block, place);
-                        pressure += usize::from(self.variables[index].counts);
+                    if seen[index].0 != Some(block) {
+                        seen[index] = (Some(block), place);
+                        occupied += usize::from(self.variables[index].counts);
                         live.push(index);
                     }
                 }
             }
-            for index in live.into_iter().filter(|&index| seen[index].0 == block) {
+            for index in live.into_iter().filter(|&index| seen[index].0 == Some(block)) {
                 self.variables[index].strain = self.variables[index].strain.max(worst_before(nearest, seen[index].1));
             }
         }
     }
+}
+
+/// Zero unless the class holds integers that are no wider than a pointer.
+fn integer_width(function: &Function, machine: &Machine, class: RegClass) -> u8 {
+    let class = function.class(class);
+    let is_integer = machine.integer_classes.iter().any(|prefix| class.name.starts_with(prefix))
+        && class.spill_bytes * 8 <= machine.pointer_width.into();
+    if is_integer { class.spill_bytes as u8 * 8 } else { 0 }
 }

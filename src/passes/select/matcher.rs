@@ -6,6 +6,8 @@
 use super::facts::Facts;
 use super::lift::{Lifted, Origin};
 use super::price::Pricer;
+use super::tile_id::TileId;
+use super::tuning::{ADDRESS_DEPTH, MANY_ARGUMENTS, MOST_ADDRESSES};
 use crate::solvers::tiling::cover::{Choice, Match, Problem};
 use crate::solvers::tiling::dag::{Constant, NodeId, Op, wrap};
 use crate::solvers::tiling::tile::{Address, Base, Binding, Pattern, Root, Tile, TileSet};
@@ -13,15 +15,9 @@ use cranelift_entity::SecondaryMap;
 use smallvec::{SmallVec, smallvec};
 
 /// A tile and what fills it, or `None` for leaving LLVM's code as it is.
-pub type Filled = Option<(u16, Binding<NodeId>)>;
+pub type Filled = Option<(TileId, Binding<NodeId>)>;
 type Interior = SmallVec<[NodeId; 4]>;
 type Addresses = SmallVec<[(Address<NodeId>, Interior); 4]>;
-
-/// Bounds the work at one node.
-const ADDRESS_DEPTH: u8 = 4;
-const MOST_ADDRESSES: usize = 12;
-/// So many arguments in registers can leave i386 with a single free one.
-const CROWD: u8 = 3;
 
 #[derive(Clone, Default)]
 struct Partial {
@@ -111,13 +107,13 @@ impl Matcher<'_> {
         let need = self.lifted.sites[self.root].flags(self.facts);
         // Most tiles at a node reach the same address.
         let mut known: Option<(NodeId, Addresses)> = None;
-        for &index in roots.into_iter().flatten().flat_map(|root| tiles.rooted_at(root)) {
-            let tile = tiles.tile(index);
+        for index in roots.into_iter().flatten().flat_map(|root| TileId::rooted_at(tiles, root)) {
+            let tile = index.tile(tiles);
             for swapped in [false, true] {
                 let mut partial = Partial::default();
                 if swapped && !self.can_swap(tile)
                     || !tile.flags.meets(need)
-                    || self.bind(tile, &tile.pattern, self.root, swapped, &mut partial).is_none()
+                    || !self.bind(tile, &tile.pattern, self.root, swapped, &mut partial)
                 {
                     continue;
                 }
@@ -147,7 +143,7 @@ impl Matcher<'_> {
     }
 
     /// Records a match, unless one with the same leaves costs no more.
-    fn offer(&mut self, tile: u16, binding: Binding<NodeId>, mut interior: Interior) {
+    fn offer(&mut self, tile: TileId, binding: Binding<NodeId>, mut interior: Interior) {
         let mut leaves: SmallVec<[NodeId; 4]> = binding.leaves().collect();
         leaves.sort();
         leaves.dedup();
@@ -167,40 +163,45 @@ impl Matcher<'_> {
     fn has_room_for(&self, registers: usize) -> bool {
         let site = &self.lifted.sites[self.root];
         let needed = if let Origin::Inst(_, binding) = &site.origin { binding.leaves().count() } else { 0 };
-        self.facts.places[site.place].arguments < CROWD || registers <= needed.max(1)
+        self.facts.places[site.place].arguments < MANY_ARGUMENTS || registers <= needed.max(1)
     }
 
     fn can_be_leaf(&self, node: NodeId) -> bool {
         self.problem.nodes.get(node).is_some_and(|choice| !choice.matches.is_empty())
     }
 
-    fn bind(&self, tile: &Tile, pattern: &Pattern, id: NodeId, swapped: bool, partial: &mut Partial) -> Option<()> {
+    /// Whether the pattern matches at the node. If so, `partial` has what fills it.
+    fn bind(&self, tile: &Tile, pattern: &Pattern, id: NodeId, swapped: bool, partial: &mut Partial) -> bool {
         let dag = &self.lifted.dag;
         match pattern {
             Pattern::Register(number, _) => {
-                self.can_be_leaf(id).then_some(())?;
-                (*partial.binding.registers[usize::from(*number)].get_or_insert(id) == id).then_some(())
+                self.can_be_leaf(id) && *partial.binding.registers[usize::from(*number)].get_or_insert(id) == id
             }
-            Pattern::Address => (*partial.address.get_or_insert(id) == id).then_some(()),
+            Pattern::Address => *partial.address.get_or_insert(id) == id,
             Pattern::Immediate(_) | Pattern::Number(..) => {
-                let constant = dag.constant(id)?;
+                let Some(constant) = dag.constant(id) else { return false };
                 match *pattern {
-                    Pattern::Number(_, value) => (constant == Constant::number(value)).then_some(())?,
-                    _ => partial.binding.immediate = tile.immediate_operand(constant).and(Some(constant))?,
+                    Pattern::Number(_, value) if constant == Constant::number(value) => {}
+                    Pattern::Immediate(_) if tile.immediate_operand(constant).is_some() => {
+                        partial.binding.immediate = constant
+                    }
+                    _ => return false,
                 }
                 self.span_constant(id, &mut partial.interior);
-                Some(())
+                true
             }
             Pattern::Op(op, width, patterns) => {
                 let node = &dag.nodes[id];
-                (node.op == *op && node.width == *width && node.arguments.len() == patterns.len()).then_some(())?;
-                (id == self.root || self.can_span_operation(tile, pattern, id)).then_some(())?;
+                let is_same = node.op == *op && node.width == *width && node.arguments.len() == patterns.len();
+                if !is_same || id != self.root && !self.can_span_operation(tile, pattern, id) {
+                    return false;
+                }
                 partial.interior.push(id);
                 let flip = usize::from(swapped && op.commutes());
-                patterns.iter().enumerate().try_for_each(|(at, pattern)| {
+                patterns.iter().enumerate().all(|(at, pattern)| {
                     let argument = node.arguments[at ^ flip];
                     let fits = !matches!(*pattern, Pattern::Register(_, width) if dag.nodes[argument].width != width);
-                    fits.then_some(()).and_then(|()| self.bind(tile, pattern, argument, swapped, partial))
+                    fits && self.bind(tile, pattern, argument, swapped, partial)
                 })
             }
         }

@@ -3,12 +3,15 @@
 mod check;
 mod decode;
 mod emit;
+mod error;
 mod facts;
 mod lift;
 mod live;
 mod matcher;
 mod price;
 mod share;
+mod tile_id;
+mod tuning;
 
 mod plan;
 
@@ -76,7 +79,7 @@ pub(crate) fn run(function: &Function, selector: Selector, objective: Objective)
     let mut report = Report { algorithm: algorithm.name().into(), ..Report::default() };
     let planned =
         catch_panic(|| plan::select(function, &function.blocks(), &tile_set(variant), algorithm, &mut report));
-    match planned.flatten() {
+    match planned.and_then(|edits| edits.map_err(|error| error.to_string())) {
         Ok(edits) => function.apply(&edits),
         Err(reason) => report.fallback = Some(reason),
     }

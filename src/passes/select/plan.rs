@@ -2,12 +2,15 @@
 //!
 //! The code is not changed until every edit is known, so any failure leaves it as LLVM selected it.
 
+use super::error::SelectError;
 use super::lift::Origin;
 use super::{Report, check, decode, emit, facts, lift, matcher, price};
+use crate::llvm::mir::Standard;
 use crate::llvm::mir::{Block, Inst};
 use crate::llvm::{Edits, Function};
 use crate::solvers::tiling::cover::Algorithm;
 use crate::solvers::tiling::tile::{BYTE, TileSet};
+use crate::target::call_sequence;
 
 pub fn select(
     function: &Function,
@@ -15,24 +18,24 @@ pub fn select(
     tiles: &TileSet,
     algorithm: Algorithm,
     report: &mut Report,
-) -> Result<Edits, String> {
+) -> Result<Edits, SelectError> {
     let facts = facts::Facts::new(function, &tiles.machine, blocks)?;
     let mut decoder = decode::Decoder { function, tiles, globals: Default::default() };
     let decoded: Vec<_> = (0..facts.insts.len()).map(|place| decoder.decode(&facts, place)).collect();
     let lifted = lift::lift(&facts, tiles, &decoded, function.info.virtual_register_count);
     let pricer = price::Pricer::new(function, &facts, tiles, &lifted);
     let (problem, filled) = matcher::match_all(&facts, tiles, &lifted, &pricer);
-    let cover = algorithm.run(&problem)?;
+    let cover = algorithm.run(&problem).map_err(SelectError::NoCover)?;
 
     let mut selection = check::Selection::with_capacity(lifted.sites.len());
     cover.iter().for_each(|(node, index)| selection[node] = index.map(|index| filled[index]));
-    check::check(&facts, tiles, &lifted, &selection).map_err(|why| format!("the checker refused the cover: {why}"))?;
+    check::check(&facts, tiles, &lifted, &selection)?;
     let emitter = emit::Emitter { function, facts: &facts, tiles, lifted: &lifted, globals: &decoder.globals };
     let edits = emitter.edits(&selection)?;
 
     let originals = lifted.sites.values().filter(|site| matches!(site.origin, Origin::Inst(..)));
-    report.lifted = originals.filter(|site| is_counted(facts.insts[site.place])).count();
-    report.instructions = facts.insts.iter().filter(|inst| is_counted(inst)).count();
+    report.lifted = originals.filter(|site| is_counted(function, facts.insts[site.place])).count();
+    report.instructions = facts.insts.iter().filter(|inst| is_counted(function, inst)).count();
     report.emitted = edits.insertions.len();
     report.cost = problem.cost(&cover) as f64 / f64::from(BYTE);
     report.llvm_cost = problem.cost(&problem.select(|node| problem.nodes[node].matches.start)) as f64 / f64::from(BYTE);
@@ -41,8 +44,11 @@ pub fn select(
 }
 
 /// Whether it is an instruction other than a call, a branch or a copy.
-fn is_counted(inst: &Inst) -> bool {
-    let is_copy = matches!(inst.name, "COPY" | "PHI" | "SUBREG_TO_REG" | "INSERT_SUBREG" | "REG_SEQUENCE");
-    let is_call = inst.traits.is_call || inst.name.starts_with("ADJCALLSTACK");
+fn is_counted(function: &Function, inst: &Inst) -> bool {
+    let is_copy = matches!(
+        inst.standard,
+        Standard::Copy | Standard::Phi | Standard::SubregToReg | Standard::InsertSubreg | Standard::RegSequence
+    );
+    let is_call = inst.traits.is_call || call_sequence::role(function, inst).is_marker;
     !(is_copy || is_call || inst.traits.is_terminator || inst.traits.is_meta)
 }

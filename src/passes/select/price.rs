@@ -6,6 +6,8 @@
 use super::facts::{Facts, Place};
 use super::lift::{Lifted, Origin, Site};
 use super::live::Strain;
+use super::tile_id::TileId;
+use super::tuning::{BUSY, FIRST_LOCAL, PLAIN_USE_THIRDS};
 use crate::llvm::Function;
 use crate::llvm::mir::Reg;
 use crate::solvers::tiling::dag::{NodeId, Op};
@@ -64,7 +66,7 @@ impl<'a> Pricer<'a> {
     pub fn price(
         &self,
         root: NodeId,
-        filled: Option<&(u16, Binding<NodeId>)>,
+        filled: Option<&(TileId, Binding<NodeId>)>,
         leaves: &[NodeId],
         spanned: &[NodeId],
     ) -> Cost {
@@ -88,8 +90,8 @@ impl<'a> Pricer<'a> {
         instruction + holding + leaves.iter().map(|&leaf| self.leaf(site, leaf, spanned)).sum::<Cost>()
     }
 
-    fn bytes(&self, site: &Site, tile: u16, binding: &Binding<NodeId>) -> Cost {
-        let tile = self.tiles.tile(tile);
+    fn bytes(&self, site: &Site, tile: TileId, binding: &Binding<NodeId>) -> Cost {
+        let tile = tile.tile(self.tiles);
         let mut address = binding.address;
         if let Base::Frame(object) = address.base {
             let distance = usize::try_from(object).ok().and_then(|local| self.frame_offsets.get(local));
@@ -141,9 +143,12 @@ impl<'a> Pricer<'a> {
         if !registers.any(|reg| self.facts.live.strain_of(reg) == Strain::Spill) {
             return 0;
         }
-        // A plain use can often read the slot itself.
         let whole = self.prices.reload;
-        let price = if matches!(user.origin, Origin::Use(..)) && spanned.is_empty() { whole * 2 / 3 } else { whole };
+        let price = if matches!(user.origin, Origin::Use(..)) && spanned.is_empty() {
+            whole * PLAIN_USE_THIRDS / 3
+        } else {
+            whole
+        };
         price * BUSY / (BUSY + self.facts.live.use_count(reg).min(1 << 16) as Cost)
     }
 
@@ -162,12 +167,6 @@ impl<'a> Pricer<'a> {
         1 + self.prices.register_use + self.prices.holding(strain)
     }
 }
-
-/// With this many uses, a value is as likely to be in a register as not.
-const BUSY: Cost = 16;
-
-/// Spill slots and arguments are taken to lie below the locals.
-const FIRST_LOCAL: i64 = 16;
 
 /// LLVM puts the objects with the most uses for their size nearest, which mostly means the small ones.
 fn frame_offsets(function: &Function) -> Vec<i64> {

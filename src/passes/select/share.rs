@@ -6,9 +6,10 @@
 
 use super::facts::{Facts, Place};
 use super::live::Strain;
+use super::tuning::SETUP;
 use crate::llvm::mir::Reg;
 use crate::solvers::tiling::dag::Constant;
-use crate::solvers::tiling::tile::{BYTE, Cost, Prices};
+use crate::solvers::tiling::tile::{Cost, Prices};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 /// A place that would be shorter by `saving` if something were in a register.
@@ -44,9 +45,6 @@ pub struct Plan {
     /// With their widths.
     pub function_wide: FxHashSet<(Constant, u8)>,
 }
-
-/// What it takes to put an anchor or a large constant in a register.
-const SETUP: Cost = 5 * BYTE;
 
 impl Plan {
     pub fn new(facts: &Facts, prices: &Prices, mut census: Census) -> Plan {

@@ -1,19 +1,20 @@
 //! 32-bit Arm in its three instruction sets: Arm, Thumb-1 and Thumb-2.
 
 mod multiple;
+mod names;
 mod tail_predication;
 mod thumb2;
 pub mod tiles;
 
+use super::safety::{self, Exclusive, Safety, Widening};
 use super::{
-    Context, EVERY, Encoding, Encodings, Exclusive, FrameCosts, FrameFacts, Link, Numbers, Price, Save, SlotOrder,
-    Target, Widening, safety,
+    Context, EVERY, Encoding, Encodings, FrameCosts, FrameFacts, Link, Numbers, Price, Save, SlotOrder, Target,
 };
 use crate::llvm::mir::Piece::{Keep, Outright};
-use crate::llvm::mir::{Bar, Block, Class, Inst, Recipe, Reg, Register};
+use crate::llvm::mir::{Bar, Block, Class, Inst, Recipe, Reg, RegClass};
 use crate::llvm::{Function, InstHandle};
+use names::{OPCODES, Op, OpcodeFacts, REGISTERS, RegisterKind, THUMB1_CLASSES};
 use smallvec::smallvec;
-use std::cell::OnceCell;
 
 /// r0 to r7.
 const LOW: Numbers = 0xff;
@@ -29,8 +30,6 @@ enum Mode {
 pub struct Arm<'f> {
     function: &'f Function,
     mode: Mode,
-    /// Thumb-1's classes: all general registers, the low ones and the high ones.
-    thumb1_classes: OnceCell<Option<[u32; 3]>>,
 }
 
 impl<'f> Arm<'f> {
@@ -40,7 +39,19 @@ impl<'f> Arm<'f> {
             (true, false) => Mode::Thumb1,
             (true, true) => Mode::Thumb2,
         };
-        Arm { function, mode, thumb1_classes: OnceCell::new() }
+        Arm { function, mode }
+    }
+
+    fn facts(&self, inst: &Inst) -> &'static OpcodeFacts {
+        OPCODES.get(self.function, inst.opcode)
+    }
+
+    fn op(&self, inst: &Inst) -> Op {
+        self.facts(inst).op
+    }
+
+    fn is(&self, reg: Reg, kind: RegisterKind) -> bool {
+        reg.is_physical() && *REGISTERS.get(self.function, reg) == kind
     }
 
     /// The size of the shortest instructions.
@@ -49,19 +60,14 @@ impl<'f> Arm<'f> {
     }
 
     fn size(&self, inst: &Inst) -> u16 {
-        match inst.name {
-            "ADJCALLSTACKDOWN" | "ADJCALLSTACKUP" | "tADJCALLSTACKDOWN" | "tADJCALLSTACKUP" => 0,
-            "TCRETURNdi" => 4,
-            "tADDframe" | "tCMPhir" | "tADDhirr" => 2,
-            _ => match self.function.estimated_size(inst.handle) {
-                0 => self.unit(),
-                bytes => bytes.min(u16::MAX.into()) as u16,
-            },
-        }
+        self.facts(inst).bytes.unwrap_or_else(|| match self.function.estimated_size(inst.handle) {
+            0 => self.unit(),
+            bytes => bytes.min(u16::MAX.into()) as u16,
+        })
     }
 
     fn is_general(&self, reg: Reg) -> bool {
-        self.function.register(reg).name.starts_with(['R', 'L'])
+        self.is(reg, RegisterKind::General)
     }
 
     fn holds_general(&self, class: &Class) -> bool {
@@ -85,19 +91,87 @@ fn extend_ascending(encodings: &mut Encodings, bytes: u16, first: u8, second: u8
     encodings.extend((1..=12).map(split));
 }
 
+impl Safety for Arm<'_> {
+    /// Thumb-1 values can wait in r8 to r12. The link register stays free, because a far branch overwrites it.
+    /// So does r12 in execute-only code, where LLVM keeps the flags in it unannounced while it builds an address.
+    fn widening(&self, class: &Class) -> Option<Widening> {
+        if self.mode != Mode::Thumb1 || class.spill_bytes != 4 || !self.holds_general(class) {
+            return None;
+        }
+        let [all, low, high] = (*THUMB1_CLASSES.get(self.function))?;
+        let registers = [low, high].into_iter().flat_map(|class| self.function.class(class).order.iter().copied());
+        let highest = if self.function.has_feature("execute-only") { 11 } else { 12 };
+        let registers = registers.filter(|&reg| self.function.register(reg).encoding <= highest).collect();
+        Some(Widening { class: all, spill_class: low, registers })
+    }
+
+    fn is_constant(&self, inst: &Inst) -> bool {
+        self.op(inst) == Op::Constant
+    }
+
+    /// Each repeat of these needs a literal and a label of its own, which the validator cannot compare with the first's.
+    fn may_repeat(&self, definition: &Inst, _code: &[Block]) -> bool {
+        self.op(definition) != Op::PicLiteral
+    }
+
+    /// Thumb-1's KCFI check works in r2 and r3, and keeps only arguments from harm.
+    fn bars(&self, inst: &Inst, _code: &[Block]) -> Vec<Bar> {
+        if self.mode != Mode::Thumb1 || !inst.traits.is_checked_call {
+            return Vec::new();
+        }
+        safety::bars(self.function, inst.explicit().iter().position(|target| target.reg.is_virtual()), &["R2", "R3"])
+    }
+
+    fn exclusive(&self, inst: &Inst) -> Option<Exclusive> {
+        self.facts(inst).exclusive
+    }
+
+    /// LLVM takes Thumb-1 code to keep nothing in the high registers.
+    fn lost_at_longjmp(&self, inst: &Inst) -> Vec<Reg> {
+        let high = ["R8", "R9", "R10", "R11"].into_iter().filter(|_| self.op(inst) == Op::Setjmp);
+        let high = high.filter_map(|name| self.function.register_named(name));
+        high.filter(|&reg| !self.function.register(reg).reserved).collect()
+    }
+
+    fn marks(&self) -> Vec<(InstHandle, Reg)> {
+        if self.function.has_feature("mve") { self.unpredicable_loops() } else { Vec::new() }
+    }
+
+    /// Stock LLVM never copies a Thumb-1 value from or to a high register, so its pseudo-instructions can claim to
+    /// take one and then expand to instructions that do not.
+    fn loose_operands(&self) -> Vec<(Inst, usize)> {
+        if self.mode != Mode::Thumb1 {
+            return Vec::new();
+        }
+        let takes_high = |class: RegClass| {
+            let mut members = self.function.class(class).registers();
+            members.any(|reg| self.is_general(reg) && self.function.register(reg).encoding >= 8)
+        };
+        let mut loose = Vec::new();
+        for inst in self.function.blocks().iter().flat_map(|block| &block.insts).filter(|inst| inst.traits.is_pseudo) {
+            let is_loose = |&at: &usize| {
+                inst.operands[at].reg.is_physical()
+                    && self.function.opcode_class(inst.opcode, at).is_some_and(takes_high)
+            };
+            loose.extend((0..inst.operands.len()).filter(is_loose).map(|at| (inst.clone(), at)));
+        }
+        loose
+    }
+}
+
 impl Target for Arm<'_> {
-    fn is_flags(&self, register: &Register) -> bool {
-        register.name == "CPSR"
+    fn is_flags(&self, reg: Reg) -> bool {
+        self.is(reg, RegisterKind::Flags)
     }
 
     fn encodings(&self, inst: &Inst, context: Context) -> Encodings {
         let with_high = |operand: u8| Encoding::of(2).limited([operand], !LOW);
-        match (self.mode, inst.name) {
+        match (self.mode, self.op(inst)) {
             (Mode::Thumb2, _) => self.thumb2_sizes(inst, context),
-            (Mode::Arm, "LDRD" | "STRD") => self.doubleword(inst),
+            (Mode::Arm, Op::Doubleword) => self.doubleword(inst),
             // With two low registers these are unpredictable on older cores, so no alternative may have them.
-            (Mode::Thumb1, "tCMPhir") => [0, 1].into_iter().map(with_high).collect(),
-            (Mode::Thumb1, "tADDhirr") if context.is_recipe => [1, 2].into_iter().map(with_high).collect(),
+            (Mode::Thumb1, Op::CompareHigh) => [0, 1].into_iter().map(with_high).collect(),
+            (Mode::Thumb1, Op::AddHigh) if context.is_recipe => [1, 2].into_iter().map(with_high).collect(),
             _ => smallvec![Encoding::of(self.size(inst))],
         }
     }
@@ -154,92 +228,24 @@ impl Target for Arm<'_> {
     /// The jump becomes `tbb` or `tbh`, which needs no address. The addition that made one is deleted only if nothing
     /// else reads it, and is otherwise left reading a register that is no longer set.
     fn fleeting(&self, inst: &Inst) -> Option<Reg> {
-        (inst.name == "t2BR_JT").then(|| inst.operands[0].reg)
-    }
-
-    fn exclusive(&self, inst: &Inst) -> Option<Exclusive> {
-        Exclusive::by_prefix(inst.name.trim_start_matches("t2"), &["LDREX", "LDAEX"], &["STREX", "STLEX"])
-    }
-
-    /// LLVM takes Thumb-1 code to keep nothing in the high registers.
-    fn lost_at_longjmp(&self, inst: &Inst) -> Vec<Reg> {
-        let high = ["R8", "R9", "R10", "R11"].into_iter().filter(|_| inst.name == "tInt_eh_sjlj_setjmp");
-        let high = high.filter_map(|name| self.function.register_named(name));
-        high.filter(|&reg| !self.function.register(reg).reserved).collect()
+        (self.op(inst) == Op::JumpTable).then(|| inst.operands[0].reg)
     }
 
     fn slot_order(&self) -> SlotOrder {
         if self.mode == Mode::Thumb1 { SlotOrder::ByUse } else { SlotOrder::Paired }
     }
 
-    /// Thumb-1 values can wait in r8 to r12. The link register stays free, because a far branch overwrites it.
-    /// So does r12 in execute-only code, where LLVM keeps the flags in it unannounced while it builds an address.
-    fn widening(&self, class: &Class) -> Option<Widening> {
-        if self.mode != Mode::Thumb1 || class.spill_bytes != 4 || !self.holds_general(class) {
-            return None;
-        }
-        let find = |name| self.function.class_named(name);
-        let [all, low, high] =
-            (*self.thumb1_classes.get_or_init(|| Some([find("GPR")?, find("tGPR")?, find("hGPR")?])))?;
-        let registers = [low, high].into_iter().flat_map(|class| self.function.class(class).order.iter().copied());
-        let highest = if self.function.has_feature("execute-only") { 11 } else { 12 };
-        let registers = registers.filter(|&reg| self.function.register(reg).encoding <= highest).collect();
-        Some(Widening { class: all, spill_class: low, registers })
-    }
-
-    /// Stock LLVM never copies a Thumb-1 value from or to a high register, so its pseudo-instructions can claim to
-    /// take one and then expand to instructions that do not.
-    fn loose_operands(&self) -> Vec<(Inst, usize)> {
-        if self.mode != Mode::Thumb1 {
-            return Vec::new();
-        }
-        let takes_high = |class: u32| {
-            let mut members = self.function.class(class).members.iter().map(|&member| Reg(member.into()));
-            members.any(|reg| self.is_general(reg) && self.function.register(reg).encoding >= 8)
-        };
-        let mut loose = Vec::new();
-        for inst in self.function.blocks().iter().flat_map(|block| &block.insts).filter(|inst| inst.traits.is_pseudo) {
-            let is_loose = |&at: &usize| {
-                inst.operands[at].reg.is_physical()
-                    && self.function.opcode_class(inst.opcode, at).is_some_and(takes_high)
-            };
-            loose.extend((0..inst.operands.len()).filter(is_loose).map(|at| (inst.clone(), at)));
-        }
-        loose
-    }
-
-    /// Thumb-1's KCFI check works in r2 and r3, and keeps only arguments from harm.
-    fn bars(&self, inst: &Inst, _code: &[Block]) -> Vec<Bar> {
-        if self.mode != Mode::Thumb1 || !inst.traits.is_checked_call {
-            return Vec::new();
-        }
-        safety::bars(self.function, inst.explicit().iter().position(|target| target.reg.is_virtual()), &["R2", "R3"])
-    }
-
-    /// Each repeat of these needs a literal and a label of its own, which the validator cannot compare with the first's.
-    fn may_repeat(&self, definition: &Inst, _code: &[Block]) -> bool {
-        !matches!(definition.name, "tLDRpci_pic" | "t2LDRpci_pic")
-    }
-
-    fn marks(&self) -> Vec<(InstHandle, Reg)> {
-        if self.function.has_feature("mve") { self.unpredicable_loops() } else { Vec::new() }
-    }
-
-    fn is_constant(&self, inst: &Inst) -> bool {
-        matches!(inst.name, "tMOVi8" | "tADDframe")
-    }
-
     /// Thumb-1's comparison and addition have variants that take high registers. Where two low ones would be
     /// unpredictable the sources are named outright, or copy propagation could put a low register for the high one.
     fn alternative(&self, inst: &Inst, context: Context) -> Option<Recipe> {
-        let (name, pieces) = match inst.name {
-            "tCMPr" => ("tCMPhir", smallvec![Outright(0), Outright(1), Keep(2), Keep(3)]),
-            "tADDrr" if !context.flags_live_after && self.function.has_feature("v6") => {
+        let pieces = match self.op(inst) {
+            Op::CompareLow => smallvec![Outright(0), Outright(1), Keep(2), Keep(3)],
+            Op::AddLow if !context.flags_live_after && self.function.has_feature("v6") => {
                 let source = if self.function.has_feature("v6m") { Keep(3) } else { Outright(3) };
-                ("tADDhirr", smallvec![Keep(0), Keep(2), source, Keep(4), Keep(5)])
+                smallvec![Keep(0), Keep(2), source, Keep(4), Keep(5)]
             }
             _ => return None,
         };
-        Some(Recipe { opcode: self.function.opcode_named(name)?, pieces })
+        Some(Recipe { opcode: self.facts(inst).for_high_registers?, pieces })
     }
 }

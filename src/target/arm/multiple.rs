@@ -1,5 +1,6 @@
 //! Which runs of loads or stores LLVM merges into `ldm` and `stm` after allocation, if their registers ascend.
 
+use super::names::Op;
 use super::{Arm, Mode};
 use crate::llvm::mir::{Block, Inst, Kind, Reg};
 use crate::target::Link;
@@ -21,13 +22,7 @@ impl Arm<'_> {
     }
 
     fn access(&self, position: usize, inst: &Inst) -> Option<Access> {
-        let (is_load, scale) = match inst.name {
-            "LDRi12" | "t2LDRi12" | "t2LDRi8" => (true, 1),
-            "STRi12" | "t2STRi12" | "t2STRi8" => (false, 1),
-            "tLDRi" => (true, 4),
-            "tSTRi" => (false, 4),
-            _ => return None,
-        };
+        let Op::Word { is_load, scale } = self.op(inst) else { return None };
         let [value, base, offset, _, predicate] = &inst.operands[..] else { return None };
         let is_simple = matches!(base.kind, Kind::Register | Kind::FrameObject) && predicate.reg == Reg::NONE;
         let access = Access { position, is_load, base: (base.reg, base.value), offset: offset.as_immediate()? * scale };

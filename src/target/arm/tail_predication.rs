@@ -5,6 +5,7 @@
 //! loop in which a scalar instruction reads the predicate register.
 
 use super::Arm;
+use super::names::{Op, RegisterKind};
 use crate::llvm::InstHandle;
 use crate::llvm::mir::{Block, Inst, Kind, Reg};
 
@@ -13,20 +14,19 @@ impl Arm<'_> {
     pub(super) fn unpredicable_loops(&self) -> Vec<(InstHandle, Reg)> {
         let Some(predicate) = self.function.register_named("VPR") else { return Vec::new() };
         let code = self.function.blocks();
-        let counts_lanes = |block: &&Block| block.insts.iter().any(|inst| inst.name.starts_with("MVE_VCTP"));
+        let counts_lanes = |block: &&Block| block.insts.iter().any(|inst| self.op(inst) == Op::CountLanes);
         let loops = code.iter().filter(counts_lanes).filter(|block| self.may_lose_lanes(&code, block));
-        let scalars = loops.flat_map(|block| &block.insts).filter(|inst| inst.name.starts_with("t2"));
+        let scalars = loops.flat_map(|block| &block.insts).filter(|inst| self.facts(inst).narrowing.is_some());
         scalars.filter(|inst| !inst.traits.is_terminator).map(|inst| (inst.handle, predicate)).collect()
     }
 
     /// A reload is harmless unless the loop also stores, and a move unless some vector outlives the loop.
     fn may_lose_lanes(&self, code: &[Block], block: &Block) -> bool {
-        let is_vector = |reg: Reg| reg.is_physical() && self.function.register(reg).name.starts_with(['Q', 'D']);
+        let is_vector = |reg: Reg| self.is(reg, RegisterKind::Vector);
         let has_vector = |inst: &&Inst| inst.operands.iter().any(|operand| is_vector(operand.reg));
         let is_spill = |inst: &Inst| inst.traits.may_store && inst.operands.iter().any(|o| o.kind == Kind::FrameObject);
-        let exits =
-            block.successors.iter().map(|&next| &code[next as usize]).filter(|&next| !std::ptr::eq(next, block));
+        let exits = block.successors.iter().map(|&next| &code[next]).filter(|&next| !std::ptr::eq(next, block));
         let has_result = exits.flat_map(|exit| &exit.live_ins).any(|&reg| is_vector(reg));
-        block.insts.iter().filter(has_vector).any(|inst| is_spill(inst) || inst.name == "COPY" && has_result)
+        block.insts.iter().filter(has_vector).any(|inst| is_spill(inst) || inst.is_copy() && has_result)
     }
 }

@@ -1,10 +1,15 @@
 //! RISC-V, 32-bit and 64-bit. The assembler compresses an instruction to two bytes when its operands allow.
 
+mod names;
 pub mod tiles;
 
-use super::{Context, Encoding, Encodings, FrameCosts, FrameFacts, Numbers, Price, Save, SlotOrder, Target};
-use crate::llvm::Function;
+use super::safety::Safety;
+use super::{
+    Context, Encoding, Encodings, FrameCosts, FrameFacts, Numbers, Price, Save, SlotOrder, Target, call_sequence,
+};
 use crate::llvm::mir::{Block, Class, Inst, Kind, Reg};
+use crate::llvm::{Architecture, Function};
+use names::{CLASSES, ClassKind, OPS, Op, REGISTERS, RegisterKind};
 use smallvec::smallvec;
 
 /// x8 to x15, and f8 to f15: what a three-bit register field can name.
@@ -24,7 +29,7 @@ pub struct RiscV<'f> {
 impl<'f> RiscV<'f> {
     pub fn new(function: &'f Function) -> RiscV<'f> {
         let has = |name| function.has_feature(name);
-        let word = if function.info.architecture.starts_with("riscv64") { 8 } else { 4 };
+        let word = if function.architecture() == Architecture::RiscV64 { 8 } else { 4 };
         let (zcd, zcf) = (has("c") || has("zcd"), word == 4 && (has("c") || has("zcf")));
         RiscV { function, word, compressed: has("c") || has("zca"), zcb: has("zcb"), zcd, zcf }
     }
@@ -33,48 +38,44 @@ impl<'f> RiscV<'f> {
         if self.compressed { 2 } else { 4 }
     }
 
-    fn is_named(&self, reg: Reg, name: &str) -> bool {
-        reg.is_physical() && self.function.register(reg).name == name
+    fn is(&self, reg: Reg, kind: RegisterKind) -> bool {
+        reg.is_physical() && *REGISTERS.get(self.function, reg) == kind
     }
 
     fn compressions(&self, inst: &Inst, context: Context) -> Encodings {
         let any = Encoding::of(2);
         let popular = |operands: &[u8]| Encoding::of(2).limited(operands.iter().copied(), POPULAR);
-        let is_zero = |index: usize| self.is_named(inst.operands[index].reg, "X0");
+        let is_zero = |index: usize| self.is(inst.operands[index].reg, RegisterKind::Zero);
         let last = inst.immediate(2);
         let small = last.is_some_and(|value| (-32..32).contains(&value));
-        match inst.name {
-            "ADDI" if inst.operands[1].kind == Kind::FrameObject => {
+        match *OPS.get(self.function, inst.opcode) {
+            Op::Addi if inst.operands[1].kind == Kind::FrameObject => {
                 let offset = context.frame.offset_of(&inst.operands[1]) + inst.operands[2].value;
                 (offset % 4 == 0 && offset < 1024).then(|| popular(&[0])).into_iter().collect()
             }
-            "ADDI" | "ADDIW" if small && is_zero(1) => smallvec![any],
-            "ADDI" if last == Some(0) => smallvec![any],
-            "ADDI" | "ADDIW" if small => smallvec![any.tied(0, 1)],
-            "SLLI" => smallvec![any.tied(0, 1)],
-            "LUI" if inst.immediate(1).is_some_and(|value| !(32..0xfffe0).contains(&value)) => smallvec![any],
-            "ADD" => smallvec![any.clone().tied(0, 1), any.tied(0, 2)],
-            "AND" | "OR" | "XOR" | "ADDW" => {
-                [1, 2].map(|source| popular(&[0, 1, 2]).tied(0, source)).into_iter().collect()
-            }
-            "MUL" if self.zcb => [1, 2].map(|source| popular(&[0, 1, 2]).tied(0, source)).into_iter().collect(),
-            "SUB" | "SUBW" => smallvec![popular(&[0, 1, 2]).tied(0, 1)],
-            "SRLI" | "SRAI" => smallvec![popular(&[0, 1]).tied(0, 1)],
-            "ANDI" if small || self.zcb && last == Some(255) => smallvec![popular(&[0, 1]).tied(0, 1)],
-            "XORI" if self.zcb && last == Some(-1) => smallvec![popular(&[0, 1]).tied(0, 1)],
-            "SEXT_B" | "SEXT_H" | "ZEXT_H_RV32" | "ZEXT_H_RV64" if self.zcb => smallvec![popular(&[0, 1]).tied(0, 1)],
-            "BEQ" | "BNE" if is_zero(1) => smallvec![popular(&[0])],
-            "BEQ" | "BNE" if is_zero(0) => smallvec![popular(&[1])],
-            "LW" | "SW" => self.access(inst, 4, context),
-            "LD" | "SD" => self.access(inst, 8, context),
-            "FLW" | "FSW" if self.zcf => self.access(inst, 4, context),
-            "FLD" | "FSD" if self.zcd => self.access(inst, 8, context),
-            "LBU" | "SB" | "LH" | "LHU" | "SH" if self.zcb && inst.operands[1].kind == Kind::Register => {
-                let fits =
-                    last.is_some_and(|offset| (0..4).contains(&offset) && (offset % 2 == 0 || inst.name.contains('B')));
+            Op::Addi | Op::Addiw if small && is_zero(1) => smallvec![any],
+            Op::Addi if last == Some(0) => smallvec![any],
+            Op::Addi | Op::Addiw if small => smallvec![any.tied(0, 1)],
+            Op::Slli => smallvec![any.tied(0, 1)],
+            Op::Lui if inst.immediate(1).is_some_and(|value| !(32..0xfffe0).contains(&value)) => smallvec![any],
+            Op::Add => smallvec![any.clone().tied(0, 1), any.tied(0, 2)],
+            Op::Commutative => [1, 2].map(|source| popular(&[0, 1, 2]).tied(0, source)).into_iter().collect(),
+            Op::Mul if self.zcb => [1, 2].map(|source| popular(&[0, 1, 2]).tied(0, source)).into_iter().collect(),
+            Op::Sub => smallvec![popular(&[0, 1, 2]).tied(0, 1)],
+            Op::ShiftRight => smallvec![popular(&[0, 1]).tied(0, 1)],
+            Op::Andi if small || self.zcb && last == Some(255) => smallvec![popular(&[0, 1]).tied(0, 1)],
+            Op::Xori if self.zcb && last == Some(-1) => smallvec![popular(&[0, 1]).tied(0, 1)],
+            Op::Extend if self.zcb => smallvec![popular(&[0, 1]).tied(0, 1)],
+            Op::BranchOnEquality if is_zero(1) => smallvec![popular(&[0])],
+            Op::BranchOnEquality if is_zero(0) => smallvec![popular(&[1])],
+            Op::Access(size) => self.access(inst, size, context),
+            Op::SingleAccess if self.zcf => self.access(inst, 4, context),
+            Op::DoubleAccess if self.zcd => self.access(inst, 8, context),
+            Op::NarrowAccess(size) if self.zcb && inst.operands[1].kind == Kind::Register => {
+                let fits = last.is_some_and(|offset| (0..4).contains(&offset) && offset % size == 0);
                 fits.then(|| popular(&[0, 1])).into_iter().collect()
             }
-            "PseudoBR" | "PseudoRET" | "PseudoBRIND" | "PseudoCALLIndirect" | "PseudoTAILIndirect" => smallvec![any],
+            Op::Jump => smallvec![any],
             _ => Encodings::new(),
         }
     }
@@ -83,7 +84,7 @@ impl<'f> RiscV<'f> {
     fn access(&self, inst: &Inst, size: i64, context: Context) -> Encodings {
         let base = &inst.operands[1];
         let Some(offset) = inst.immediate(2).filter(|offset| offset % size == 0) else { return Encodings::new() };
-        let encoding = if base.kind == Kind::FrameObject || self.is_named(base.reg, "X2") {
+        let encoding = if base.kind == Kind::FrameObject || self.is(base.reg, RegisterKind::StackPointer) {
             (0..64 * size).contains(&(context.frame.offset_of(base) + offset)).then(|| Encoding::of(2))
         } else {
             (0..32 * size).contains(&offset).then(|| Encoding::of(2).limited([0, 1], POPULAR))
@@ -92,7 +93,7 @@ impl<'f> RiscV<'f> {
     }
 
     fn is_general(&self, reg: Reg) -> bool {
-        self.function.register(reg).name.starts_with('X')
+        *REGISTERS.get(self.function, reg) != RegisterKind::Other
     }
 
     fn holds_general(&self, class: &Class) -> bool {
@@ -100,9 +101,22 @@ impl<'f> RiscV<'f> {
     }
 }
 
+impl Safety for RiscV<'_> {
+    fn is_constant(&self, inst: &Inst) -> bool {
+        inst.is_copy() && self.is(inst.operands[1].reg, RegisterKind::Zero)
+    }
+
+    /// The routines of `-msave-restore` work in t1, and a loop of stack probes in t1 and t2.
+    fn prologue_scratch(&self) -> Vec<Reg> {
+        let probes = self.function.has_attribute("probe-stack");
+        let used = [("X6", probes || self.function.has_feature("save-restore")), ("X7", probes)];
+        used.into_iter().filter(|row| row.1).filter_map(|(name, _)| self.function.register_named(name)).collect()
+    }
+}
+
 impl Target for RiscV<'_> {
     fn encodings(&self, inst: &Inst, context: Context) -> Encodings {
-        if inst.name.starts_with("ADJCALLSTACK") {
+        if call_sequence::role(self.function, inst).is_marker {
             return smallvec![Encoding::of(0)];
         }
         let mut encodings = if self.compressed { self.compressions(inst, context) } else { Encodings::new() };
@@ -123,7 +137,11 @@ impl Target for RiscV<'_> {
     }
 
     fn slot_access(&self, class: &Class) -> Price {
-        let floating = class.name.starts_with("FPR64") && self.zcd || class.name.starts_with("FPR32") && self.zcf;
+        let floating = match CLASSES.get(self.function, class.id) {
+            ClassKind::Single => self.zcf,
+            ClassKind::Double => self.zcd,
+            ClassKind::Other => false,
+        };
         Price::flat(if self.holds_general(class) || floating { self.short() } else { 4 })
     }
 
@@ -158,16 +176,5 @@ impl Target for RiscV<'_> {
 
     fn slot_order(&self) -> SlotOrder {
         SlotOrder::ByUse
-    }
-
-    /// The routines of `-msave-restore` work in t1, and a loop of stack probes in t1 and t2.
-    fn prologue_scratch(&self) -> Vec<Reg> {
-        let probes = self.function.has_attribute("probe-stack");
-        let used = [("X6", probes || self.function.has_feature("save-restore")), ("X7", probes)];
-        used.into_iter().filter(|row| row.1).filter_map(|(name, _)| self.function.register_named(name)).collect()
-    }
-
-    fn is_constant(&self, inst: &Inst) -> bool {
-        inst.name == "COPY" && self.is_named(inst.operands[1].reg, "X0")
     }
 }

@@ -1,13 +1,16 @@
 //! x86-64 and i386.
 
+mod names;
 mod recipes;
 mod size;
 mod stack;
 pub mod tiles;
 
-use super::{Context, Encodings, FrameCosts, FrameFacts, Junction, Numbers, Price, Target, safety};
-use crate::llvm::Function;
-use crate::llvm::mir::{Bar, Block, Class, Inst, Recipe, Reg, Register};
+use super::safety::{self, Safety};
+use super::{Context, Encodings, FrameCosts, FrameFacts, Junction, Numbers, Price, Target};
+use crate::llvm::mir::{Bar, Block, Class, Inst, Recipe, Reg};
+use crate::llvm::{Architecture, Function};
+use names::{Constant, FILES, File, OPCODES, OpcodeFacts, REGISTERS};
 
 /// The registers that need no REX prefix.
 const LEGACY: Numbers = 0xff;
@@ -20,7 +23,15 @@ pub struct X86<'f> {
 
 impl<'f> X86<'f> {
     pub fn new(function: &'f Function) -> X86<'f> {
-        X86 { function, is_64_bit: function.info.architecture == "x86_64", has_avx: function.has_feature("avx") }
+        X86 {
+            function,
+            is_64_bit: function.architecture() == Architecture::X86_64,
+            has_avx: function.has_feature("avx"),
+        }
+    }
+
+    fn facts(&self, inst: &Inst) -> &'static OpcodeFacts {
+        OPCODES.get(self.function, inst.opcode)
     }
 
     fn word(&self) -> u64 {
@@ -33,59 +44,11 @@ impl<'f> X86<'f> {
     }
 }
 
-impl Target for X86<'_> {
-    /// The byte registers that exist only with a REX prefix are numbered apart from AH to BH, whose encodings they have.
-    fn number(&self, register: &Register) -> u8 {
-        let needs_rex = matches!(register.name, "SPL" | "BPL" | "SIL" | "DIL");
-        (register.encoding % 32) as u8 + if needs_rex { 32 } else { 0 }
-    }
-
-    fn is_flags(&self, register: &Register) -> bool {
-        register.name == "EFLAGS"
-    }
-
-    fn encodings(&self, inst: &Inst, context: Context) -> Encodings {
-        self.sizes(inst, context)
-    }
-
-    fn copy(&self, class: &Class, bytes: u32) -> Price {
-        match (is_general(class), bytes) {
-            (true, 8) => Price::flat(3),
-            (true, _) => self.with_rex(2),
-            _ if class.name.starts_with("RFP") => Price::flat(2),
-            (_, 64) => Price::flat(6),
-            _ if self.has_avx => Price::flat(4),
-            _ => self.with_rex(3),
-        }
-    }
-
-    fn slot_access(&self, class: &Class) -> Price {
-        // ModRM, a SIB byte for the stack pointer, and a one-byte displacement: LLVM puts the busiest slots nearest.
-        let address = 2 + u16::from(!self.function.info.has_frame_pointer);
-        match (is_general(class), class.spill_bytes) {
-            (true, 8) => Price::flat(2 + address),
-            (true, 2) => self.with_rex(2 + address),
-            (true, _) => self.with_rex(1 + address),
-            _ if class.name.starts_with("RFP") => Price::flat(1 + address),
-            (_, 64) => Price::flat(5 + address),
-            _ if self.has_avx => Price::flat(3 + address),
-            (_, 16) => self.with_rex(2 + address),
-            _ => self.with_rex(3 + address),
-        }
-    }
-
-    fn frame(&self, facts: &FrameFacts, code: &[Block]) -> FrameCosts {
-        self.frame_costs(facts, code)
-    }
-
-    fn junctions(&self, block: &Block, is_entry: bool) -> Vec<Junction> {
-        self.adjacent_adjustments(block, is_entry)
-    }
-
+impl Safety for X86<'_> {
     /// The epilogue loads the pointer to the arguments into the register that it was defined in, after the function's
     /// results are in place.
     fn bars(&self, inst: &Inst, code: &[Block]) -> Vec<Bar> {
-        if !matches!(inst.name, "PLEA32r" | "PLEA64r") {
+        if !self.facts(inst).is_argument_pointer {
             return safety::event_bars(self.function, inst, ["RDI", "RSI"]);
         }
         let returns = code.iter().flat_map(|block| &block.insts).filter(|inst| inst.traits.is_return);
@@ -105,13 +68,63 @@ impl Target for X86<'_> {
             .into_iter()
             .collect()
     }
+}
+
+impl Target for X86<'_> {
+    /// The byte registers that exist only with a REX prefix are numbered apart from AH to BH, whose encodings they have.
+    fn number(&self, function: &Function, reg: Reg) -> u8 {
+        let needs_rex = REGISTERS.get(function, reg).is_rex_byte;
+        (function.register(reg).encoding % 32) as u8 + if needs_rex { 32 } else { 0 }
+    }
+
+    fn is_flags(&self, reg: Reg) -> bool {
+        REGISTERS.get(self.function, reg).is_flags
+    }
+
+    fn encodings(&self, inst: &Inst, context: Context) -> Encodings {
+        self.sizes(inst, context)
+    }
+
+    fn copy(&self, class: &Class, bytes: u32) -> Price {
+        match (FILES.get(self.function, class.id), bytes) {
+            (File::General, 8) => Price::flat(3),
+            (File::General, _) => self.with_rex(2),
+            (File::X87, _) => Price::flat(2),
+            (_, 64) => Price::flat(6),
+            _ if self.has_avx => Price::flat(4),
+            _ => self.with_rex(3),
+        }
+    }
+
+    fn slot_access(&self, class: &Class) -> Price {
+        // ModRM, a SIB byte for the stack pointer, and a one-byte displacement: LLVM puts the busiest slots nearest.
+        let address = 2 + u16::from(!self.function.info.has_frame_pointer);
+        match (FILES.get(self.function, class.id), class.spill_bytes) {
+            (File::General, 8) => Price::flat(2 + address),
+            (File::General, 2) => self.with_rex(2 + address),
+            (File::General, _) => self.with_rex(1 + address),
+            (File::X87, _) => Price::flat(1 + address),
+            (_, 64) => Price::flat(5 + address),
+            _ if self.has_avx => Price::flat(3 + address),
+            (_, 16) => self.with_rex(2 + address),
+            _ => self.with_rex(3 + address),
+        }
+    }
+
+    fn frame(&self, facts: &FrameFacts, code: &[Block]) -> FrameCosts {
+        self.frame_costs(facts, code)
+    }
+
+    fn junctions(&self, block: &Block, is_entry: bool) -> Vec<Junction> {
+        self.adjacent_adjustments(block, is_entry)
+    }
 
     fn has_memory_operands(&self) -> bool {
         true
     }
 
     fn constant_keeping_flags(&self, definition: &Inst) -> Option<Price> {
-        matches!(definition.name, "MOV32r0" | "MOV32r1" | "MOV32r_1").then(|| self.with_rex(5))
+        matches!(self.facts(definition).constant, Some(Constant::Xor(_))).then(|| self.with_rex(5))
     }
 
     fn alternative(&self, inst: &Inst, context: Context) -> Option<Recipe> {
@@ -121,8 +134,4 @@ impl Target for X86<'_> {
     fn with_constant(&self, inst: &Inst, operand: usize, definition: &Inst) -> Option<Recipe> {
         self.as_immediate(inst, operand, definition)
     }
-}
-
-fn is_general(class: &Class) -> bool {
-    class.name.starts_with("GR") || class.name.starts_with("LOW32")
 }

@@ -3,8 +3,9 @@
 //! LLVM's encoder gives the length with neutral registers. The rules here add what other registers cost, and take off
 //! what LLVM saves when it lowers an instruction to its shortest equivalent, which happens after the encoder's input.
 
+use super::names::{Pseudo, Shortening};
 use super::{LEGACY, X86};
-use crate::llvm::mir::{Inst, Kind, Operand, Reg};
+use crate::llvm::mir::{Inst, Kind, Opcode, Operand, Reg, RegClass};
 use crate::target::{Context, Encoding, Encodings, FrameFacts, Numbers, Price};
 use smallvec::{SmallVec, smallvec};
 
@@ -40,17 +41,6 @@ fn address_of(inst: &Inst) -> Option<Address<'_>> {
     })
 }
 
-/// Splits a name such as `ADD32ri` into `ADD`, 32 and `ri`.
-pub(super) fn parse_name(name: &str) -> (&str, u32, &str) {
-    let (operation, rest) = name.split_at(name.find(|c: char| c.is_ascii_digit()).unwrap_or(name.len()));
-    let (width, shape) = rest.split_at(rest.find(|c: char| !c.is_ascii_digit()).unwrap_or(rest.len()));
-    (operation, width.parse().unwrap_or(0), shape)
-}
-
-pub(super) fn is_arithmetic(operation: &str) -> bool {
-    matches!(operation, "ADD" | "ADC" | "SUB" | "SBB" | "AND" | "OR" | "XOR" | "CMP")
-}
-
 fn variables(inst: &Inst) -> impl Iterator<Item = u8> + Clone {
     inst.explicit().iter().zip(0..).filter(|(operand, _)| operand.reg.is_virtual()).map(|(_, index)| index)
 }
@@ -68,7 +58,7 @@ impl X86<'_> {
         if let Some(price) = self.pseudo_price(inst) {
             return price.encodings((price.surcharge > 0).then_some(0));
         }
-        let opcode = self.real_opcode(inst);
+        let opcode = self.facts(inst).encoded_as.unwrap_or(inst.opcode);
         let address = address_of(inst);
         let mut operands = self.neutral_operands(inst, opcode, address, context);
         let code = self.function.encode(opcode, &operands);
@@ -76,7 +66,7 @@ impl X86<'_> {
             return smallvec![Encoding::of(self.x87_or_unknown(inst, address))];
         }
         let (saving, short_form) = self.shortening(inst, address);
-        let lea = address.filter(|_| !context.flags_live_after && inst.name.starts_with("LEA"));
+        let lea = address.filter(|_| !context.flags_live_after && self.facts(inst).is_lea);
         let bytes =
             lea.and_then(|address| self.rewritten_lea(inst, address, &operands)).unwrap_or(code.len() as u16) - saving;
         let mut encodings: Encodings = smallvec![Encoding::of(bytes)];
@@ -108,31 +98,19 @@ impl X86<'_> {
 
     /// Pseudo-instructions that expand to one known sequence.
     fn pseudo_price(&self, inst: &Inst) -> Option<Price> {
-        let vector = |bytes| if self.has_avx { Price::flat(4) } else { self.with_rex(bytes) };
-        Some(match inst.name {
-            "MOV32r0" | "SETB_C32r" | "TCRETURNri" | "TCRETURNri64" => self.with_rex(2),
-            "MOV32r1" | "MOV32r_1" => self.with_rex(3 + u16::from(self.is_64_bit)),
-            "MOV32ImmSExti8" | "MOV64ImmSExti8" => self.with_rex(3),
-            "MOV32ri64" => self.with_rex(5),
-            "SETB_C64r" => Price::flat(3),
-            "V_SET0" | "FsFLD0SS" | "FsFLD0SD" | "FsFLD0SH" | "FsFLD0F128" | "AVX_SET0" => vector(3),
-            "V_SETALLONES" | "AVX2_SETALLONES" => vector(4),
-            "RET" => Price::flat(if inst.immediate(0) == Some(0) { 1 } else { 3 }),
-            "TCRETURNdi" | "TCRETURNdi64" | "MOVPC32r" => Price::flat(5 + u16::from(inst.name == "MOVPC32r")),
-            "ADJCALLSTACKDOWN32" | "ADJCALLSTACKDOWN64" | "ADJCALLSTACKUP32" | "ADJCALLSTACKUP64" => {
-                Price::flat(self.call_frame_bytes(inst))
-            }
-            // These name a register that their encoding has no place for, which the encoder cannot take.
-            "EH_RETURN" | "EH_RETURN64" => Price::flat(3 + u16::from(self.is_64_bit)),
-            // A branch, and a store of each of the eight vector argument registers.
-            "VASTART_SAVE_XMM_REGS" => Price::flat(60),
-            "INLINEASM" | "INLINEASM_BR" | "STATEPOINT" | "STACKMAP" | "PATCHPOINT" => Price::flat(5),
-            _ => return None,
+        Some(match self.facts(inst).pseudo? {
+            Pseudo::Flat(bytes) => Price::flat(bytes),
+            Pseudo::Vector(_) if self.has_avx => Price::flat(4),
+            Pseudo::General(bytes) | Pseudo::Vector(bytes) => self.with_rex(bytes),
+            Pseudo::PlusOrMinusOne => self.with_rex(3 + u16::from(self.is_64_bit)),
+            Pseudo::Return => Price::flat(if inst.immediate(0) == Some(0) { 1 } else { 3 }),
+            Pseudo::CallFrame => Price::flat(self.call_frame_bytes(inst)),
+            Pseudo::EhReturn => Price::flat(3 + u16::from(self.is_64_bit)),
         })
     }
 
     fn x87_or_unknown(&self, inst: &Inst, address: Option<Address>) -> u16 {
-        let is_x87 = inst.name.contains("_Fp");
+        let is_x87 = self.facts(inst).is_x87;
         match address {
             Some(_) if is_x87 => 4,
             None if is_x87 => 2,
@@ -140,20 +118,11 @@ impl X86<'_> {
         }
     }
 
-    fn real_opcode(&self, inst: &Inst) -> u32 {
-        let renamed = match inst.name {
-            "TCRETURNmi" => self.function.opcode_named("JMP32m"),
-            "TCRETURNmi64" => self.function.opcode_named("JMP64m"),
-            name => name.strip_suffix("_DB").and_then(|name| self.function.opcode_named(&name.replace("ADD", "OR"))),
-        };
-        renamed.unwrap_or(inst.opcode)
-    }
-
     /// The operands with registers that cost nothing extra, and with likely values for addresses.
     fn neutral_operands(
         &self,
         inst: &Inst,
-        opcode: u32,
+        opcode: Opcode,
         address: Option<Address>,
         context: Context,
     ) -> SmallVec<[Operand; 8]> {
@@ -174,8 +143,8 @@ impl X86<'_> {
     }
 
     /// The member of a class that has this encoding, or else its first.
-    fn member_numbered(&self, class: u32, encoding: u16) -> Reg {
-        let mut members = self.function.class(class).members.iter().map(|&member| Reg(member.into()));
+    fn member_numbered(&self, class: RegClass, encoding: u16) -> Reg {
+        let mut members = self.function.class(class).registers();
         let first = members.clone().next().unwrap_or_default();
         members.find(|&member| self.function.register(member).encoding == encoding).unwrap_or(first)
     }
@@ -204,7 +173,7 @@ impl X86<'_> {
     }
 
     /// Whether an extended register in this operand turns a two-byte VEX prefix into a three-byte one.
-    fn lengthens(&self, opcode: u32, operands: &mut [Operand], index: usize, length: usize) -> bool {
+    fn lengthens(&self, opcode: Opcode, operands: &mut [Operand], index: usize, length: usize) -> bool {
         let Some(class) = self.function.opcode_class(opcode, index) else { return false };
         let neutral = std::mem::replace(&mut operands[index].reg, self.member_numbered(class, 9));
         let longer = self.function.encode(opcode, operands).len() > length;
@@ -214,25 +183,21 @@ impl X86<'_> {
 
     /// The bytes that lowering always saves, and an encoding whose `bytes` are a further saving on its conditions.
     fn shortening(&self, inst: &Inst, address: Option<Address>) -> (u16, Option<Encoding>) {
-        let (operation, width, shape) = parse_name(inst.name.trim_end_matches("_DB"));
+        let facts = self.facts(inst);
+        let (Some(shortening), width) = (facts.shortening, facts.width) else { return (0, None) };
         let last = inst.explicit().last().and_then(Operand::as_immediate);
         let fits_byte = last.is_some_and(|value| i8::try_from(value).is_ok());
         let byte_saving = if width == 16 { 1 } else { 3 };
         let in_accumulator =
             |operands: &[u8], saving| Encoding::of(saving).limited(operands.iter().copied(), ACCUMULATOR);
-        match (operation, shape) {
-            (_, "ri" | "ri32" | "mi" | "mi32") if is_arithmetic(operation) && fits_byte && width > 8 => {
-                (byte_saving, None)
-            }
-            ("IMUL", "rri" | "rri32" | "rmi" | "rmi32") | ("PUSH", "i" | "i32") if fits_byte => (byte_saving, None),
-            (_, "ri" | "ri32") if is_arithmetic(operation) || operation == "TEST" => (0, Some(in_accumulator(&[0], 1))),
-            ("SHL" | "SHR" | "SAR" | "ROL" | "ROR" | "RCL" | "RCR", "ri" | "mi") if last == Some(1) => (1, None),
-            ("INC" | "DEC", "r") if !self.is_64_bit && width > 8 => (1, None),
-            ("MOVSX", _) if matches!(inst.name, "MOVSX16rr8" | "MOVSX32rr16" | "MOVSX64rr32") => {
-                (0, Some(in_accumulator(&[0, 1], if width == 64 { 1 } else { 2 })))
-            }
-            ("MOV", "rm" | "mr") if !self.is_64_bit && address.is_some_and(is_absolute) => {
-                (0, Some(in_accumulator(&[if shape == "rm" { 0 } else { 5 }], 1)))
+        match shortening {
+            Shortening::Immediate { has_byte_form: true, .. } if fits_byte => (byte_saving, None),
+            Shortening::Immediate { has_accumulator_form: true, .. } => (0, Some(in_accumulator(&[0], 1))),
+            Shortening::ShiftByOne if last == Some(1) => (1, None),
+            Shortening::Increment if !self.is_64_bit => (1, None),
+            Shortening::ExtendAccumulator => (0, Some(in_accumulator(&[0, 1], if width == 64 { 1 } else { 2 }))),
+            Shortening::AbsoluteMove(operand) if !self.is_64_bit && address.is_some_and(is_absolute) => {
+                (0, Some(in_accumulator(&[operand], 1)))
             }
             _ => (0, None),
         }
@@ -240,7 +205,7 @@ impl X86<'_> {
 
     /// The length of a `lea` that later passes turn into a move, or split into a shorter `lea` and an addition.
     fn rewritten_lea(&self, inst: &Inst, address: Address, operands: &[Operand]) -> Option<u16> {
-        let wide = u16::from(inst.name == "LEA64r");
+        let wide = u16::from(self.facts(inst).is_wide_lea);
         if address.base.kind == Kind::FrameObject && address.index.reg == Reg::NONE {
             return (operands[address.first + 3].value == 0).then_some(2 + wide);
         }
@@ -253,7 +218,7 @@ impl X86<'_> {
         let displacement = address.displacement.as_immediate().filter(|&value| value != 0 && has_three_terms)?;
         self.function
             .has_feature("slow-3ops-lea")
-            .then(|| u16::from(inst.name == "LEA64r") + self.addition(displacement))
+            .then(|| u16::from(self.facts(inst).is_wide_lea) + self.addition(displacement))
     }
 
     fn addition(&self, immediate: i64) -> u16 {
@@ -266,7 +231,7 @@ impl X86<'_> {
 
     /// A later pass turns `lea` into `add`, `inc` or `dec` when the result overwrites a source and the flags are dead.
     fn lea_as_add(&self, inst: &Inst, address: Address) -> Encodings {
-        let wide = u16::from(inst.name == "LEA64r");
+        let wide = u16::from(self.facts(inst).is_wide_lea);
         let (Some(displacement), 1, Reg::NONE, true) =
             (address.displacement.as_immediate(), address.scale, address.segment, address.base.reg.is_virtual())
         else {

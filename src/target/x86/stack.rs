@@ -1,8 +1,9 @@
 //! What it costs to move the stack pointer, in the prologue and epilogues and around calls.
 
 use super::X86;
+use super::names::{Constant, REGISTERS};
 use crate::llvm::mir::{Block, Inst, Reg};
-use crate::target::{FrameCosts, FrameFacts, Junction, Save};
+use crate::target::{FrameCosts, FrameFacts, Junction, Save, call_sequence};
 
 impl X86<'_> {
     /// The bytes of one adjustment of the stack pointer. A single word is a push or a pop.
@@ -18,12 +19,13 @@ impl X86<'_> {
     /// Operand 0 is the size of the arguments. The last says how much of it the pushes or the callee see to.
     pub(super) fn call_frame_bytes(&self, inst: &Inst) -> u16 {
         let info = &self.function.info;
-        if info.reserves_call_frame || !inst.name.starts_with("ADJCALLSTACK") {
+        let role = call_sequence::role(self.function, inst);
+        if info.reserves_call_frame || !role.is_marker {
             return 0;
         }
         let size = (inst.operands[0].value as u64).next_multiple_of(info.stack_alignment.into());
         let amount = size.saturating_sub(inst.explicit().last().map_or(0, |handled| handled.value as u64));
-        match inst.name.starts_with("ADJCALLSTACKUP") && info.minimize_size {
+        match role.is_destroy && info.minimize_size {
             true if amount <= 2 * self.word() => (amount / self.word()) as u16,
             _ if amount == 0 => 0,
             _ => self.adjustment(amount.max(2 * self.word())),
@@ -36,9 +38,10 @@ impl X86<'_> {
         let mut junctions = Vec::new();
         let mut previous = is_entry.then_some((0, None));
         for (at, inst) in block.insts.iter().enumerate() {
+            let role = call_sequence::role(self.function, inst);
             let adjusts = self.call_frame_bytes(inst) >= full;
             match previous {
-                Some((start, _)) if adjusts && inst.name.contains("DOWN") => {
+                Some((start, _)) if adjusts && role.is_setup => {
                     junctions.push(Junction { between: start..at, pays: at, saving: full });
                 }
                 Some((start, Some(up))) if inst.traits.is_return => {
@@ -46,8 +49,8 @@ impl X86<'_> {
                 }
                 _ => {}
             }
-            if inst.name.starts_with("ADJCALLSTACK") {
-                previous = (adjusts && inst.name.contains("UP")).then_some((at + 1, Some(at)));
+            if role.is_marker {
+                previous = (adjusts && role.is_destroy).then_some((at + 1, Some(at)));
             }
         }
         // Nothing is cleaned up after a call that does not return.
@@ -77,14 +80,14 @@ impl X86<'_> {
 
     fn push_bytes(&self, reg: Reg) -> u16 {
         let register = self.function.register(reg);
-        if register.name.starts_with(['R', 'E']) { 1 + u16::from(register.encoding >= 8) } else { 6 }
+        if REGISTERS.get(self.function, reg).is_pushed { 1 + u16::from(register.encoding >= 8) } else { 6 }
     }
 
     /// A leaf that uses the stack may have data below it, so its small constants cannot be pushed and popped.
     fn red_zone_loss(&self, code: &[Block]) -> u16 {
-        let longer = |inst: &Inst| match inst.name {
-            "MOV32ImmSExti8" => 2,
-            "MOV64ImmSExti8" => 7,
+        let longer = |inst: &Inst| match (self.facts(inst).constant, self.facts(inst).width) {
+            (Some(Constant::PushPop), 32) => 2,
+            (Some(Constant::PushPop), _) => 7,
             _ => 0,
         };
         let is_leaf = self.is_64_bit && !self.function.info.has_calls;

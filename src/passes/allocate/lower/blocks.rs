@@ -5,21 +5,25 @@
 //! the block is cut after each call and each instruction with a variable, and each part has that exit too.
 //! Long blocks are cut as well, so that a solver can rework one stretch at a time.
 
+use super::LowerError;
 use super::fixed::{Effects, Fixed, Live};
 use super::forms::Forms;
+use super::tuning::{LONG_BLOCK, MOST_COPIES_IN_MERGE, SHORTEST_TAIL};
+use super::views::Views;
 use super::weights::Weights;
-use super::{Host, Rewrite, exits, frame, sealed};
-use crate::llvm::mir;
+use super::{Host, Rewrite, frame, sealed};
+use crate::llvm::mir::{self, BlockNumber};
 use crate::model::problem::{Block, BlockId, Gap, Inst, Objective, Operand, Problem, RegSet};
+use crate::passes::exits;
 use crate::target::{Junction, Site};
 use cranelift_entity::PrimaryMap;
 use std::ops::Range;
 
-/// A longer block is cut at the next point where no fixed register is live.
-const LONG_BLOCK: usize = 48;
-
 /// The function's block that each block is, or is a part of.
-pub type Origins = PrimaryMap<BlockId, u32>;
+pub type Origins = PrimaryMap<BlockId, BlockNumber>;
+
+/// The function's blocks that each part can leave for.
+type Edges = PrimaryMap<BlockId, Vec<BlockNumber>>;
 
 struct Part {
     insts: Range<usize>,
@@ -27,21 +31,22 @@ struct Part {
     side_exit: Option<usize>,
 }
 
-pub fn build(host: Host, code: &[mir::Block]) -> Result<(Problem, Origins, Vec<Rewrite>), String> {
-    let variables = host.problem_variables();
+pub fn build(host: Host, code: &[mir::Block]) -> Result<(Problem, Origins, Vec<Rewrite>), LowerError> {
+    let mut views = Views::new(host.function, host.target, host.registers);
+    let variables = host.problem_variables(&mut views);
     let mut fixed = Fixed::new(host);
-    let mut forms = Forms::new(host, &variables);
+    let mut forms = Forms::new(host, views, &variables);
     let weights = Weights::new(host.request.objective, code);
     let (mut blocks, mut insts, mut operands) = (PrimaryMap::new(), PrimaryMap::new(), Vec::new());
-    let mut origins = Origins::new();
+    let (mut origins, mut edges) = (Origins::new(), Edges::new());
     let seals = sealed::Seals::new(host);
-    for (index, block) in code.iter().enumerate() {
+    for (index, block) in mir::numbered(code) {
         let (effects, end) = fixed.scan(code, block);
         let first = insts.len();
         let open = open_gaps(block);
         let sealed = seals.gaps(code, block);
         let (mut closed, mut tolls) = (sealed.clone(), vec![0; block.insts.len()]);
-        for Junction { between, pays, saving } in junctions(host, block, index == 0) {
+        for Junction { between, pays, saving } in junctions(host, block, index == BlockNumber::ENTRY) {
             closed[between.start..=between.end].fill(true);
             tolls[between].fill(saving as i16);
             tolls[pays] -= saving as i16;
@@ -69,12 +74,11 @@ pub fn build(host: Host, code: &[mir::Block]) -> Result<(Problem, Origins, Vec<R
             let is_last = part.insts.end == block.insts.len() && part.side_exit.is_none();
             let destroyed_on_entry = if part.insts.start == 0 { fixed.destroyed_on_entry(block) } else { fixed.empty };
             let end = gap(part.insts.end);
-            // The function's numbers stand in for the successors until every block has its own.
-            let exits = if is_last || part.side_exit.is_some() { successors(code, block, &part) } else { Vec::new() };
-            origins.push(index as u32);
+            edges.push(if is_last || part.side_exit.is_some() { successors(code, block, &part) } else { Vec::new() });
+            origins.push(index);
             blocks.push(Block {
                 insts: (first + part.insts.start) as u32..(first + part.insts.end) as u32,
-                successors: exits.into_iter().map(BlockId::from_u32).collect(),
+                successors: Vec::new(),
                 weight: weights.blocks[index],
                 loop_depth: block.loop_depth,
                 destroyed_on_entry,
@@ -82,7 +86,7 @@ pub fn build(host: Host, code: &[mir::Block]) -> Result<(Problem, Origins, Vec<R
             });
         }
     }
-    link(&mut blocks, &origins);
+    link(&mut blocks, &origins, &edges);
     let frame = frame::charges(host, code, &mut fixed, weights.entry);
     let (forms, maps, rewrites) = forms.finish();
     let problem = Problem {
@@ -113,12 +117,12 @@ fn junctions(host: Host, block: &mir::Block, is_entry: bool) -> Vec<Junction> {
     let can_vanish = |inst: &mir::Inst| {
         let result = inst.operands.first().and_then(|result| host.variables.of(result.reg).filter(|_| result.is_def));
         let is_constant = result.is_some_and(|var| host.variables.sources[var].constant.is_some());
-        is_constant || inst.name == "COPY" && inst.operands[0].reg.is_virtual() != inst.operands[1].reg.is_virtual()
+        is_constant || inst.is_copy() && inst.operands[0].reg.is_virtual() != inst.operands[1].reg.is_virtual()
     };
     let mut junctions = host.target.junctions(block, is_entry);
     junctions.retain(|junction| {
         let between = &block.insts[junction.between.clone()];
-        between.iter().all(can_vanish) && between.iter().filter(|inst| inst.name == "COPY").count() <= 3
+        between.iter().all(can_vanish) && between.iter().filter(|inst| inst.is_copy()).count() <= MOST_COPIES_IN_MERGE
     });
     junctions
 }
@@ -130,7 +134,7 @@ fn open_gaps(block: &mir::Block) -> Range<usize> {
 }
 
 fn cut(code: &[mir::Block], block: &mir::Block, effects: &[Effects], nothing: RegSet) -> Vec<Part> {
-    let side_exit = exits::side_exit(code, block);
+    let side_exit = exits::side_exit(code, block).map(|exit| exit.at);
     let open = open_gaps(block);
     let mut parts = Vec::new();
     let mut start = 0;
@@ -140,7 +144,7 @@ fn cut(code: &[mir::Block], block: &mir::Block, effects: &[Effects], nothing: Re
         let side_exit = side_exit.filter(|&exit| exit < at);
         let leaves = side_exit.is_some_and(|exit| exit == at - 1 || matters());
         let quiet = |effects: &Effects| effects.before.held == nothing;
-        if leaves || at - start >= LONG_BLOCK && at + LONG_BLOCK / 4 < open.end && effects.get(at).is_some_and(quiet) {
+        if leaves || at - start >= LONG_BLOCK && at + SHORTEST_TAIL < open.end && effects.get(at).is_some_and(quiet) {
             parts.push(Part { insts: start..at, side_exit });
             start = at;
         }
@@ -151,12 +155,12 @@ fn cut(code: &[mir::Block], block: &mir::Block, effects: &[Effects], nothing: Re
 
 /// LLVM counts a value that is live into a landing pad as live to the very end of the block, so the last part has
 /// every successor.
-fn successors(code: &[mir::Block], block: &mir::Block, part: &Part) -> Vec<u32> {
-    let named = |successor: u32, exit: usize| {
-        let is_it = |operand: &mir::Operand| operand.kind == mir::Kind::Block && operand.value == i64::from(successor);
-        code[successor as usize].is_landing_pad || block.insts[exit].operands.iter().any(is_it)
+fn successors(code: &[mir::Block], block: &mir::Block, part: &Part) -> Vec<BlockNumber> {
+    let named = |successor: BlockNumber, exit: usize| {
+        let is_it = |operand: &mir::Operand| operand.as_block() == Some(successor);
+        code[successor].is_landing_pad || block.insts[exit].operands.iter().any(is_it)
     };
-    let mut exits: Vec<u32> =
+    let mut exits: Vec<BlockNumber> =
         block.successors.iter().copied().filter(|&s| part.side_exit.is_none_or(|exit| named(s, exit))).collect();
     exits.sort_unstable();
     exits.dedup();
@@ -164,16 +168,14 @@ fn successors(code: &[mir::Block], block: &mir::Block, part: &Part) -> Vec<u32> 
 }
 
 /// The first of the parts of one of the function's blocks.
-pub fn first_part(origins: &Origins, block: u32) -> BlockId {
+pub fn first_part(origins: &Origins, block: BlockNumber) -> BlockId {
     BlockId::from_u32(origins.values().as_slice().partition_point(|&origin| origin < block) as u32)
 }
 
 /// Points each edge at the first part of its target, and joins the parts of one block.
-fn link(blocks: &mut PrimaryMap<BlockId, Block>, origins: &Origins) {
+fn link(blocks: &mut PrimaryMap<BlockId, Block>, origins: &Origins, edges: &Edges) {
     for (id, block) in blocks {
-        for successor in &mut block.successors {
-            *successor = first_part(origins, successor.as_u32());
-        }
+        block.successors.extend(edges[id].iter().map(|&successor| first_part(origins, successor)));
         let next = BlockId::from_u32(id.as_u32() + 1);
         if origins.get(next) == Some(&origins[id]) {
             block.successors.push(next);

@@ -1,8 +1,10 @@
 //! The forms of a copy, which vanishes, stays a move, or becomes a load, a store or a rematerialisation.
 
-use super::forms::{FIRST, Forms, Sameness, ViewKey, is_partial};
+use super::forms::{FIRST, Forms, Sameness, is_partial};
+use super::views::ViewKey;
+use crate::llvm::mir::Standard;
 use crate::llvm::mir::{self, Reg};
-use crate::model::problem::{Cost, Form, InstKind, Lanes, Place, Places, Transfer, lanes_of};
+use crate::model::problem::{ClassId, Cost, Form, InstKind, Lanes, Place, Places, Transfer, lanes_of};
 use crate::target::known::Copies;
 use crate::target::time;
 use smallvec::{SmallVec, smallvec};
@@ -12,12 +14,12 @@ type Side = Option<(usize, ViewKey)>;
 impl Forms<'_> {
     /// Adds the forms if the instruction is a copy, and says which kind.
     pub(super) fn copy_forms(&mut self, inst: &mir::Inst) -> Option<InstKind> {
-        let (mut to, from_index) = match inst.name {
-            "COPY" => (inst.operands[0], 1),
-            "SUBREG_TO_REG" => (inst.operands[0], inst.operands.len().checked_sub(2)?),
+        let (mut to, from_index) = match inst.standard {
+            Standard::Copy => (inst.operands[0], 1),
+            Standard::SubregToReg => (inst.operands[0], inst.operands.len().checked_sub(2)?),
             _ => return None,
         };
-        if inst.name == "SUBREG_TO_REG" {
+        if inst.standard == Standard::SubregToReg {
             to.sub_register = u16::try_from(inst.immediate(from_index + 1)?).ok().filter(|_| to.sub_register == 0)?;
         }
         let from = inst.operands[from_index];
@@ -28,7 +30,7 @@ impl Forms<'_> {
             return Some(InstKind::Plain);
         }
         self.add_moves(inst, &base, [(0, &to), (from_index as u8, &from)]);
-        let plain = inst.name == "COPY" && inst.operands.len() == 2;
+        let plain = inst.is_copy() && inst.operands.len() == 2;
         Some(match (target, source) {
             (Some(target), Some(source)) => {
                 let tie = self.tie(target, source, Sameness::Register);
@@ -47,7 +49,7 @@ impl Forms<'_> {
             }
             (Some(own), None) | (None, Some(own)) if self.operands.len() == 1 && !is_partial(inst, &to) => {
                 let fixed = if target.is_some() { from.reg } else { to.reg };
-                let Some(lane) = lanes_of(self.view(own.1).lanes_where(|reg| reg == fixed)).next() else {
+                let Some(lane) = lanes_of(self.views.get(own.1).lanes_where(|reg| reg == fixed)).next() else {
                     return Some(InstKind::Plain);
                 };
                 self.add_fixed(&base, own, lane, plain);
@@ -80,38 +82,41 @@ impl Forms<'_> {
         }
     }
 
-    /// Narrows a copy's form to the pairs of registers that LLVM copies rightly.
+    /// Narrows a copy's form to the pairs of registers that LLVM copies rightly. If one end is the whole of a variable
+    /// whose class has a limit on copies, there is one form for each register that the other end can name.
     fn copyable(&mut self, base: &Form, ends: [&mir::Operand; 2]) -> SmallVec<[Form; 1]> {
-        let super::Host { function, registers, .. } = self.host;
-        let sides: [Side; 2] = ends.map(|operand| self.stands_for(operand));
-        let limited = |end: usize| {
-            let (index, key @ (class, 0)) = sides[end]? else { return None };
-            (registers.classes[class].copies != Copies::All).then_some((index, key, 1 - end))
+        let limited_end = |end: usize| {
+            let (index, (class, 0)) = self.stands_for(ends[end])? else { return None };
+            (self.host.registers.classes[class].copies != Copies::All).then_some((index, class, ends[1 - end]))
         };
-        let Some((index, key, other)) = limited(0).or_else(|| limited(1)) else { return smallvec![base.clone()] };
-        let (class, own) = (&registers.classes[key.0], self.view(key));
-        let theirs: Vec<(Option<(usize, u8)>, Reg)> = match sides[other] {
-            Some((index, key)) => {
-                let view = self.view(key);
-                lanes_of(view.lanes).map(|lane| (Some((index, lane)), view.regs[usize::from(lane)])).collect()
-            }
-            None => vec![(None, ends[other].reg)],
+        let Some((limited, class, other)) = limited_end(0).or_else(|| limited_end(1)) else {
+            return smallvec![base.clone()];
         };
-        let narrowed = |(place, reg): (Option<(usize, u8)>, Reg)| {
-            let shares = |own: Reg| reg.is_physical() && function.overlap(own, reg);
-            let barred = match class.copies {
-                // A copy to or from another file is an instruction of its own.
-                Copies::None if class.lanes.iter().copied().any(shares) => Lanes::MAX,
-                _ => own.lanes_where(shares),
-            };
-            let mut form = base.clone();
-            form.places[index] = form.places[index].without(barred);
-            if let Some((index, lane)) = place {
-                form.places[index] = form.places[index] & Places::only(Place(lane));
-            }
+        let Some((other_index, other_key)) = self.stands_for(other) else {
+            return smallvec![self.copyable_with(base, limited, class, other.reg)];
+        };
+        let view = self.views.get(other_key);
+        let in_lane = |lane: u8| {
+            let mut form = self.copyable_with(base, limited, class, view.regs[usize::from(lane)]);
+            form.places[other_index] = form.places[other_index] & Places::only(Place(lane));
             form
         };
-        theirs.into_iter().map(narrowed).collect()
+        lanes_of(view.lanes).map(in_lane).collect()
+    }
+
+    /// Keeps the operand `limited`, of this class, out of the lanes that LLVM cannot copy to or from `other`.
+    fn copyable_with(&mut self, base: &Form, limited: usize, class: ClassId, other: Reg) -> Form {
+        let super::Host { function, registers, .. } = self.host;
+        let overlaps = |own: Reg| other.is_physical() && function.overlap(own, other);
+        // A copy to or from another file is an instruction of its own, which the limit does not cover.
+        let is_same_file = || registers.classes[class].lanes.iter().copied().any(overlaps);
+        let barred = match registers.classes[class].copies {
+            Copies::None if is_same_file() => Lanes::MAX,
+            _ => self.views.get((class, 0)).lanes_where(overlaps),
+        };
+        let mut form = base.clone();
+        form.places[limited] = form.places[limited].without(barred);
+        form
     }
 
     /// Whether one variable's slot can be loaded into, or stored from, the other's register.

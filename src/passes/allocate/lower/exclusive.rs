@@ -4,13 +4,14 @@
 
 use crate::llvm::mir;
 use crate::model::problem::{BlockId, InstId, Problem};
-use crate::target::{Exclusive, Target};
+use crate::support::Cfg;
+use crate::target::safety::{Exclusive, Safety};
 use std::collections::BTreeSet;
 
 /// A block, and the position of one of its gaps.
 type Point = (BlockId, u32);
 
-pub fn seal(problem: &mut Problem, insts: &[mir::Inst], target: &dyn Target) {
+pub fn seal(problem: &mut Problem, cfg: &Cfg<BlockId>, insts: &[mir::Inst], target: &dyn Safety) {
     let kinds: Vec<Option<Exclusive>> = insts.iter().map(|inst| target.exclusive(inst)).collect();
     if !kinds.contains(&Some(Exclusive::Load)) {
         return;
@@ -20,7 +21,7 @@ pub fn seal(problem: &mut Problem, insts: &[mir::Inst], target: &dyn Target) {
         found.map(|inst| (problem.block_of(inst), inst.as_u32() + after)).collect()
     };
     let is_plain = |position: u32| kinds[position as usize].is_none();
-    let (blocks, predecessors) = (&problem.blocks, problem.predecessors());
+    let (blocks, predecessors) = (&problem.blocks, cfg.predecessors());
     let after_loads = reach(points(Exclusive::Load, 1), |(block, position)| match position < blocks[block].insts.end {
         true => is_plain(position).then_some((block, position + 1)).into_iter().collect(),
         false => blocks[block].successors.iter().map(|&next| (next, blocks[next].insts.start)).collect(),

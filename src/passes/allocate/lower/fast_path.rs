@@ -3,17 +3,15 @@
 //! If only a colder part of a function calls or has locals, LLVM can set the frame up there, and the other paths save
 //! no registers at all. One callee-saved register on such a path spoils that, so those paths are denied them.
 
+use super::Lowered;
+use super::tuning::{FAST_PATH_SPARE, MOST_FRAMED_PERCENT};
 use crate::llvm::mir::{self, Kind};
-use crate::model::problem::{BlockId, Liveness, Problem, RegSet};
+use crate::model::problem::{Analysis, BlockId, Problem, RegSet};
+use crate::support::Cfg;
 use cranelift_entity::{EntitySet, SecondaryMap};
 
-/// The part with the frame may run at most this many times in 100 calls of the function.
-const MOST_PERCENT: u64 = 70;
-/// Registers that a fast path must have to spare beyond its live variables.
-const SPARE: usize = 2;
-
-pub fn protect(problem: &mut Problem, insts: &[mir::Inst], liveness: &Liveness) {
-    let Some((weight, framed)) = colder_part(problem, insts) else { return };
+pub fn protect(problem: &mut Problem, insts: &[mir::Inst], Analysis { cfg, liveness }: &Analysis) {
+    let Some((weight, framed)) = colder_part(problem, cfg, insts) else { return };
     let mut saved = vec![0; problem.classes.len()];
     for charge in &problem.frame.charges {
         saved.iter_mut().zip(&problem.reg_sets[charge.registers]).for_each(|(all, lanes)| *all |= lanes);
@@ -23,7 +21,7 @@ pub fn protect(problem: &mut Problem, insts: &[mir::Inst], liveness: &Liveness) 
         problem.classes.values().zip(&saved).all(|(class, saved)| {
             let in_file = |live: &[_]| live.iter().filter(|&&var| problem.class_of(var).file == class.file).count();
             let live = in_file(&liveness.live_in[block]).max(in_file(&liveness.live_out[block]));
-            class.lanes() & saved == 0 || live + SPARE <= (class.lanes() & !saved).count_ones() as usize
+            class.lanes() & saved == 0 || live + FAST_PATH_SPARE <= (class.lanes() & !saved).count_ones() as usize
         })
     };
     if !fast.iter().all(is_roomy) {
@@ -48,24 +46,25 @@ pub fn protect(problem: &mut Problem, insts: &[mir::Inst], liveness: &Liveness) 
 }
 
 /// The share of the function's calls in which the frame has to be set up.
-pub fn framed_share(problem: &Problem, insts: &[mir::Inst]) -> f64 {
-    colder_part(problem, insts).map_or(1.0, |(weight, _)| f64::from(weight) / f64::from(problem.frame.weight))
+pub fn framed_share(Lowered { problem, analysis, insts, .. }: &Lowered) -> f64 {
+    colder_part(problem, &analysis.cfg, insts)
+        .map_or(1.0, |(weight, _)| f64::from(weight) / f64::from(problem.frame.weight))
 }
 
 /// The part with the frame and the weight of its head, if that is cold enough.
-fn colder_part(problem: &Problem, insts: &[mir::Inst]) -> Option<(u32, EntitySet<BlockId>)> {
-    let (head, framed) = framed_part(problem, insts)?;
+fn colder_part(problem: &Problem, cfg: &Cfg<BlockId>, insts: &[mir::Inst]) -> Option<(u32, EntitySet<BlockId>)> {
+    let (head, framed) = framed_part(problem, cfg, insts)?;
     let weight = problem.blocks[head].weight;
-    (u64::from(weight) * 100 < u64::from(problem.frame.weight) * MOST_PERCENT).then_some((weight, framed))
+    (u64::from(weight) * 100 < u64::from(problem.frame.weight) * MOST_FRAMED_PERCENT).then_some((weight, framed))
 }
 
 /// The blocks dominated by the nearest block outside any loop that dominates every use of the frame, if control leaves
 /// them by one way only.
-fn framed_part(problem: &Problem, insts: &[mir::Inst]) -> Option<(BlockId, EntitySet<BlockId>)> {
+fn framed_part(problem: &Problem, cfg: &Cfg<BlockId>, insts: &[mir::Inst]) -> Option<(BlockId, EntitySet<BlockId>)> {
     let needs_frame = |inst: &mir::Inst| {
         inst.traits.is_call && !inst.traits.is_return || inst.operands.iter().any(|o| o.kind == Kind::FrameObject)
     };
-    let (order, dominators) = (problem.reverse_postorder(), problem.dominators());
+    let (order, dominators) = (cfg.reverse_postorder(), cfg.dominators());
     let mut users: SecondaryMap<BlockId, usize> = SecondaryMap::new();
     for &block in order.iter().rev() {
         users[block] +=
@@ -77,7 +76,7 @@ fn framed_part(problem: &Problem, insts: &[mir::Inst]) -> Option<(BlockId, Entit
     let all = Some(users[order[0]]).filter(|&all| all > 0)?;
     let head = *order.iter().rfind(|&&block| users[block] == all && problem.blocks[block].loop_depth == 0)?;
     let mut framed = EntitySet::new();
-    for &block in &order {
+    for &block in order {
         if block == head || dominators[block].is_some_and(|dominator| framed.contains(dominator)) {
             framed.insert(block);
         }

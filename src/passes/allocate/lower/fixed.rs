@@ -1,9 +1,10 @@
 //! Liveness of the registers that instructions name outright, and of the condition flags.
 
-use super::{Host, Interner, exits};
+use super::{Host, Interner};
 use crate::llvm::MaskHandle;
 use crate::llvm::mir::{self, Kind, Reg};
 use crate::model::problem::{ClassId, Lanes, RegSet};
+use crate::passes::exits;
 use crate::target::safety;
 use cranelift_entity::PrimaryMap;
 use rustc_hash::FxHashMap;
@@ -33,6 +34,8 @@ pub struct Fixed<'a> {
     host: Host<'a>,
     sets: Interner<Vec<Lanes>>,
     known: FxHashMap<(Units, SmallVec<[MaskHandle; 2]>), RegSet>,
+    /// For each class, the lanes that a landing pad cannot rely on. Found at the first pad.
+    lost_in_unwinding: Option<Vec<Lanes>>,
     pub empty: RegSet,
 }
 
@@ -40,7 +43,7 @@ impl<'a> Fixed<'a> {
     pub fn new(host: Host<'a>) -> Fixed<'a> {
         let mut sets = Interner::new();
         let empty = RegSet::from_u32(sets.id(host.registers.lanes_with([])));
-        Fixed { host, sets, known: FxHashMap::default(), empty }
+        Fixed { host, sets, known: FxHashMap::default(), lost_in_unwinding: None, empty }
     }
 
     pub fn finish(self) -> PrimaryMap<RegSet, Vec<Lanes>> {
@@ -67,8 +70,14 @@ impl<'a> Fixed<'a> {
         let mut units = Units::new();
         block.live_ins.iter().for_each(|&reg| self.add(&mut units, reg));
         let written = self.set(&units, &block.entry_masks);
-        let mut set = self.sets.get(written.as_u32()).clone();
-        self.host.registers.add_lanes(&mut set, |reg| !safety::survives_unwinding(self.host.function, reg));
+        let Host { function, registers, .. } = self.host;
+        let lost = self.lost_in_unwinding.get_or_insert_with(|| {
+            let mut set = registers.lanes_with([]);
+            registers.add_lanes(&mut set, |reg| !safety::survives_unwinding(function, reg));
+            set
+        });
+        let set =
+            self.sets.get(written.as_u32()).iter().zip(lost.iter()).map(|(written, lost)| written | lost).collect();
         RegSet::from_u32(self.sets.id(set))
     }
 
@@ -94,13 +103,13 @@ impl<'a> Fixed<'a> {
     }
 
     fn is_flags(&self, reg: Reg) -> bool {
-        self.host.target.is_flags(self.host.function.register(reg))
+        self.host.target.is_flags(reg)
     }
 
     /// The effects of each instruction of a block, and what is live at its end.
     pub fn scan(&mut self, code: &[mir::Block], block: &mir::Block) -> (Vec<Effects>, Live) {
         // A landing pad's live registers are written by the unwinder.
-        let successors = block.successors.iter().map(|&index| &code[index as usize]).filter(|b| !b.is_landing_pad);
+        let successors = block.successors.iter().map(|&index| &code[index]).filter(|b| !b.is_landing_pad);
         let (mut units, mut flags) = (Units::new(), false);
         for &reg in successors.flat_map(|successor| &successor.live_ins) {
             self.add(&mut units, reg);

@@ -1,21 +1,20 @@
 //! Lists the forms of an instruction: each of its variants, in each of its encodings.
 
+use super::LowerError;
 use super::fixed::{Effects, Fixed};
-use super::registers::View;
+use super::tuning::MOST_OPERANDS_FOR_VARIANTS;
 use super::variants::TrialSlots;
+use super::views::{ViewKey, Views};
 use super::{Host, Interner, Rewrite};
+use crate::llvm::mir::Standard;
 use crate::llvm::mir::{self, Reg};
 use crate::model::problem::{
-    ClassId, Cost, Form, FormsId, InstKind, LaneMap, Lanes, MapId, Operand, Place, Places, Role, Tie, Var, Variable,
-    lanes_of,
+    Cost, Form, FormsId, InstKind, LaneMap, MapId, Operand, Place, Places, Role, Tie, Var, Variable, lanes_of,
 };
 use crate::target::{Context, Encoding, Encodings, Link, Site, time};
 use cranelift_entity::PrimaryMap;
 use rustc_hash::FxHashMap;
 use smallvec::{SmallVec, smallvec};
-use std::rc::Rc;
-
-pub(super) type ViewKey = (ClassId, u16);
 
 /// What makes two operands count as tied.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
@@ -33,9 +32,7 @@ pub struct Forms<'a> {
     lists: Interner<Vec<Form>>,
     maps: Interner<LaneMap>,
     rewrites: Interner<Rewrite>,
-    views: FxHashMap<ViewKey, Rc<View>>,
-    constrained: FxHashMap<(ViewKey, u32), Lanes>,
-    offered: FxHashMap<(ClassId, u32), Lanes>,
+    pub(super) views: Views<'a>,
     ties: FxHashMap<(ViewKey, ViewKey, Sameness), MapId>,
     pub(super) trial_slots: TrialSlots<'a>,
     /// The operands and the forms so far of the instruction in hand.
@@ -60,16 +57,14 @@ pub(super) struct Variant<'v> {
 pub(super) const FIRST: u32 = 0;
 
 impl<'a> Forms<'a> {
-    pub fn new(host: Host<'a>, variables: &'a PrimaryMap<Var, Variable>) -> Forms<'a> {
+    pub fn new(host: Host<'a>, views: Views<'a>, variables: &'a PrimaryMap<Var, Variable>) -> Forms<'a> {
         let mut forms = Forms {
             host,
             variables,
             lists: Interner::new(),
             maps: Interner::new(),
             rewrites: Interner::new(),
-            views: FxHashMap::default(),
-            constrained: FxHashMap::default(),
-            offered: FxHashMap::default(),
+            views,
             ties: FxHashMap::default(),
             trial_slots: TrialSlots::new(host.function),
             operands: SmallVec::new(),
@@ -95,8 +90,8 @@ impl<'a> Forms<'a> {
         link: Option<(Link, &mir::Inst)>,
         fixed: &Fixed,
         operands: &mut Vec<Operand>,
-    ) -> Result<(FormsId, InstKind), String> {
-        let inst = &site.code[site.block].insts[site.position];
+    ) -> Result<(FormsId, InstKind), LowerError> {
+        let inst = site.inst();
         self.find_operands(inst);
         self.flags_live = effects.before.flags;
         let context = Context {
@@ -119,7 +114,7 @@ impl<'a> Forms<'a> {
                 cost: Cost::FREE,
                 rewrite: FIRST,
             });
-        } else if !self.operands.is_empty() && self.operands.len() <= 8 && !is_generic(inst) {
+        } else if !self.operands.is_empty() && self.operands.len() <= MOST_OPERANDS_FOR_VARIANTS && !is_generic(inst) {
             self.add_variants(inst, context);
         }
         for form in self.found.iter_mut().filter(|form| form.cost.bytes > 0) {
@@ -141,7 +136,7 @@ impl<'a> Forms<'a> {
             operand.allowed =
                 forms.iter().fold(Places::NONE, |all, form| all | form.places[index]).without(barred) & operand.allowed;
             if operand.allowed.is_empty() {
-                return Err(format!("no register is left for an operand of {}", inst.name));
+                return Err(LowerError::NoRegisterLeft { opcode: inst.name });
             }
         }
         operands.extend(self.operands.drain(..));
@@ -149,11 +144,11 @@ impl<'a> Forms<'a> {
     }
 
     fn apply_bars(&mut self, site: Site) {
-        let inst = &site.code[site.block].insts[site.position];
+        let inst = site.inst();
         let function = self.host.function;
         for bar in self.host.target.bars(inst, site.code) {
             let Some((index, key)) = self.stands_for(&inst.operands[bar.operand]) else { continue };
-            let barred = self.view(key).lanes_where(|reg| reg.is_physical() && function.overlap(reg, bar.reg));
+            let barred = self.views.get(key).lanes_where(|reg| reg.is_physical() && function.overlap(reg, bar.reg));
             self.operands[index].allowed = self.operands[index].allowed.without(barred);
         }
     }
@@ -185,33 +180,14 @@ impl<'a> Forms<'a> {
         Some((self.position(var, operand.is_def)?, (self.variables[var].class, operand.sub_register)))
     }
 
-    pub(super) fn view(&mut self, key: ViewKey) -> Rc<View> {
-        let Host { function, target, registers, .. } = self.host;
-        let new = || Rc::new(View::new(function, target, &registers.classes[key.0], key.1));
-        self.views.entry(key).or_insert_with(new).clone()
-    }
-
     /// Keeps each operand in a register that LLVM itself might give it.
     fn confine(&mut self, mut form: Form, inst: &mir::Inst) -> Form {
         for operand in &inst.operands {
             let Some((index, (class, _))) = self.stands_for(operand) else { continue };
-            let Some([a, b]) = self.host.confining_classes(inst, operand) else { continue };
-            form.places[index] = form.places[index].without(!(self.offered(class, a) | self.offered(class, b)));
+            let Some(classes) = self.host.confining_classes(inst, operand) else { continue };
+            form.places[index] = form.places[index].without(!self.views.offered(class, classes));
         }
         form
-    }
-
-    /// The lanes of a class that one of LLVM's offers.
-    fn offered(&mut self, class: ClassId, llvm: u32) -> Lanes {
-        let (view, offering) = (self.view((class, 0)), self.host.function.class(llvm));
-        *self.offered.entry((class, llvm)).or_insert_with(|| view.lanes_where(|reg| offering.offers(reg)))
-    }
-
-    fn legal_lanes(&mut self, key: ViewKey, constraint: Option<u32>) -> Lanes {
-        let view = self.view(key);
-        let Some(constraint) = constraint else { return view.lanes };
-        let class = self.host.function.class(constraint);
-        *self.constrained.entry((key, constraint)).or_insert_with(|| view.lanes_where(|reg| class.contains(reg)))
     }
 
     pub(super) fn tie(&mut self, a: (usize, ViewKey), b: (usize, ViewKey), sameness: Sameness) -> Tie {
@@ -222,23 +198,28 @@ impl<'a> Forms<'a> {
             self.ties.get(&key).copied()
         };
         let map = map.unwrap_or_else(|| {
-            let (from, to) = (self.view(a.1), self.view(b.1));
-            let [from_class, to_class] = [a.1.0, b.1.0].map(|class| &self.host.registers.classes[class]);
-            let same = |x: u8, y: u8| {
-                let same_register = from.regs[usize::from(x)] == to.regs[usize::from(y)];
-                match sameness {
-                    Sameness::Register => same_register,
-                    Sameness::WholeRegister => {
-                        same_register && from_class.units[usize::from(x)] == to_class.units[usize::from(y)]
-                    }
-                    Sameness::Number(step) => from_class.file == to_class.file && from.number(x) + step == to.number(y),
-                }
-            };
-            let partner = |x: u8| Some((Place(x), Place(lanes_of(to.lanes).find(|&y| same(x, y))?)));
-            let map = MapId::from_u32(self.maps.id(lanes_of(from.lanes).filter_map(partner).collect()));
-            *self.ties.entry(key).or_insert(map)
+            let map = self.lane_map(a.1, b.1, sameness);
+            *self.ties.entry(key).or_insert(MapId::from_u32(self.maps.id(map)))
         });
         Tie { a: a.0 as u16, b: b.0 as u16, map }
+    }
+
+    /// Pairs each lane of one operand with the first lane of the other that counts as the same.
+    fn lane_map(&mut self, a: ViewKey, b: ViewKey, sameness: Sameness) -> LaneMap {
+        let (from, to) = (self.views.get(a), self.views.get(b));
+        let [from_class, to_class] = [a.0, b.0].map(|class| &self.host.registers.classes[class]);
+        let same = |x: u8, y: u8| {
+            let same_register = from.regs[usize::from(x)] == to.regs[usize::from(y)];
+            match sameness {
+                Sameness::Register => same_register,
+                Sameness::WholeRegister => {
+                    same_register && from_class.units[usize::from(x)] == to_class.units[usize::from(y)]
+                }
+                Sameness::Number(step) => from_class.file == to_class.file && from.number(x) + step == to.number(y),
+            }
+        };
+        let partner = |x: u8| Some((Place(x), Place(lanes_of(to.lanes).find(|&y| same(x, y))?)));
+        lanes_of(from.lanes).filter_map(partner).collect()
     }
 
     pub(super) fn map(&self, map: MapId) -> &LaneMap {
@@ -258,7 +239,7 @@ impl<'a> Forms<'a> {
         for operand in &inst.operands {
             let Some(own @ (index, key)) = self.stands_for(operand) else { continue };
             named[index] = true;
-            let lanes = Places::registers(self.legal_lanes(key, operand.constraint));
+            let lanes = Places::registers(self.views.legal(key, operand.constraint));
             form.places[index] = form.places[index] & lanes;
             if !operand.is_def {
                 continue;
@@ -302,9 +283,10 @@ impl<'a> Forms<'a> {
         let mut limits = encoding.limits.clone();
         if let Some((first, second, step)) = encoding.tie {
             let [a, b] = [first, second].map(|index| &inst.operands[usize::from(index)]);
-            let number = |reg: Reg| 1 << self.host.target.number(self.host.function.register(reg));
+            let number = |reg: Reg| 1 << self.host.target.number(self.host.function, reg);
             match (self.stands_for(a), self.stands_for(b)) {
-                (Some(a), Some(b)) if a.0 == b.0 => (a.1 == b.1 && step == 0).then_some(())?,
+                (Some(a), Some(b)) if a == b && step == 0 => {}
+                (Some(a), Some(b)) if a.0 == b.0 => return None,
                 (Some(a), Some(b)) => {
                     let tie = self.tie(a, b, Sameness::Number(step));
                     form.ties.extend((!form.ties.iter().any(|t| (t.a, t.b) == (tie.a, tie.b))).then_some(tie));
@@ -318,9 +300,10 @@ impl<'a> Forms<'a> {
             let operand = &inst.operands[usize::from(index)];
             match self.stands_for(operand) {
                 Some((index, key)) => {
-                    form.places[index] = form.places[index] & Places::registers(self.view(key).numbered(numbers));
+                    form.places[index] = form.places[index] & Places::registers(self.views.get(key).numbered(numbers));
                 }
-                None => (self.host.all_if_numbered(operand.reg, numbers) != 0).then_some(())?,
+                None if self.host.all_if_numbered(operand.reg, numbers) == 0 => return None,
+                None => {}
             }
         }
         form.places.iter().all(|places| !places.is_empty()).then_some(form)
@@ -329,7 +312,8 @@ impl<'a> Forms<'a> {
     /// A constant's definition, or that of an undefined value, is deleted if its variable starts out at home.
     fn is_removable(&self, inst: &mir::Inst) -> bool {
         let [Operand { var, role: Role::Def, .. }] = self.operands[..] else { return false };
-        self.host.variables.sources[var].constant.is_some() || inst.name == "IMPLICIT_DEF" && inst.operands.len() == 1
+        self.host.variables.sources[var].constant.is_some()
+            || inst.standard == Standard::ImplicitDef && inst.operands.len() == 1
     }
 
     /// A stack map can read its recorded values from their slots. A statepoint's must also survive its call.
@@ -338,9 +322,12 @@ impl<'a> Forms<'a> {
         let mut places: SmallVec<[Places; 4]> = smallvec![Places::ANY; self.operands.len()];
         for (at, operand) in inst.operands.iter().enumerate() {
             let Some((index, (class, _))) = self.stands_for(operand) else { continue };
-            if unfoldable.contains(&at) || operand.is_implicit || operand.is_def && inst.name != "STATEPOINT" {
+            if unfoldable.contains(&at)
+                || operand.is_implicit
+                || operand.is_def && inst.standard != Standard::Statepoint
+            {
                 places[index] = Places::registers(places[index].lanes());
-            } else if inst.name == "STATEPOINT" {
+            } else if inst.standard == Standard::Statepoint {
                 places[index] = places[index].without(fixed.lanes(effects.destroyed, class));
             }
         }
@@ -357,7 +344,8 @@ pub(super) fn is_partial(inst: &mir::Inst, operand: &mir::Operand) -> bool {
 }
 
 fn is_generic(inst: &mir::Inst) -> bool {
-    inst.traits.is_meta || matches!(inst.name, "COPY" | "SUBREG_TO_REG" | "INLINEASM" | "INLINEASM_BR")
+    inst.traits.is_meta
+        || matches!(inst.standard, Standard::Copy | Standard::SubregToReg | Standard::InlineAsm | Standard::InlineAsmBr)
 }
 
 /// Drops each form that another accepts everything of, at no greater cost. Of two equal ones the earlier stays.

@@ -2,10 +2,11 @@
 
 use super::Host;
 use super::fixed::Fixed;
+use super::tuning::MOST_EXITS;
 use crate::llvm::Function;
 use crate::llvm::mir::{self, Kind};
 use crate::model::problem::{Charge, Cost, Frame};
-use crate::target::{FrameFacts, SlotOrder, time};
+use crate::target::{FrameFacts, SlotOrder, call_sequence, time};
 use rustc_hash::FxHashSet;
 
 /// The most charges that a [`Frame`] can have.
@@ -16,10 +17,9 @@ pub fn facts(function: &Function, code: &[mir::Block]) -> FrameFacts {
     let mut uses = vec![0u64; function.info.frame_objects.end.max(0) as usize];
     for inst in code.iter().flat_map(|block| &block.insts) {
         if inst.traits.is_return {
-            // More exits than this are rare, and would overflow the costs.
-            facts.exits = (facts.exits + 1).min(32);
-            facts.tail_calls = (facts.tail_calls + u16::from(inst.traits.is_call)).min(32);
-        } else if inst.name.starts_with("ADJCALLSTACKDOWN") {
+            facts.exits = (facts.exits + 1).min(MOST_EXITS);
+            facts.tail_calls = (facts.tail_calls + u16::from(inst.traits.is_call)).min(MOST_EXITS);
+        } else if call_sequence::role(function, inst).is_setup {
             facts.argument_bytes = facts.argument_bytes.max(inst.immediate(0).unwrap_or_default() as u64);
         }
         for object in inst.operands.iter().filter(|operand| operand.kind == Kind::FrameObject) {
@@ -57,7 +57,7 @@ pub fn charges(host: Host, code: &[mir::Block], fixed: &mut Fixed, weight: u32) 
     let is_forced = |&reg: &mir::Reg| masks.iter().any(|&mask| !host.function.preserves(mask, reg));
     for save in costs.saves {
         let registers = fixed.overlapping(&save.registers);
-        let time = if save.touches_memory { 2 * time::INSTRUCTION + time::STORE + time::LOAD } else { 0 };
+        let time = if save.touches_memory { time::SAVE } else { 0 };
         if registers != fixed.empty && (save.bytes > 0 || save.counted || weight > 0) && charges.len() < MOST_CHARGES {
             let is_free = save.touches_memory && save.registers.iter().all(is_forced);
             let cost = if is_free { Cost::FREE } else { Cost::new(save.bytes, time) };

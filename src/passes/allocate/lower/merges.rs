@@ -20,8 +20,8 @@ impl Forms<'_> {
         }
         self.operands.push(Operand { var, role: Role::Use, allowed: Places::ANY });
         let class = self.variables[var].class;
-        let (ours, theirs) = (self.view(key), self.view((class, other.sub_register)));
-        let anywhere = Places::registers(self.view((class, 0)).lanes) | Places::HOME;
+        let (ours, theirs) = (self.views.get(key), self.views.get((class, other.sub_register)));
+        let anywhere = Places::registers(self.views.get((class, 0)).lanes) | Places::HOME;
         self.found.iter_mut().for_each(|form| form.places.push(anywhere));
         let last = self.operands.len() - 1;
         // Together, the splits take any two registers in the right order.

@@ -6,7 +6,6 @@ mod blocks;
 mod copies;
 mod echoes;
 mod exclusive;
-mod exits;
 mod fast_path;
 mod fixed;
 mod forms;
@@ -15,13 +14,14 @@ mod merges;
 mod registers;
 mod rewrite;
 mod sealed;
+mod tuning;
 mod twins;
 mod variables;
 mod variants;
+mod views;
 mod weights;
 
 pub use echoes::Echoes;
-pub use exits::split_after_invokes;
 pub use fast_path::framed_share;
 pub use registers::{Class, Registers};
 pub use rewrite::{Rewrite, folded_operands};
@@ -30,13 +30,26 @@ pub use variables::Variables;
 use crate::llvm::Function;
 use crate::llvm::mir;
 use crate::model::problem::{Analysis, BlockId, Objective, Problem};
-use crate::target::{FrameFacts, Target};
+use crate::target::{FrameFacts, SlotOrder, Target};
 use std::hash::Hash;
+use tuning::{MOST_INSTRUCTIONS, MOST_LIVE_INS};
 
-/// Functions beyond either limit are left to the greedy allocator.
-const MOST_INSTRUCTIONS: usize = 1_000_000;
-/// Counts each variable once for each block that it is live into.
-const MOST_LIVE_INS: usize = 2_000_000;
+/// Why a function cannot be expressed as a problem.
+#[derive(Debug, thiserror::Error)]
+pub enum LowerError {
+    #[error("it has {0} instructions, and the limit is {MOST_INSTRUCTIONS}")]
+    TooLong(usize),
+    #[error("its variables are live into blocks more than {MOST_LIVE_INS} times")]
+    TooManyLiveIns,
+    #[error("{opcode} is inside an instruction bundle")]
+    Bundled { opcode: &'static str },
+    #[error("class {class} has no register to allocate")]
+    EmptyClass { class: &'static str },
+    #[error("a register file has more than 64 units")]
+    TooManyUnits,
+    #[error("no register is left for an operand of {opcode}")]
+    NoRegisterLeft { opcode: &'static str },
+}
 
 pub struct Request {
     pub objective: Objective,
@@ -82,10 +95,10 @@ pub struct Lowered {
     pub variables: Variables,
     /// Indexed by [`crate::model::problem::Form::rewrite`].
     pub rewrites: Vec<Rewrite>,
+    pub slot_order: SlotOrder,
 }
 
-/// The error is the reason why the function cannot be expressed as a problem.
-pub fn lower(function: &Function, target: &dyn Target, request: &Request) -> Result<Lowered, String> {
+pub fn lower(function: &Function, target: &dyn Target, request: &Request) -> Result<Lowered, LowerError> {
     function.discard_entry_drafts();
     let lowered = lower_as_is(function, target, request)?;
     let undefined = &lowered.analysis.liveness.live_in[BlockId::from_u32(0)];
@@ -102,34 +115,32 @@ pub fn lower(function: &Function, target: &dyn Target, request: &Request) -> Res
     Ok(again)
 }
 
-fn lower_as_is(function: &Function, target: &dyn Target, request: &Request) -> Result<Lowered, String> {
+fn lower_as_is(function: &Function, target: &dyn Target, request: &Request) -> Result<Lowered, LowerError> {
     let code = function.blocks();
     let length: usize = code.iter().map(|block| block.insts.len()).sum();
     if length > MOST_INSTRUCTIONS {
-        return Err(format!("it has {length} instructions, and the limit is {MOST_INSTRUCTIONS}"));
+        return Err(LowerError::TooLong(length));
     }
     let (mut variables, registers) = variables::find(function, target, &code, request)?;
     let facts = frame::facts(function, &code);
     let host = Host { function, target, request, facts: &facts, registers: &registers, variables: &variables };
     let (mut problem, origins, rewrites) = blocks::build(host, &code)?;
-    let analysis = Analysis::within(&problem, MOST_LIVE_INS)
-        .ok_or_else(|| format!("its variables are live into blocks more than {MOST_LIVE_INS} times"))?;
+    let analysis = Analysis::within(&problem, MOST_LIVE_INS).ok_or(LowerError::TooManyLiveIns)?;
     if function.info.has_asynchronous_exceptions {
-        for pad in
-            (0..).zip(&code).filter(|(_, block)| block.is_landing_pad).map(|(pad, _)| blocks::first_part(&origins, pad))
-        {
+        for (pad, _) in mir::numbered(&code).filter(|(_, block)| block.is_landing_pad) {
+            let pad = blocks::first_part(&origins, pad);
             analysis.liveness.live_in[pad].iter().for_each(|&var| variables.sources[var].is_exposed = true);
         }
     }
     let insts: Vec<mir::Inst> = code.into_iter().flat_map(|block| block.insts).collect();
-    problem.twins = twins::find(function, &problem, &insts);
+    problem.twins = twins::find(function, &problem, &analysis.cfg, &insts);
     if request.rigour != Rigour::Loose {
-        exclusive::seal(&mut problem, &insts, target);
+        exclusive::seal(&mut problem, &analysis.cfg, &insts, target);
     }
     if request.favours_later_passes() && request.objective == Objective::Speed {
-        fast_path::protect(&mut problem, &insts, &analysis.liveness);
+        fast_path::protect(&mut problem, &insts, &analysis);
     }
-    Ok(Lowered { problem, analysis, insts, origins, registers, variables, rewrites })
+    Ok(Lowered { problem, analysis, insts, origins, registers, variables, rewrites, slot_order: target.slot_order() })
 }
 
 /// Everything that the stages of lowering read.

@@ -1,11 +1,12 @@
 //! LLVM's register classes as the problem's classes, files and units.
 
+use super::LowerError;
 use crate::llvm::Function;
-use crate::llvm::mir::Reg;
+use crate::llvm::mir::{Reg, RegClass};
 use crate::model::problem::{self, ClassId, Cost, Lanes, MAX_LANES, Transfer};
 use crate::target::known::Copies;
-use crate::target::safety::{self, Handling};
-use crate::target::{EVERY, Numbers, Price, Target, Widening, time};
+use crate::target::safety::{self, Handling, Widening};
+use crate::target::{EVERY, Numbers, Price, Target, time};
 use cranelift_entity::PrimaryMap;
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
@@ -13,9 +14,9 @@ use std::collections::BTreeMap;
 
 pub struct Class {
     /// LLVM's class that has every lane.
-    pub llvm: u32,
+    pub llvm: RegClass,
     /// LLVM's class for spills, reloads and real instructions. It lacks the lanes where a value can only be parked.
-    pub spill_class: u32,
+    pub spill_class: RegClass,
     pub copies: Copies,
     pub may_spill: bool,
     pub lanes: Vec<Reg>,
@@ -26,7 +27,7 @@ pub struct Class {
 #[derive(Default)]
 pub struct Registers {
     pub classes: PrimaryMap<ClassId, Class>,
-    by_llvm_class: FxHashMap<u32, ClassId>,
+    by_llvm_class: FxHashMap<RegClass, ClassId>,
     /// For each of LLVM's units, the lanes that contain it.
     lanes_by_unit: BTreeMap<u32, SmallVec<[(ClassId, Lanes); 4]>>,
 }
@@ -46,7 +47,7 @@ impl View {
         let exists = |reg: Reg| reg.is_physical() && !function.register(reg).reserved;
         let mut view = View { regs, numbers: [0; _], lanes: 0 };
         for (lane, &reg) in view.regs.iter().enumerate().filter(|&(_, &reg)| exists(reg)) {
-            view.numbers[lane] = target.number(function.register(reg));
+            view.numbers[lane] = target.number(function, reg);
             view.lanes |= 1 << lane;
         }
         view
@@ -78,7 +79,12 @@ impl View {
 impl Registers {
     /// The class for variables of one of LLVM's classes. It is as wide as is known to be safe: what each instruction
     /// demands is a limit on that operand alone.
-    pub fn class_for(&mut self, function: &Function, target: &dyn Target, own: u32) -> Result<ClassId, String> {
+    pub fn class_for(
+        &mut self,
+        function: &Function,
+        target: &dyn Target,
+        own: RegClass,
+    ) -> Result<ClassId, LowerError> {
         if let Some(&known) = self.by_llvm_class.get(&own) {
             return Ok(known);
         }
@@ -92,7 +98,7 @@ impl Registers {
             self.classes.push(Class { llvm, spill_class, copies, may_spill, lanes, file: 0, units: Vec::new() })
         });
         if self.classes[id].lanes.is_empty() {
-            return Err(format!("class {} has no register to allocate", function.class(own).name));
+            return Err(LowerError::EmptyClass { class: function.class(own).name });
         }
         self.by_llvm_class.insert(own, id);
         Ok(id)
@@ -114,7 +120,7 @@ impl Registers {
     }
 
     /// Once every class is known: groups them into files, and numbers the units that decide a conflict.
-    pub fn find_units(&mut self, function: &Function) -> Result<(), String> {
+    pub fn find_units(&mut self, function: &Function) -> Result<(), LowerError> {
         for (id, class) in &self.classes {
             for (lane, &reg) in class.lanes.iter().enumerate() {
                 for &unit in &function.register(reg).units {
@@ -139,7 +145,7 @@ impl Registers {
                 continue;
             }
             let count = &mut used[usize::from(self.classes[class].file)];
-            let bit = 1u64.checked_shl(*count).ok_or("a register file has more than 64 units")?;
+            let bit = 1u64.checked_shl(*count).ok_or(LowerError::TooManyUnits)?;
             *count += 1;
             for &(class, lanes) in holders {
                 problem::lanes_of(lanes).for_each(|lane| self.classes[class].units[usize::from(lane)] |= bit);

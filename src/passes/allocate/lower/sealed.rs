@@ -1,10 +1,12 @@
 //! Finds the points where no code may be added, whatever it costs, because LLVM's own would be wrong there.
 
-use super::{Host, Rigour, exits};
+use super::{Host, Rigour};
 use crate::llvm::Function;
+use crate::llvm::mir::Standard;
 use crate::llvm::mir::{Block, Inst, Operand, Reg, Scratch};
 use crate::model::problem::{self, Places};
-use crate::target::{known, safety};
+use crate::passes::exits;
+use crate::target::{call_sequence, safety};
 
 pub struct Seals<'a> {
     function: &'a Function,
@@ -15,11 +17,11 @@ pub struct Seals<'a> {
 impl<'a> Seals<'a> {
     pub(super) fn new(host: Host<'a>) -> Seals<'a> {
         let function = host.function;
-        let scratch = safety::scratch_registers(function, known::SCRATCH_REGISTERS);
+        let scratch = safety::scratch_registers(function).to_vec();
         let mut seals = Seals { function, scratch, frame_bases: Vec::new() };
         // These are given up where there is no other allocation. The code is then as exposed as greedy's.
         if host.request.rigour != Rigour::Loose {
-            seals.scratch.extend(safety::scratch_registers(function, known::UNSPARED_REGISTERS));
+            seals.scratch.extend(safety::unspared_registers(function));
             seals.frame_bases = safety::frame_bases(function);
         }
         seals
@@ -31,7 +33,7 @@ impl<'a> Seals<'a> {
         if let Some(switch) = exits::frame_switch(block) {
             sealed[switch + 1..].fill(true);
         }
-        seal_after_pops(&block.insts, &mut sealed);
+        seal_after_pops(self.function, &block.insts, &mut sealed);
         self.scratch.iter().for_each(|scratch| self.seal_while_live(scratch, code, block, &mut sealed));
         self.frame_bases.iter().for_each(|&base| self.seal_while_displaced(base, &block.insts, &mut sealed));
         sealed
@@ -47,7 +49,7 @@ impl<'a> Seals<'a> {
 
     /// Inserted code may overwrite a scratch register.
     fn seal_while_live(&self, scratch: &Scratch, code: &[Block], block: &Block, sealed: &mut [bool]) {
-        let mut live_outs = block.successors.iter().flat_map(|&next| &code[next as usize].live_ins);
+        let mut live_outs = block.successors.iter().flat_map(|&next| &code[next].live_ins);
         let mut is_live = live_outs.any(|&reg| self.is(reg, scratch.reg));
         for (at, inst) in block.insts.iter().enumerate().rev() {
             sealed[at + 1] |= is_live;
@@ -60,7 +62,9 @@ impl<'a> Seals<'a> {
     /// No slot can be reached while an operand of inline assembly is in the register that the frame is addressed from.
     fn seal_while_displaced(&self, base: Reg, insts: &[Inst], sealed: &mut [bool]) {
         let mut written = None;
-        for (at, inst) in insts.iter().enumerate().filter(|(_, inst)| matches!(inst.name, "COPY" | "INLINEASM")) {
+        for (at, inst) in
+            insts.iter().enumerate().filter(|(_, inst)| matches!(inst.standard, Standard::Copy | Standard::InlineAsm))
+        {
             if let Some(written) = written.filter(|_| self.has(inst, Operand::reads, base)) {
                 sealed[written + 1..=at].fill(true);
             }
@@ -72,8 +76,10 @@ impl<'a> Seals<'a> {
 }
 
 /// A callee that pops its arguments leaves the stack pointer wrong until the end of the call's sequence.
-fn seal_after_pops(insts: &[Inst], sealed: &mut [bool]) {
-    let pops = |inst: &Inst| inst.name.contains("ADJCALLSTACKUP") && inst.immediate(1).is_some_and(|bytes| bytes > 0);
+fn seal_after_pops(function: &Function, insts: &[Inst], sealed: &mut [bool]) {
+    let pops = |inst: &Inst| {
+        call_sequence::role(function, inst).is_destroy && inst.immediate(1).is_some_and(|bytes| bytes > 0)
+    };
     for end in (0..insts.len()).filter(|&at| pops(&insts[at])) {
         if let Some(call) = insts[..end].iter().rposition(|inst| inst.traits.is_call) {
             sealed[call + 1..=end].fill(true);

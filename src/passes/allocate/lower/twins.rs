@@ -6,6 +6,7 @@
 use crate::llvm::Function;
 use crate::llvm::mir;
 use crate::model::problem::{Block, BlockId, InstId, InstKind, Places, Problem};
+use crate::support::Cfg;
 use cranelift_entity::SecondaryMap;
 use rustc_hash::FxHashMap;
 use std::hash::{DefaultHasher, Hash, Hasher};
@@ -16,12 +17,12 @@ pub fn hash(value: impl Hash) -> u64 {
     hasher.finish()
 }
 
-pub fn find(function: &Function, problem: &Problem, insts: &[mir::Inst]) -> Vec<Vec<InstId>> {
+pub fn find(function: &Function, problem: &Problem, cfg: &Cfg<BlockId>, insts: &[mir::Inst]) -> Vec<Vec<InstId>> {
     // Until a block is visited its number is its identity, which is what a loop's back edge sees.
     let mut identities: SecondaryMap<BlockId, u64> = SecondaryMap::new();
     problem.blocks.keys().for_each(|block| identities[block] = block.as_u32().into());
     let mut by_tail: FxHashMap<u64, Vec<InstId>> = FxHashMap::default();
-    for id in problem.reverse_postorder().into_iter().rev() {
+    for &id in cfg.reverse_postorder().iter().rev() {
         let block = &problem.blocks[id];
         let mut tail = match block.successors[..] {
             [] => u64::MAX,

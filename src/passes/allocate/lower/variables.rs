@@ -1,9 +1,12 @@
 //! Finds the variables, and which of them are constants that can be rebuilt where they are needed.
 
+use super::LowerError;
 use super::registers::{Registers, View};
+use super::views::Views;
 use super::{Request, Rigour};
 use crate::llvm::Function;
-use crate::llvm::mir::{self, Reg};
+use crate::llvm::mir::Standard;
+use crate::llvm::mir::{self, Reg, RegClass};
 use crate::model::problem::{ClassId, Cost, Home, Lanes, Transfer, Var, Variable, lanes_of};
 use crate::target::{Context, Price, Target, time};
 use cranelift_entity::{PrimaryMap, packed_option::PackedOption};
@@ -47,14 +50,14 @@ pub fn find(
     target: &dyn Target,
     code: &[mir::Block],
     request: &Request,
-) -> Result<(Variables, Registers), String> {
+) -> Result<(Variables, Registers), LowerError> {
     let mut registers = Registers::default();
     let by_register = vec![None.into(); function.info.virtual_register_count + 1];
     let mut variables = Variables { sources: PrimaryMap::new(), by_register };
     let mut definitions: PrimaryMap<Var, Definitions> = PrimaryMap::new();
     for inst in code.iter().flat_map(|block| &block.insts) {
         if inst.traits.is_bundled {
-            return Err(format!("{} is inside an instruction bundle", inst.name));
+            return Err(LowerError::Bundled { opcode: inst.name });
         }
         for operand in inst.operands.iter().filter(|o| o.reg.is_virtual() && (o.is_def || !o.is_undef)) {
             let reg = operand.reg;
@@ -84,7 +87,7 @@ pub fn find(
                 _ => Definitions::Unrepeatable,
             };
             variables.sources[var].stays_in_registers |= operand.is_def && inst.traits.is_unspillable;
-            if inst.name == "COPY" {
+            if inst.is_copy() {
                 for fixed in inst.explicit().iter().filter(|end| end.reg.is_physical()) {
                     registers.readmit(function, variables.sources[var].class, fixed.reg);
                 }
@@ -101,7 +104,7 @@ pub fn find(
             && is_repeatable(function, target, inst, source.reg)
             && target.may_repeat(inst, code)
         {
-            let fragile = writes_flags(function, target, inst) && target.constant_keeping_flags(inst).is_none();
+            let fragile = writes_flags(target, inst) && target.constant_keeping_flags(inst).is_none();
             source.constant = (!(fragile && request.rigour == Rigour::Loose)).then(|| inst.clone());
         }
     }
@@ -113,7 +116,7 @@ fn is_repeatable(function: &Function, target: &dyn Target, inst: &mir::Inst, reg
         Reg::NONE => true,
         own if own == reg => operand.is_def && (operand.sub_register == 0 || operand.is_undef),
         other if other.is_virtual() => false,
-        fixed if operand.is_def => operand.is_dead && target.is_flags(function.register(fixed)),
+        fixed if operand.is_def => operand.is_dead && target.is_flags(fixed),
         _ => operand.is_undef || function.never_changes(inst, index),
     };
     inst.operands[0].reg == reg
@@ -121,21 +124,19 @@ fn is_repeatable(function: &Function, target: &dyn Target, inst: &mir::Inst, reg
         && (target.is_constant(inst) || function.is_rematerializable(inst.handle))
 }
 
-pub fn writes_flags(function: &Function, target: &dyn Target, inst: &mir::Inst) -> bool {
-    inst.operands.iter().any(|o| o.is_def && o.reg.is_physical() && target.is_flags(function.register(o.reg)))
+pub fn writes_flags(target: &dyn Target, inst: &mir::Inst) -> bool {
+    inst.operands.iter().any(|o| o.is_def && o.reg.is_physical() && target.is_flags(o.reg))
 }
 
 impl super::Host<'_> {
-    pub(super) fn problem_variables(&self) -> PrimaryMap<Var, Variable> {
-        let whole = |class| View::new(self.function, self.target, class, 0);
-        let views: PrimaryMap<ClassId, View> = self.registers.classes.values().map(whole).collect();
+    pub(super) fn problem_variables(&self, views: &mut Views) -> PrimaryMap<Var, Variable> {
         let describe = |source: &Source| match &source.constant {
-            Some(definition) => self.constant(source.class, definition),
+            Some(definition) => self.constant(views, source.class, definition),
             None => {
                 let class = self.function.class(self.registers.classes[source.class].spill_class);
                 let price = self.target.slot_access(class);
                 let price = Price { possible: if source.stays_in_registers { 0 } else { price.possible }, ..price };
-                let load = views[source.class].transfer(price, time::INSTRUCTION + time::LOAD);
+                let load = views.get((source.class, 0)).transfer(price, time::INSTRUCTION + time::LOAD);
                 let store = Transfer { cost: Cost::new(price.bytes, time::INSTRUCTION + time::STORE), ..load };
                 Variable { class: source.class, home: Home::Slot { store }, load, load_keeping_flags: load }
             }
@@ -149,29 +150,26 @@ impl super::Host<'_> {
     /// A pseudo-instruction's expansion may need more than it states, as Thumb-1's block copy and its execute-only
     /// constants do. So a widened class serves only in copies, and where assembly or a real instruction says what it
     /// takes. Where there is no other allocation, a pseudo-instruction is taken at its word, as greedy then takes it.
-    pub(super) fn confining_classes(&self, inst: &mir::Inst, operand: &mir::Operand) -> Option<[u32; 2]> {
+    pub(super) fn confining_classes(&self, inst: &mir::Inst, operand: &mir::Operand) -> Option<[RegClass; 2]> {
         let class = &self.registers.classes[self.variables.sources[self.variables.of(operand.reg)?].class];
         let own = self.function.class_of(operand.reg);
-        let is_believed =
-            !inst.traits.is_pseudo || inst.name.starts_with("INLINEASM") || self.request.rigour == Rigour::Loose;
-        match inst.name {
-            "COPY" | "SUBREG_TO_REG" | "IMPLICIT_DEF" => None,
+        let is_believed = !inst.traits.is_pseudo || inst.is_inline_asm() || self.request.rigour == Rigour::Loose;
+        match inst.standard {
+            Standard::Copy | Standard::SubregToReg | Standard::ImplicitDef => None,
             _ if operand.constraint.is_some() && is_believed => Some([own, class.spill_class]),
             _ => Some([own, own]),
         }
     }
 
     /// Rebuilding a constant costs what its definition does.
-    fn constant(&self, class: ClassId, definition: &mir::Inst) -> Variable {
+    fn constant(&self, views: &mut Views, class: ClassId, definition: &mir::Inst) -> Variable {
         let result = &definition.operands[0];
-        let view = View::new(self.function, self.target, &self.registers.classes[class], result.sub_register);
-        let legal = view.lanes_where(|reg| result.constraint.is_none_or(|c| self.function.class(c).contains(reg)));
-        let whole = View::new(self.function, self.target, &self.registers.classes[class], 0);
-        let offered = |confining: u32| whole.lanes_where(|reg| self.function.class(confining).offers(reg));
+        let key = (class, result.sub_register);
+        let (view, legal) = (views.get(key), views.legal(key, result.constraint));
         let legal =
-            self.confining_classes(definition, result).map_or(legal, |[a, b]| legal & (offered(a) | offered(b)));
+            self.confining_classes(definition, result).map_or(legal, |classes| legal & views.offered(class, classes));
         let load = |flags_live_after| self.repetition(definition, &view, legal, flags_live_after);
-        let load_keeping_flags = match writes_flags(self.function, self.target, definition) {
+        let load_keeping_flags = match writes_flags(self.target, definition) {
             true => self.target.constant_keeping_flags(definition).map_or(Transfer::IMPOSSIBLE, |price| {
                 let transfer = view.transfer(price, time::INSTRUCTION);
                 Transfer { lanes: transfer.lanes & legal, ..transfer }
@@ -208,7 +206,7 @@ impl super::Host<'_> {
 
     /// Every lane if a fixed register is within a limit, and none if it is not.
     pub(super) fn all_if_numbered(&self, reg: Reg, numbers: crate::target::Numbers) -> Lanes {
-        let within = !reg.is_physical() || numbers >> self.target.number(self.function.register(reg)) & 1 != 0;
+        let within = !reg.is_physical() || numbers >> self.target.number(self.function, reg) & 1 != 0;
         if within { Lanes::MAX } else { 0 }
     }
 }

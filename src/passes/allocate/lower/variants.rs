@@ -3,7 +3,7 @@
 use super::forms::{Forms, Variant, is_partial};
 use super::{Host, Rewrite, folded_operands};
 use crate::llvm::Function;
-use crate::llvm::mir::{self, Piece, Recipe, Reg};
+use crate::llvm::mir::{self, Piece, Recipe, Reg, RegClass};
 use crate::model::problem::Operand;
 use crate::target::{Context, time};
 use smallvec::SmallVec;
@@ -12,7 +12,7 @@ use std::collections::BTreeMap;
 /// A stack slot for each of LLVM's classes, to try folds on. They are removed at the end.
 pub struct TrialSlots<'a> {
     function: &'a Function,
-    slots: BTreeMap<u32, i32>,
+    slots: BTreeMap<RegClass, i32>,
 }
 
 impl<'a> TrialSlots<'a> {
@@ -20,7 +20,7 @@ impl<'a> TrialSlots<'a> {
         TrialSlots { function, slots: BTreeMap::new() }
     }
 
-    fn of(&mut self, class: u32) -> i32 {
+    fn of(&mut self, class: RegClass) -> i32 {
         *self.slots.entry(class).or_insert_with(|| self.function.trial_slot(class))
     }
 }
@@ -92,7 +92,7 @@ impl Forms<'_> {
             };
             let also = self.position(var, false).filter(|_| in_place);
             let draft = || rewrite.draft(function, inst);
-            let classes: SmallVec<[(Reg, u32); 4]> =
+            let classes: SmallVec<[(Reg, RegClass); 4]> =
                 self.operands.iter().map(|o| variables.sources[o.var].reg).map(|r| (r, function.class_of(r))).collect();
             let memory = match &source.constant {
                 Some(load)
@@ -156,7 +156,8 @@ impl Forms<'_> {
                 }
             }
         }
-        let made = mir::Inst { opcode: recipe.opcode, name: function.opcode_name(recipe.opcode), operands, ..*inst };
+        let (name, standard) = function.describe_opcode(recipe.opcode);
+        let made = mir::Inst { opcode: recipe.opcode, standard, name, operands, ..*inst };
         let at_home = constant.map_or(0, |(index, _)| 1 << index);
         let context = Context { is_recipe: true, ..context };
         self.add(Variant { inst: &made, rewrite: &Rewrite::Replace(recipe), at_home, extra_time: 0 }, context);

@@ -1,17 +1,14 @@
 //! Turns LLVM's block frequencies into the integer weights of the speed objective.
 
-use crate::llvm::mir::Block;
+use super::tuning::{ENTRY_WEIGHT, TOTAL_WEIGHT};
+use crate::llvm::mir::{Block, BlockNumber};
 use crate::model::problem::Objective;
-
-/// The weight of code that runs once in each call, unless that would make costs too large.
-const ENTRY_WEIGHT: f64 = 32.0;
-/// The most that the weights of all instructions may add up to.
-const TOTAL_WEIGHT: f64 = (1 << 21) as f64;
+use cranelift_entity::PrimaryMap;
 
 /// All zero under the size objective.
 pub struct Weights {
     pub entry: u32,
-    pub blocks: Vec<u32>,
+    pub blocks: PrimaryMap<BlockNumber, u32>,
 }
 
 impl Weights {
