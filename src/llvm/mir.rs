@@ -359,7 +359,7 @@ pub enum Piece {
     /// This operand of the replaced instruction.
     Keep(u8),
     /// The physical register that holds this operand, or of which it is the low half. No later pass renames it.
-    Outright(u8),
+    Physical(u8),
     /// This operand of the instruction that defines the constant being folded in.
     Constant(u8),
     Immediate(i64),

@@ -7,7 +7,7 @@ use crate::check;
 use crate::llvm::Function;
 use crate::model::dump;
 use crate::model::problem::Objective;
-use crate::passes::allocate::lower::{self, Echoes, Lowered, Request, Rigour};
+use crate::passes::allocate::lower::{self, Echoes, Lowered, Request, Strictness};
 use crate::passes::allocate::validation;
 use crate::passes::allocate::write_back;
 use crate::passes::ipra;
@@ -196,17 +196,17 @@ fn solve(
     objective: Objective,
     record: &mut Record,
 ) -> Result<(Lowered, Answer), String> {
-    let attempt = |rigour: Rigour| -> Result<_, String> {
+    let attempt = |strictness: Strictness| -> Result<_, String> {
         let mut lowered =
-            lower::lower(function, target, &Request { objective, rigour }).map_err(|error| error.to_string())?;
+            lower::lower(function, target, &Request { objective, strictness }).map_err(|error| error.to_string())?;
         let echoes = Echoes::advise(function, &mut lowered);
         let answer = guard::solve_once(&lowered.problem, || allocator.run(&lowered.problem, &options.settings));
         Ok((lowered, echoes, answer))
     };
-    let mut rigour = if matches!(allocator, Allocator::Flow) { Rigour::Narrow } else { Rigour::Plain };
+    let mut strictness = if matches!(allocator, Allocator::Flow) { Strictness::Full } else { Strictness::Normal };
     let (lowered, echoes, answer) = loop {
-        match (attempt(rigour)?, rigour.looser()) {
-            ((_, _, Err(_)), Some(looser)) => rigour = looser,
+        match (attempt(strictness)?, strictness.looser()) {
+            ((_, _, Err(_)), Some(looser)) => strictness = looser,
             (last, _) => break last,
         }
     };

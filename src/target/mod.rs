@@ -1,14 +1,14 @@
 //! What each architecture's code costs. Nothing outside this module knows a target's name.
 //!
-//! A wrong size makes code larger, never incorrect. A wrong widening, recipe, constant or limit on registers can make
-//! wrong code: [`known`] and [`safety`] hold what goes beyond LLVM's own word.
+//! A wrong size makes code larger, never incorrect. A wrong recipe or limit on registers can make wrong code, and so
+//! can any answer of [`Safety`]: [`known`] and [`safety`] hold what goes beyond LLVM's own word.
 
 mod aarch64;
 mod arm;
 pub mod call_sequence;
+pub mod conventions;
 mod generic;
 pub mod known;
-pub mod ladder;
 mod riscv;
 pub mod safety;
 pub mod tiles;
@@ -148,7 +148,7 @@ impl FrameFacts {
 }
 
 /// Two instructions that a later pass merges, if no code is left between them.
-pub struct Junction {
+pub struct MergeWindow {
     /// Positions in the block.
     pub between: std::ops::Range<usize>,
     /// The instruction that the merge makes cheaper.
@@ -158,7 +158,7 @@ pub struct Junction {
 
 /// Two loads or two stores that a later pass merges, if the registers in their first operands are in the right order.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Link {
+pub struct MergePair {
     /// Positions in the block. The partner's first operand is live at the carrier, which is the one made cheaper.
     pub carrier: usize,
     pub partner: usize,
@@ -238,16 +238,16 @@ pub trait Target: Safety {
 
     fn frame(&self, facts: &FrameFacts, code: &[Block]) -> FrameCosts;
 
-    fn junctions(&self, _block: &Block, _is_entry: bool) -> Vec<Junction> {
+    fn merge_windows(&self, _block: &Block, _is_entry: bool) -> Vec<MergeWindow> {
         Vec::new()
     }
 
-    fn links(&self, _block: &Block) -> Vec<Link> {
+    fn merge_pairs(&self, _block: &Block) -> Vec<MergePair> {
         Vec::new()
     }
 
-    /// A register that a later pass expects to go straight from its definition to this instruction.
-    fn fleeting(&self, _inst: &Inst) -> Option<Reg> {
+    /// A source that should not be spilled, since a later pass expects it to come straight from its definition.
+    fn unspillable_source(&self, _inst: &Inst) -> Option<Reg> {
         None
     }
 

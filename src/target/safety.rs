@@ -1,6 +1,6 @@
 //! What may be done to one function's values: no more than greedy would do, unless the target lists it as safe.
 //!
-//! Lowering keeps to these rules, and the validator holds the finished code to them.
+//! Lowering keeps to these rules, and the validator checks the finished code against them.
 
 use super::known::{self, Copies, Limit, SafeWidening};
 use crate::llvm::mir::{Bar, Block, Class, Inst, Reg, RegClass, Scratch, Standard};
@@ -49,7 +49,7 @@ pub trait Safety {
     }
 
     /// After the rewriter: instructions that must seem to read a register, to keep a later pass from making wrong code.
-    fn marks(&self) -> Vec<(InstHandle, Reg)> {
+    fn undefined_uses(&self) -> Vec<(InstHandle, Reg)> {
         Vec::new()
     }
 

@@ -22,7 +22,7 @@ pub struct Pair<'p> {
 }
 
 /// Whether the two compute the same, apart from the flags.
-pub fn judge(function: &Function, pair: &Pair) -> bool {
+pub fn are_equivalent(function: &Function, pair: &Pair) -> bool {
     let Some(sources) = sources(function, pair) else { return false };
     match pair.constant {
         Some(constant) => function.architecture().is_x86() && takes_immediate(function, pair, constant),

@@ -121,7 +121,7 @@ impl<'a> Tracer<'a> {
             Step::Omit(value) => return self.needs.take_value(value).first().map_or(Ok(()), |need| Err(need.unmet())),
             Step::Rename { to, from, claimed, keeps_rest } => self.rename(to, from, claimed, keeps_rest),
             Step::Adopt { to, from, keeps_rest } => return self.adopt(to, from, keeps_rest),
-            Step::Move { to, from, inst } => return self.transport(to, from, inst),
+            Step::Move { to, from, inst } => return self.follow_move(to, from, inst),
             Step::Load(ref transfer) => return self.load(transfer),
             Step::Store(ref transfer) => self.store(transfer),
             Step::Repeat(inst) => return self.repeat(inst),
@@ -192,7 +192,7 @@ impl<'a> Tracer<'a> {
         self.needs.take_registers(|reg| written.iter().any(|&written| function.overlap(reg, written)))
     }
 
-    fn transport(&mut self, to: Reg, from: Reg, inst: InstHandle) -> Result<(), Refusal> {
+    fn follow_move(&mut self, to: Reg, from: Reg, inst: InstHandle) -> Result<(), Refusal> {
         for (need, reg) in self.take_overlapping(&[to]) {
             let class = self.original.class_of(need.value);
             let refuse = |fault| Err(Refusal { culprit: Culprit::Present(inst), fault });

@@ -14,7 +14,7 @@ pub type Registers = SmallVec<[Reg; 8]>;
 
 /// Which registers an instruction may find a value in.
 #[derive(Clone, Copy, PartialEq)]
-pub enum Latitude {
+pub enum RegisterChoice {
     /// Those for an instruction of LLVM's.
     Operands,
     /// Any that the value may wait in, for a replacement whose meaning is known.
@@ -43,8 +43,8 @@ pub fn positional(inst: &Inst) -> &[Operand] {
 impl<'a> Pairing<'a> {
     pub fn kept(&mut self, was: &Inst, now: &Inst) -> Result<(), Fault> {
         let registers = self.registers(was, now)?;
-        self.writes(was, &registers, now, Latitude::Operands)?;
-        self.reads(was, &registers, now, Latitude::Operands)
+        self.writes(was, &registers, now, RegisterChoice::Operands)?;
+        self.reads(was, &registers, now, RegisterChoice::Operands)
     }
 
     /// Checks that `now` is `was` with physical registers, and says which those are.
@@ -103,12 +103,12 @@ impl<'a> Pairing<'a> {
     }
 
     /// The register that holds the whole of the value that an operand names a part of.
-    fn whole(&self, inst: &Inst, index: usize, reg: Reg, latitude: Latitude) -> Result<Reg, Fault> {
+    fn whole(&self, inst: &Inst, index: usize, reg: Reg, choice: RegisterChoice) -> Result<Reg, Fault> {
         let operand = &inst.operands[index];
         let class = self.original.class_of(operand.reg);
-        let allowed = match latitude {
-            Latitude::Resting => &class.resting,
-            Latitude::Operands => class.allowed(inst, operand),
+        let allowed = match choice {
+            RegisterChoice::Resting => &class.resting,
+            RegisterChoice::Operands => class.allowed(inst, operand),
         };
         let fits = operand.constraint.is_none_or(|constraint| self.function.class(constraint).contains(reg));
         whole_register(self.function, allowed, (reg, operand.sub_register), self.claimed(index))
@@ -117,11 +117,11 @@ impl<'a> Pairing<'a> {
     }
 
     /// The steps for all that the instruction writes. `was` has the operands that `registers` are listed for.
-    pub fn writes(&mut self, was: &Inst, registers: &[Reg], now: &Inst, latitude: Latitude) -> Result<(), Fault> {
+    pub fn writes(&mut self, was: &Inst, registers: &[Reg], now: &Inst, choice: RegisterChoice) -> Result<(), Fault> {
         let mut wholes = Registers::new();
         for (index, operand) in was.operands.iter().enumerate().filter(|(_, o)| o.is_def && o.reg.is_virtual()) {
             let reg = registers[index];
-            let (value, whole) = (operand.reg, self.whole(was, index, reg, latitude)?);
+            let (value, whole) = (operand.reg, self.whole(was, index, reg, choice)?);
             self.fixed.require_dead(reg)?;
             let keeps_rest = keeps_rest(was, value);
             match was.standard {
@@ -149,9 +149,9 @@ impl<'a> Pairing<'a> {
         wholes.iter().any(|&whole| whole == reg || contains(self.function, whole, reg))
     }
 
-    pub fn reads(&mut self, was: &Inst, registers: &[Reg], now: &Inst, latitude: Latitude) -> Result<(), Fault> {
+    pub fn reads(&mut self, was: &Inst, registers: &[Reg], now: &Inst, choice: RegisterChoice) -> Result<(), Fault> {
         for (index, operand) in was.operands.iter().enumerate().filter(|(_, o)| o.reads() && o.reg.is_virtual()) {
-            let place = Place::Register(self.whole(was, index, registers[index], latitude)?);
+            let place = Place::Register(self.whole(was, index, registers[index], choice)?);
             self.steps.push(Step::Read { value: operand.reg, place, reader: Culprit::Present(now.handle) });
         }
         Ok(())

@@ -2,7 +2,7 @@
 
 use super::equivalents::{self, Pair};
 use super::fault::{Culprit, Fault, require};
-use super::operands::Latitude;
+use super::operands::RegisterChoice;
 use super::pairing::{Pairing, keeps_rest, part};
 use super::step::{Part, Place, Step};
 use crate::llvm::mir::{Inst, Kind, Operand, Reg, Replacement};
@@ -23,9 +23,9 @@ impl<'a> Pairing<'a> {
             .collect::<Result<_, _>>()?;
         self.require_same_fixed(was, new, &constants)?;
         let is_fold = !replacement.slots.is_empty() || constants.iter().any(|constant| constant.traits.may_load);
-        let latitude = if is_fold {
+        let choice = if is_fold {
             self.require_fold(was, replacement, (&read, &written), &constants)?;
-            Latitude::Operands
+            RegisterChoice::Operands
         } else {
             require(written.is_empty() && constants.len() <= 1, Fault::Accesses)?;
             self.require_same_meaning(&Pair {
@@ -41,25 +41,25 @@ impl<'a> Pairing<'a> {
             let place = Place::Slot(slot(value).ok_or(Fault::Accesses)?);
             self.steps.push(Step::Write { value, place, keeps_rest: false });
         }
-        self.writes(new, &registers, now, latitude)?;
+        self.writes(new, &registers, now, choice)?;
         for (value, slot) in read.iter().filter_map(|part| Some((part.value, slot(part.value)?))) {
             self.steps.push(Step::Read { value, place: Place::Slot(slot), reader: Culprit::Present(now.handle) });
         }
-        self.reads(new, &registers, now, latitude)
+        self.reads(new, &registers, now, choice)
     }
 
     /// Without a fold, it is a known equivalent or a commute, and touches memory as the original did.
-    fn require_same_meaning(&self, pair: &Pair) -> Result<Latitude, Fault> {
+    fn require_same_meaning(&self, pair: &Pair) -> Result<RegisterChoice, Fault> {
         let memory = |inst: &Inst| (inst.traits.may_load, inst.traits.may_store);
         require(
             memory(pair.was) == memory(pair.new) && self.original.slots_of(pair.new).next().is_none(),
             Fault::Accesses,
         )?;
-        if equivalents::judge(self.function, pair) {
-            return Ok(Latitude::Resting);
+        if equivalents::are_equivalent(self.function, pair) {
+            return Ok(RegisterChoice::Resting);
         }
         require(pair.constant.is_none() && is_commuted(pair.was, pair.new), Fault::Meaning)?;
-        Ok(Latitude::Operands)
+        Ok(RegisterChoice::Operands)
     }
 
     /// Control goes the same way, the same physical registers are read, and no live one is written by just one of them.

@@ -35,7 +35,7 @@ pub fn restrain_later_passes(function: &Function, original: &Original) {
     let barred =
         original.barred_operands().filter_map(|(position, at)| Some((function.inst(function.inst_at(position)?), at)));
     barred.chain(target.loose_operands()).for_each(|(inst, at)| function.forbid_renaming(&inst, at));
-    target.marks().into_iter().for_each(|(inst, reg)| function.add_undefined_use(inst, reg));
+    target.undefined_uses().into_iter().for_each(|(inst, reg)| function.add_undefined_use(inst, reg));
 }
 
 struct TargetRules<'a> {

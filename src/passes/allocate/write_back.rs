@@ -27,7 +27,7 @@ struct Writer<'a> {
     /// Registers made for operands whose value is undefined.
     placeholders: Vec<(Reg, Reg)>,
     /// Deleted last, since they are anchors for inserted code and patterns for rematerialisation.
-    doomed: Vec<InstHandle>,
+    to_erase: Vec<InstHandle>,
 }
 
 pub struct Written {
@@ -54,7 +54,7 @@ pub fn apply(function: &Function, lowered: &Lowered, allocation: &Allocation, in
         whole: SecondaryMap::new(),
         parts: SecondaryMap::new(),
         placeholders: Vec::new(),
-        doomed: Vec::new(),
+        to_erase: Vec::new(),
     };
     function.keep_entry_drafts();
     writer.give_slots(lowered.slot_order);
@@ -181,7 +181,7 @@ impl<'a> Writer<'a> {
             Piece::Immediate(value) => Source::Literal(mir::Operand::immediate(value)),
             Piece::NoRegister => Source::Literal(mir::Operand::register(Reg::NONE)),
             // The whole register is named only for the encoder. An implicit use of the variable carries the value.
-            Piece::Outright(from) => {
+            Piece::Physical(from) => {
                 let half = inst.operands[usize::from(from)];
                 halves.push(Source::Literal(mir::Operand { is_implicit: true, ..half }));
                 let whole = self.enclosing(id, &half, self.function.opcode_class(recipe.opcode, at));
@@ -296,7 +296,7 @@ impl<'a> Writer<'a> {
     /// Replaces each variable in an instruction by its part.
     fn rename(&mut self, at: Point, id: InstId, inst: &mir::Inst) {
         if self.is_removed(id) {
-            return self.doomed.push(inst.handle);
+            return self.to_erase.push(inst.handle);
         }
         if self.is_transfer(id) {
             return self.transfer(at, id, inst);
@@ -376,7 +376,7 @@ impl<'a> Writer<'a> {
             (Some((var, _)), Some((source, place)), _) => {
                 let source = self.part(source, place.0);
                 self.store(self.function.after(at), var, source);
-                self.doomed.push(inst.handle);
+                self.to_erase.push(inst.handle);
             }
             (Some((var, _)), None, InstKind::CopyFromFixed { lane }) => {
                 let part = self.part(var, lane);
@@ -388,7 +388,7 @@ impl<'a> Writer<'a> {
     }
 
     fn finish(self) -> Result<(), Unfinished> {
-        self.doomed.iter().for_each(|&inst| self.function.erase(inst));
+        self.to_erase.iter().for_each(|&inst| self.function.erase(inst));
         self.function.assign_parts(Reg::NONE, &self.placeholders);
         let (mut refused, mut whole) = (None, Vec::new());
         for (var, source) in &self.lowered.variables.sources {

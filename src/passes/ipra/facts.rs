@@ -2,21 +2,21 @@
 
 use crate::llvm::mir::{Block, Inst, Kind, Reg};
 use crate::llvm::{Function, InstHandle, Named};
-use crate::target::ladder::{self, Ladder};
+use crate::target::conventions::{self, RegisterOrder};
 
-/// A ladder in LLVM's register numbers.
-pub struct Rungs {
-    pub ladder: &'static Ladder,
+/// The registers of a [`RegisterOrder`], by LLVM's numbers.
+pub struct SharedRegisters {
+    pub order: &'static RegisterOrder,
     pub registers: Vec<Reg>,
 }
 
-impl Rungs {
-    pub fn new(function: &Function, ladder: &'static Ladder) -> Rungs {
+impl SharedRegisters {
+    pub fn new(function: &Function, order: &'static RegisterOrder) -> SharedRegisters {
         let find = |name: &&str| function.register_named(name).expect("the target has each shared register");
-        Rungs { ladder, registers: ladder.rungs.iter().map(find).collect() }
+        SharedRegisters { order, registers: order.registers.iter().map(find).collect() }
     }
 
-    /// The lowest level at which a register is free; zero if it is on no rung.
+    /// The lowest level at which a register is free; zero if it is not shared.
     pub fn level_of(&self, function: &Function, reg: Reg) -> u32 {
         if !reg.is_physical() {
             return 0;
@@ -30,7 +30,7 @@ impl Rungs {
     }
 
     fn is_platform(&self, preserves: impl Fn(Reg) -> bool) -> bool {
-        self.registers.iter().zip(0..).all(|(&rung, index)| preserves(rung) == (index >= self.ladder.platform))
+        self.registers.iter().zip(0..).all(|(&reg, index)| preserves(reg) == (index >= self.order.platform))
     }
 }
 
@@ -60,21 +60,21 @@ pub struct Facts {
 }
 
 impl Facts {
-    pub fn read(function: &Function, rungs: &Rungs, code: &[Block]) -> Facts {
+    pub fn read(function: &Function, shared: &SharedRegisters, code: &[Block]) -> Facts {
         let mut facts = Facts::default();
-        let level = |reg: Reg| rungs.level_of(function, reg);
-        let platform = rungs.ladder.platform;
+        let level = |reg: Reg| shared.level_of(function, reg);
+        let platform = shared.order.platform;
         facts.least_level = code.iter().take(1).flat_map(|entry| &entry.live_ins).map(|&r| level(r)).max().unwrap_or(0);
         for block in code {
             let may_land = block.successors.iter().any(|&successor| code[successor].is_landing_pad);
             for inst in &block.insts {
-                facts.note_names(function, rungs, inst, block.frequency, may_land);
+                facts.note_names(function, shared, inst, block.frequency, may_land);
                 let fixed = || inst.operands.iter().filter(|operand| operand.reg.is_physical());
                 facts.written_level =
                     fixed().filter(|o| o.is_def).map(|o| level(o.reg)).fold(facts.written_level, u32::max);
                 if inst.traits.is_return {
                     facts.least_level = fixed().map(|o| level(o.reg)).fold(facts.least_level, u32::max);
-                    // An epilogue may pop into a register that holds no result, which then has to be on a rung.
+                    // An epilogue may pop into a register that holds no result, which then has to be a shared one.
                     if !inst.traits.is_call && fixed().count() > 2 {
                         facts.least_level = facts.least_level.max(platform);
                     }
@@ -84,16 +84,23 @@ impl Facts {
         if function.has_attribute("probe-stack") {
             facts.least_level = facts.least_level.max(platform);
         }
-        facts.is_unusual = facts.least_level > platform || is_unusual(function, rungs);
+        facts.is_unusual = facts.least_level > platform || is_unusual(function, shared);
         facts
     }
 
-    fn note_names(&mut self, function: &Function, rungs: &Rungs, inst: &Inst, frequency: f64, may_land: bool) {
+    fn note_names(
+        &mut self,
+        function: &Function,
+        shared: &SharedRegisters,
+        inst: &Inst,
+        frequency: f64,
+        may_land: bool,
+    ) {
         let has_platform_mask = || {
-            let is_platform = |kind| matches!(kind, Kind::Mask(m) if rungs.is_platform(|r| function.preserves(m, r)));
+            let is_platform = |kind| matches!(kind, Kind::Mask(m) if shared.is_platform(|r| function.preserves(m, r)));
             inst.operands.iter().any(|operand| is_platform(operand.kind))
         };
-        let is_direct = inst.traits.is_call && ladder::is_direct_call(function, inst) && has_platform_mask();
+        let is_direct = inst.traits.is_call && conventions::is_direct_call(function, inst) && has_platform_mask();
         let mut callee = None;
         for (index, operand) in inst.operands.iter().enumerate().filter(|(_, operand)| operand.kind == Kind::Symbol) {
             match function.named_by(inst, index) {
@@ -120,14 +127,14 @@ impl Facts {
     }
 }
 
-fn is_unusual(function: &Function, rungs: &Rungs) -> bool {
+fn is_unusual(function: &Function, shared: &SharedRegisters) -> bool {
     let (info, linkage) = (&function.info, function.linkage());
     !linkage.has_plain_convention
         || linkage.has_run_time_support
         || info.calls_setjmp
-        || !rungs.is_platform(|rung| info.callee_saved.contains(&rung))
+        || !shared.is_platform(|reg| info.callee_saved.contains(&reg))
         // A base pointer, for one, has to survive every call.
-        || rungs.above(0).iter().any(|&rung| function.register(rung).reserved)
-        || ladder::UNUSUAL_ATTRIBUTES.iter().any(|attribute| function.has_attribute(attribute))
-        || ladder::UNUSUAL_FEATURES.iter().any(|feature| function.has_feature(feature))
+        || shared.above(0).iter().any(|&reg| function.register(reg).reserved)
+        || conventions::UNUSUAL_ATTRIBUTES.iter().any(|attribute| function.has_attribute(attribute))
+        || conventions::UNUSUAL_FEATURES.iter().any(|feature| function.has_feature(feature))
 }

@@ -12,8 +12,8 @@ mod tuning;
 
 use crate::llvm::{Function, Module};
 use crate::plugin::options::Options;
-use crate::target::ladder::{self, Ladder};
-use facts::{Facts, Rungs};
+use crate::target::conventions::{self, RegisterOrder};
+use facts::{Facts, SharedRegisters};
 use indexmap::IndexMap;
 use plan::{Levels, Surveyed};
 use std::cell::RefCell;
@@ -28,7 +28,7 @@ pub enum Form {
 
 #[derive(Default)]
 struct Survey {
-    rungs: Option<Rungs>,
+    shared: Option<SharedRegisters>,
     functions: IndexMap<String, Surveyed>,
     /// Why the module has to keep the platform's convention.
     obstacle: Option<String>,
@@ -39,7 +39,7 @@ enum State {
     #[default]
     Idle,
     Surveying(Survey),
-    Decided(Rungs, Levels),
+    Decided(SharedRegisters, Levels),
 }
 
 thread_local! {
@@ -51,13 +51,13 @@ pub fn in_trial() -> bool {
 }
 
 fn not_offered(triple: &str) -> String {
-    format!("is not offered on {triple}, only on {}", ladder::OFFERED)
+    format!("is not offered on {triple}, only on {}", conventions::OFFERED)
 }
 
 /// Decides the conventions. The error completes the sentence "-mcnf-ipra ...", and [`end`] then has to follow.
 pub fn start(module: &mut Module, options: &Options, form: Form) -> Result<(), String> {
     let triple = module.triple();
-    let ladder = Ladder::of(&triple).ok_or_else(|| not_offered(&triple))?;
+    let order = RegisterOrder::of(&triple).ok_or_else(|| not_offered(&triple))?;
     if options.allocator.is_none() {
         return Err("does nothing without -regalloc=mcnf".into());
     } else if options.guard {
@@ -69,8 +69,8 @@ pub fn start(module: &mut Module, options: &Options, form: Form) -> Result<(), S
     module.compile().ok_or("does nothing, since a trial compile to an object file failed")?;
     match STATE.take() {
         State::Surveying(Survey { obstacle: Some(obstacle), .. }) => return Err(obstacle),
-        State::Surveying(Survey { rungs: Some(rungs), functions, .. }) => {
-            STATE.set(State::Decided(rungs, plan::levels(&functions, ladder, form)));
+        State::Surveying(Survey { shared: Some(shared), functions, .. }) => {
+            STATE.set(State::Decided(shared, plan::levels(&functions, order, form)));
         }
         _ => {}
     }
@@ -88,8 +88,8 @@ pub fn set_conventions(function: &Function) -> Result<(), String> {
             survey.enter(function);
             Ok(())
         }
-        State::Decided(rungs, levels) if !levels.is_empty() => {
-            enforce::set_conventions(function, rungs, levels).map_err(|error| error.to_string())
+        State::Decided(shared, levels) if !levels.is_empty() => {
+            enforce::set_conventions(function, shared, levels).map_err(|error| error.to_string())
         }
         _ => Ok(()),
     })
@@ -107,7 +107,7 @@ pub fn measure(function: &Function) {
 /// Runs on the finished code.
 pub fn audit(function: &Function) -> Result<(), String> {
     STATE.with_borrow(|state| match state {
-        State::Decided(rungs, levels) => enforce::audit(function, rungs, levels).map_err(|error| error.to_string()),
+        State::Decided(shared, levels) => enforce::audit(function, shared, levels).map_err(|error| error.to_string()),
         _ => Ok(()),
     })
 }
@@ -116,15 +116,15 @@ impl Survey {
     /// Reads the function at the very stage where the real compile will.
     fn enter(&mut self, function: &Function) {
         let (info, linkage) = (&function.info, function.linkage());
-        let Some(ladder) = Ladder::of(&info.triple).filter(|_| linkage.is_elf) else {
+        let Some(order) = RegisterOrder::of(&info.triple).filter(|_| linkage.is_elf) else {
             self.obstacle = Some(not_offered(&info.triple));
             return;
         };
         if linkage.uses_llvm_ipra {
             self.obstacle = Some("does nothing beside LLVM's -enable-ipra".into());
         }
-        let rungs = self.rungs.get_or_insert_with(|| Rungs::new(function, ladder));
-        let mut facts = Facts::read(function, rungs, &function.blocks());
+        let shared = self.shared.get_or_insert_with(|| SharedRegisters::new(function, order));
+        let mut facts = Facts::read(function, shared, &function.blocks());
         // Functions are known by name. Those that have none, or none that is plain text, share an entry.
         facts.is_unusual |= info.name.is_empty() || info.name.contains(['\u{1}', char::REPLACEMENT_CHARACTER]);
         if let Some(namesake) = self.functions.swap_remove(&info.name) {
@@ -132,24 +132,24 @@ impl Survey {
         }
         let is_private = linkage.is_local && !linkage.is_address_taken;
         let entry_count = Some(linkage.entry_count).filter(|&count| count >= 0.0);
-        self.functions.insert(info.name.clone(), Surveyed { facts, is_private, entry_count, appetite: None });
+        self.functions.insert(info.name.clone(), Surveyed { facts, is_private, entry_count, demand: None });
     }
 
     fn measure(&mut self, function: &Function) {
-        let (Some(rungs), Some(surveyed), None) =
-            (&self.rungs, self.functions.get_mut(&function.info.name), &self.obstacle)
+        let (Some(shared), Some(surveyed), None) =
+            (&self.shared, self.functions.get_mut(&function.info.name), &self.obstacle)
         else {
             return;
         };
         let code = function.blocks();
-        let earlier = std::mem::replace(&mut surveyed.facts, Facts::read(function, rungs, &code));
+        let earlier = std::mem::replace(&mut surveyed.facts, Facts::read(function, shared, &code));
         let facts = &mut surveyed.facts;
         facts.merge(earlier);
         if !facts.is_unusual && (surveyed.is_private || facts.sites.iter().any(|site| site.callee.is_some())) {
             let calls_out = facts.sites.iter().any(|site| site.callee.is_none() && !site.is_tail);
-            let platform = rungs.ladder.platform;
+            let platform = shared.order.platform;
             let least = if calls_out { platform } else { facts.written_level.min(platform) };
-            surveyed.appetite = survey::appetite(function, rungs, &code, least);
+            surveyed.demand = survey::demand(function, shared, &code, least);
         }
     }
 }

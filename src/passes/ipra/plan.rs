@@ -1,16 +1,16 @@
 //! Turns the surveyed functions into a call graph, and its cheapest allocation into a level for each function.
 //!
-//! A function is two procedures: a door, whose free registers are its level, and its body. The spills between them are
-//! its callee saves. A function that keeps the platform's convention has the platform for its door. Every rule that
-//! correctness needs is an edge on which spills are forbidden.
+//! A function is two procedures: its interface, whose free registers are its level, and its body. The spills between
+//! them are its callee saves. A function that keeps the platform's convention has the platform for its interface. Every
+//! rule that correctness needs is an edge on which spills are forbidden.
 
 use super::Form;
 use super::facts::{Facts, Site};
-use super::survey::Appetite;
+use super::survey::RegisterDemand;
 use super::tuning::{MARGIN, PRECISION};
 use crate::solvers::call_graph::frequency::{self, Activity};
 use crate::solvers::call_graph::{Call, CallGraph, Procedure, ProcedureId};
-use crate::target::ladder::Ladder;
+use crate::target::conventions::RegisterOrder;
 use crate::target::time;
 use indexmap::IndexMap;
 use rustc_hash::{FxHashMap, FxHashSet};
@@ -25,38 +25,38 @@ pub struct Surveyed {
     pub is_private: bool,
     pub entry_count: Option<f64>,
     /// `None` if it was not measured. It is then treated as an unusual function is.
-    pub appetite: Option<Appetite>,
+    pub demand: Option<RegisterDemand>,
 }
 
 /// The functions whose level is not the platform's.
 pub type Levels = FxHashMap<String, u32>;
 
 struct Builder<'a> {
-    ladder: &'a Ladder,
+    order: &'a RegisterOrder,
     form: Form,
     graph: CallGraph,
     platform: ProcedureId,
-    doors: FxHashMap<&'a str, ProcedureId>,
+    interfaces: FxHashMap<&'a str, ProcedureId>,
 }
 
-pub fn levels(functions: &IndexMap<String, Surveyed>, ladder: &Ladder, form: Form) -> Levels {
+pub fn levels(functions: &IndexMap<String, Surveyed>, order: &RegisterOrder, form: Form) -> Levels {
     let mut graph = CallGraph::default();
-    let platform = graph.add_platform(ladder.platform);
-    let mut builder = Builder { ladder, form, graph, platform, doors: FxHashMap::default() };
-    let (counts, negotiable) = (counts(functions), negotiable(functions));
-    for ((name, function), &count) in functions.iter().zip(&counts).filter(|((name, _), _)| negotiable(name)) {
-        builder.add_door(name, function, count);
+    let platform = graph.add_platform(order.platform);
+    let mut builder = Builder { order, form, graph, platform, interfaces: FxHashMap::default() };
+    let (counts, is_changeable) = (counts(functions), is_changeable(functions));
+    for ((name, function), &count) in functions.iter().zip(&counts).filter(|((name, _), _)| is_changeable(name)) {
+        builder.add_interface(name, function, count);
     }
     for ((name, function), &count) in functions.iter().zip(&counts) {
         builder.add_function(name, function, count);
     }
     let solution = builder.graph.solve().expect("the platform's convention for every function breaks no rule");
-    let level = |(&name, &door): (&&str, &ProcedureId)| (name.to_owned(), solution.shares[door].free);
-    builder.doors.iter().map(level).filter(|&(_, level)| level != ladder.platform).collect()
+    let level = |(&name, &interface): (&&str, &ProcedureId)| (name.to_owned(), solution.shares[interface].free);
+    builder.interfaces.iter().map(level).filter(|&(_, level)| level != order.platform).collect()
 }
 
 /// Tells the functions whose every caller is known, and can be told of another convention.
-fn negotiable(functions: &IndexMap<String, Surveyed>) -> impl Fn(&str) -> bool {
+fn is_changeable(functions: &IndexMap<String, Surveyed>) -> impl Fn(&str) -> bool {
     let facts = || functions.values().map(|function| &function.facts);
     let mentioned: FxHashSet<&str> = facts().flat_map(|facts| &facts.mentions).map(String::as_str).collect();
     let called: FxHashSet<&str> = facts().flat_map(|facts| &facts.sites).filter_map(|s| s.callee.as_deref()).collect();
@@ -82,8 +82,8 @@ fn integer(cost: f64) -> i64 {
 }
 
 impl Surveyed {
-    fn measured(&self) -> Option<&Appetite> {
-        self.appetite.as_ref().filter(|_| !self.facts.is_unusual)
+    fn measured(&self) -> Option<&RegisterDemand> {
+        self.demand.as_ref().filter(|_| !self.facts.is_unusual)
     }
 }
 
@@ -92,59 +92,66 @@ impl<'a> Builder<'a> {
         self.graph.calls.push(Call { caller, callee, crossing: 0, spill_cost });
     }
 
-    fn door(&self, name: Option<&str>) -> ProcedureId {
-        name.and_then(|name| self.doors.get(name)).copied().unwrap_or(self.platform)
+    fn interface(&self, name: Option<&str>) -> ProcedureId {
+        name.and_then(|name| self.interfaces.get(name)).copied().unwrap_or(self.platform)
     }
 
-    fn add_door(&mut self, name: &'a str, function: &Surveyed, count: f64) {
+    fn add_interface(&mut self, name: &'a str, function: &Surveyed, count: f64) {
         // A fast path saves nothing, so the registers that it has a use for must be free.
-        let has_fast_path = function.measured().filter(|appetite| appetite.framed_share < 1.0);
+        let has_fast_path = function.measured().filter(|demand| demand.framed_share < 1.0);
         let wanted = has_fast_path.map_or(0, |own| own.benefits.iter().filter(|&&benefit| benefit >= 1.0).count());
-        let free = function.facts.least_level.max(self.ladder.platform.min(wanted as u32))..=self.ladder.height() - 1;
-        let door = self.graph.procedures.push(Procedure { benefits: Vec::new(), free });
-        self.doors.insert(name, door);
+        let free = function.facts.least_level.max(self.order.platform.min(wanted as u32))..=self.order.count() - 1;
+        let interface = self.graph.procedures.push(Procedure { benefits: Vec::new(), free });
+        self.interfaces.insert(name, interface);
         // Ties go to the platform's level.
-        self.edge(self.platform, door, Some(1 + integer(count * SAVE * MARGIN)));
-        self.edge(door, self.platform, Some(1));
+        self.edge(self.platform, interface, Some(1 + integer(count * SAVE * MARGIN)));
+        self.edge(interface, self.platform, Some(1));
     }
 
     fn add_function(&mut self, name: &str, function: &Surveyed, count: f64) {
-        let Some(appetite) = function.measured() else {
+        let Some(demand) = function.measured() else {
             for site in &function.facts.sites {
-                self.edge(self.platform, self.door(site.callee.as_deref()), None);
+                self.edge(self.platform, self.interface(site.callee.as_deref()), None);
             }
             return;
         };
-        let benefits = appetite.benefits.iter().map(|benefit| integer(benefit * count)).collect();
-        let free = function.facts.written_level.min(self.ladder.platform)..=self.ladder.height();
-        let (door, body) = (self.door(Some(name)), self.graph.procedures.push(Procedure { benefits, free }));
-        let may_save = self.form == Form::Spilling || door == self.platform;
-        self.edge(door, body, may_save.then(|| integer(count * SAVE * appetite.framed_share)));
+        let benefits = demand.benefits.iter().map(|benefit| integer(benefit * count)).collect();
+        let free = function.facts.written_level.min(self.order.platform)..=self.order.count();
+        let (interface, body) = (self.interface(Some(name)), self.graph.procedures.push(Procedure { benefits, free }));
+        let may_save = self.form == Form::Spilling || interface == self.platform;
+        self.edge(interface, body, may_save.then(|| integer(count * SAVE * demand.framed_share)));
 
         // For each callee, how often a first, second, ... value crosses a call to it.
         let mut crossings: BTreeMap<ProcedureId, Vec<f64>> = BTreeMap::new();
         for site in &function.facts.sites {
-            let callee = self.door(site.callee.as_deref());
+            let callee = self.interface(site.callee.as_deref());
             if site.is_tail {
                 // The callee returns to this function's caller, and has to keep this function's promise.
-                self.edge(door, callee, None);
+                self.edge(interface, callee, None);
                 continue;
             }
-            let values = appetite.crossing.get(&site.handle).copied().unwrap_or(0);
+            let values = demand.crossing.get(&site.handle).copied().unwrap_or(0);
             for callee in
                 [callee].into_iter().chain((site.may_land && callee != self.platform).then_some(self.platform))
             {
-                let ranks = crossings.entry(callee).or_insert_with(|| vec![0.0; appetite.crossing_benefits.len()]);
+                let ranks = crossings.entry(callee).or_insert_with(|| vec![0.0; demand.crossing_benefits.len()]);
                 ranks.iter_mut().take(values).for_each(|frequency| *frequency += site.frequency);
             }
         }
         for (callee, frequencies) in crossings {
-            self.add_calls(body, callee, &frequencies, appetite, count);
+            self.add_calls(body, callee, &frequencies, demand, count);
         }
     }
 
     /// Later candidates cross fewer of the calls, so the calls to one callee are parallel edges, one for each rank.
-    fn add_calls(&mut self, body: ProcedureId, callee: ProcedureId, frequencies: &[f64], own: &Appetite, count: f64) {
+    fn add_calls(
+        &mut self,
+        body: ProcedureId,
+        callee: ProcedureId,
+        frequencies: &[f64],
+        own: &RegisterDemand,
+        count: f64,
+    ) {
         // What the callee destroys, the prologue saves if the level says so.
         self.edge(body, callee, None);
         let may_spill = self.form == Form::Spilling || callee == self.platform;

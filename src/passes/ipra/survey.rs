@@ -3,22 +3,22 @@
 //! As in Kurlander and Fischer's section 9, the trials take every shared register to be callee-saved and free of
 //! charge. Nothing is written back.
 
-use super::facts::Rungs;
+use super::facts::SharedRegisters;
 use super::tuning::COARSER_FROM;
 use crate::llvm::mir::Block;
 use crate::llvm::{Function, InstHandle};
 use crate::model::problem::{Cost, InstKind, Lanes, Objective, Problem, RegSet, Var};
-use crate::passes::allocate::lower::{self, Lowered, Request, Rigour};
+use crate::passes::allocate::lower::{self, Lowered, Request, Strictness};
 use crate::solvers::flow::{self, Settings};
 use crate::support::catch_panic;
 use crate::target;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 /// Savings are in the allocator's units of time, for each entry to the function. Both lists descend.
-pub struct Appetite {
+pub struct RegisterDemand {
     /// The share of the entries in which registers are saved, given shrink-wrapping.
     pub framed_share: f64,
-    /// What each further register saves, from the first rung on.
+    /// What each further register saves, from the first shared one on.
     pub benefits: Vec<f64>,
     /// What each further register that the calls preserve saves.
     pub crossing_benefits: Vec<f64>,
@@ -26,7 +26,8 @@ pub struct Appetite {
     pub crossing: FxHashMap<InstHandle, usize>,
 }
 
-struct Bench<'a> {
+/// Allocates one function again and again, with different registers.
+struct Trials<'a> {
     lowered: &'a Lowered,
     /// For each class and lane, the level at which its register is free.
     levels: Vec<Vec<u32>>,
@@ -36,18 +37,18 @@ struct Bench<'a> {
 }
 
 /// `least` is the level that the function's body has in any case. `None` if the allocator cannot take the function.
-pub fn appetite(function: &Function, rungs: &Rungs, code: &[Block], least: u32) -> Option<Appetite> {
-    let request = Request { objective: Objective::Speed, rigour: Rigour::Loose };
+pub fn demand(function: &Function, shared: &SharedRegisters, code: &[Block], least: u32) -> Option<RegisterDemand> {
+    let request = Request { objective: Objective::Speed, strictness: Strictness::Minimal };
     let lowered = lower::lower(function, &*target::of(function), &request).ok()?;
-    let bench = Bench::new(function, rungs, code, &lowered);
-    let (height, arguments) = (rungs.ladder.height(), rungs.ladder.arguments);
-    let best = bench.cost(height, arguments)?;
-    let crossing = bench.crossing();
-    let most_crossing = crossing.values().fold(0, |most, &count| most.max(count as u32)).min(height - arguments);
-    let crossing_benefits = bench.savings(0..most_crossing, best, |kept| bench.cost(height, height - kept));
+    let trials = Trials::new(function, shared, code, &lowered);
+    let (total, arguments) = (shared.order.count(), shared.order.arguments);
+    let best = trials.cost(total, arguments)?;
+    let crossing = trials.crossing();
+    let most_crossing = crossing.values().fold(0, |most, &count| most.max(count as u32)).min(total - arguments);
+    let crossing_benefits = trials.savings(0..most_crossing, best, |kept| trials.cost(total, total - kept));
     let least = least.max(arguments);
     let mut benefits = vec![0.0; least as usize];
-    benefits.extend(bench.savings(least..height, best, |level| bench.cost(level, arguments)));
+    benefits.extend(trials.savings(least..total, best, |level| trials.cost(level, arguments)));
     // The registers that it has anyway are worth what they would save across calls, and no less than any later one.
     benefits.resize(benefits.len().max(crossing_benefits.len()), 0.0);
     let mut later: f64 = 0.0;
@@ -57,15 +58,15 @@ pub fn appetite(function: &Function, rungs: &Rungs, code: &[Block], least: u32) 
     }
     benefits.retain(|&benefit| benefit > 0.0);
     let framed_share = lower::framed_share(&lowered);
-    Some(Appetite { framed_share, benefits, crossing_benefits, crossing })
+    Some(RegisterDemand { framed_share, benefits, crossing_benefits, crossing })
 }
 
-impl<'a> Bench<'a> {
-    fn new(function: &Function, rungs: &Rungs, code: &[Block], lowered: &'a Lowered) -> Bench<'a> {
-        let levels = |class: &lower::Class| class.lanes.iter().map(|&reg| rungs.level_of(function, reg)).collect();
+impl<'a> Trials<'a> {
+    fn new(function: &Function, shared: &SharedRegisters, code: &[Block], lowered: &'a Lowered) -> Trials<'a> {
+        let levels = |class: &lower::Class| class.lanes.iter().map(|&reg| shared.level_of(function, reg)).collect();
         let heaviest = lowered.problem.blocks.values().map(|block| block.weight).fold(1, u32::max);
         let busiest = code.iter().map(|block| block.frequency).fold(1.0, f64::max);
-        Bench {
+        Trials {
             lowered,
             levels: lowered.registers.classes.values().map(levels).collect(),
             unit: f64::from(heaviest) / busiest,

@@ -6,7 +6,7 @@
 
 use super::decode::{Decoded, variable};
 use super::facts::{Facts, Place};
-use super::share::{Census, Demand, FarAccess, Plan};
+use super::share::{Candidates, Demand, FarAccess, Plan};
 use super::tile_id::TileId;
 use super::tuning::{LONGEST_RISE, LONGEST_SUM, OUT_OF_REACH_SAVING};
 use crate::llvm::mir::Standard;
@@ -68,7 +68,7 @@ struct Lifter<'a> {
     tiles: &'a TileSet,
     plan: &'a Plan,
     lifted: Lifted,
-    census: Census,
+    candidates: Candidates,
     /// By virtual register.
     nodes: Vec<Option<NodeId>>,
     /// With their regions.
@@ -79,13 +79,14 @@ struct Lifter<'a> {
 /// Lifts once to learn what might be shared, and again if anything is.
 pub fn lift(facts: &Facts, tiles: &TileSet, decoded: &[Option<Decoded>], registers: usize) -> Lifted {
     let run = |plan: &Plan| {
-        let (lifted, census, merged) = Default::default();
-        let mut lifter = Lifter { facts, tiles, plan, lifted, census, nodes: vec![None; registers], merged, place: 0 };
+        let (lifted, candidates, merged) = Default::default();
+        let mut lifter =
+            Lifter { facts, tiles, plan, lifted, candidates, nodes: vec![None; registers], merged, place: 0 };
         lifter.function(decoded);
-        (lifter.lifted, lifter.census)
+        (lifter.lifted, lifter.candidates)
     };
-    let (lifted, census) = run(&Plan::default());
-    let plan = Plan::new(facts, &tiles.machine.prices, census);
+    let (lifted, candidates) = run(&Plan::default());
+    let plan = Plan::new(facts, &tiles.machine.prices, candidates);
     if plan.is_empty() { lifted } else { run(&plan).0 }
 }
 
@@ -246,7 +247,7 @@ impl Lifter<'_> {
     fn demand(&mut self, constant: Constant, width: u8, would_gain: bool) -> bool {
         if would_gain {
             let demand = Demand { place: self.place, saving: self.tiles.machine.prices.large_constant };
-            self.census.constants.entry((constant, width)).or_default().push(demand);
+            self.candidates.constants.entry((constant, width)).or_default().push(demand);
         }
         self.plan.function_wide.contains(&(constant, width))
     }
@@ -306,7 +307,7 @@ impl Lifter<'_> {
         }
         let demand = Demand { place: self.place, saving: Cost::from(saving) * BYTE };
         let reach = (*near.offsets.start(), *near.offsets.end(), near.step);
-        self.census.accesses.push(FarAccess { demand, base: reg, offset: total, reach });
+        self.candidates.accesses.push(FarAccess { demand, base: reg, offset: total, reach });
         let anchor = *self.plan.anchors.get(&(self.place, reg))?;
         *offset = total - anchor.offset;
         let node = Node::new(Op::Offset, self.tiles.machine.pointer_width, &[start], anchor.offset);

@@ -12,7 +12,7 @@ use smallvec::SmallVec;
 
 /// How hard it is to keep one more value in a register.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Strain {
+pub enum Pressure {
     #[default]
     None,
     /// It takes a register that survives calls.
@@ -32,7 +32,7 @@ struct Variable {
     width: u8,
     /// It takes a register: it is an integer, and no constant.
     counts: bool,
-    strain: Strain,
+    pressure: Pressure,
 }
 
 #[derive(Default)]
@@ -43,7 +43,7 @@ pub struct Liveness {
     /// Sorted.
     live_out: SecondaryMap<BlockNumber, Vec<u32>>,
     /// At each place.
-    pub strain: Vec<Strain>,
+    pub pressure: Vec<Pressure>,
     /// How many of the places before each one are short of registers: those that are not calls, and all.
     shortages: Vec<[u32; 2]>,
 }
@@ -62,15 +62,15 @@ impl Liveness {
             variables: vec![Variable::default(); count],
             originals: (0..count as u32).collect(),
             live_out: SecondaryMap::new(),
-            strain: vec![Strain::None; insts.len()],
+            pressure: vec![Pressure::None; insts.len()],
             shortages: vec![[0; 2]],
         };
         live.find_definitions(function, machine, insts)?;
         live.find_uses(insts);
         live.live_out = live.find_live_out(cfg, places);
-        live.find_strain(machine, insts, blocks);
+        live.find_pressure(machine, insts, blocks);
         for (place, inst) in insts.iter().enumerate() {
-            let ([between_calls, all], is_short) = (live.shortages[place], live.strain[place] == Strain::Spill);
+            let ([between_calls, all], is_short) = (live.shortages[place], live.pressure[place] == Pressure::Spill);
             live.shortages
                 .push([between_calls + u32::from(is_short && !inst.traits.is_call), all + u32::from(is_short)]);
         }
@@ -95,18 +95,18 @@ impl Liveness {
         self.variables[self.original(reg)].uses.len()
     }
 
-    pub fn strain_of(&self, reg: Reg) -> Strain {
-        self.variables[self.original(reg)].strain
+    pub fn pressure_of(&self, reg: Reg) -> Pressure {
+        self.variables[self.original(reg)].pressure
     }
 
-    /// A guess at the strain on a new value that is used at these places, from what lies between them in the layout.
-    pub fn strain_over(&self, places: impl IntoIterator<Item = Place>, crosses_calls: bool) -> Strain {
+    /// A guess at the pressure on a new value that is used at these places, from what lies between them in the layout.
+    pub fn pressure_over(&self, places: impl IntoIterator<Item = Place>, crosses_calls: bool) -> Pressure {
         let (first, last) = places.into_iter().fold((Place::MAX, 0), |(first, last), at| (first.min(at), last.max(at)));
         let count = |place: Place| self.shortages[place][usize::from(crosses_calls)];
         match (count(last + 1) > count(first), crosses_calls) {
-            (true, _) => Strain::Spill,
-            (false, true) => Strain::Call,
-            (false, false) => Strain::None,
+            (true, _) => Pressure::Spill,
+            (false, true) => Pressure::Call,
+            (false, false) => Pressure::None,
         }
     }
 
@@ -184,17 +184,17 @@ impl Liveness {
         sets.live_out
     }
 
-    fn find_strain(&mut self, machine: &Machine, insts: &[&Inst], blocks: &Blocks) {
+    fn find_pressure(&mut self, machine: &Machine, insts: &[&Inst], blocks: &Blocks) {
         // For a live variable: the block, and the place where it was last needed there.
         let mut seen = vec![(None, 0); self.variables.len()];
         for (block, facts) in blocks.iter() {
             let mut live: Vec<usize> = self.live_out[block].iter().map(|&index| index as usize).collect();
             live.iter().for_each(|&index| seen[index] = (Some(block), facts.places.end));
             let mut occupied = live.iter().filter(|&&index| self.variables[index].counts).count();
-            // The nearest later place with each strain.
+            // The nearest later place with each pressure.
             let mut nearest = [usize::MAX; 3];
             let worst_before = |nearest: [usize; 3], end: Place| {
-                [Strain::Spill, Strain::Call].into_iter().find(|&s| nearest[s as usize] < end).unwrap_or_default()
+                [Pressure::Spill, Pressure::Call].into_iter().find(|&s| nearest[s as usize] < end).unwrap_or_default()
             };
             for place in facts.places.clone().rev().filter(|&place| insts[place].standard != Standard::Phi) {
                 let registers = || insts[place].operands.iter().filter(|operand| operand.reg.is_virtual());
@@ -202,17 +202,17 @@ impl Liveness {
                     let (within, end) = std::mem::replace(&mut seen[index], (None, 0));
                     if within == Some(block) {
                         let variable = &mut self.variables[index];
-                        variable.strain = variable.strain.max(worst_before(nearest, end));
+                        variable.pressure = variable.pressure.max(worst_before(nearest, end));
                         occupied -= usize::from(variable.counts);
                     }
                 }
-                self.strain[place] = match insts[place].traits.is_call {
-                    true if occupied > machine.saved_registers.into() => Strain::Spill,
-                    true => Strain::Call,
-                    false if occupied >= machine.registers.into() => Strain::Spill,
-                    false => Strain::None,
+                self.pressure[place] = match insts[place].traits.is_call {
+                    true if occupied > machine.saved_registers.into() => Pressure::Spill,
+                    true => Pressure::Call,
+                    false if occupied >= machine.registers.into() => Pressure::Spill,
+                    false => Pressure::None,
                 };
-                nearest[self.strain[place] as usize] = place;
+                nearest[self.pressure[place] as usize] = place;
                 for operand in registers().filter(|operand| operand.reads()) {
                     let index = self.original(operand.reg);
                     if seen[index].0 != Some(block) {
@@ -223,7 +223,8 @@ impl Liveness {
                 }
             }
             for index in live.into_iter().filter(|&index| seen[index].0 == Some(block)) {
-                self.variables[index].strain = self.variables[index].strain.max(worst_before(nearest, seen[index].1));
+                self.variables[index].pressure =
+                    self.variables[index].pressure.max(worst_before(nearest, seen[index].1));
             }
         }
     }

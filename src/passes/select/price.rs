@@ -5,7 +5,7 @@
 
 use super::facts::{Facts, Place};
 use super::lift::{Lifted, Origin, Site};
-use super::live::Strain;
+use super::live::Pressure;
 use super::tile_id::TileId;
 use super::tuning::{BUSY, FIRST_LOCAL, PLAIN_USE_THIRDS};
 use crate::llvm::Function;
@@ -20,7 +20,7 @@ pub struct Pricer<'a> {
     lifted: &'a Lifted,
     prices: &'a Prices,
     /// For the nodes that a cover may well do without.
-    strain: SecondaryMap<NodeId, Strain>,
+    pressure: SecondaryMap<NodeId, Pressure>,
     /// For a part, the last place in the layout that may use it.
     last_use: SecondaryMap<NodeId, Place>,
     /// A guess at each local object's distance from the stack pointer.
@@ -34,15 +34,15 @@ impl<'a> Pricer<'a> {
             let last = if lifted.sites[id].is_part() { last_use[id] } else { lifted.sites[id].place };
             node.arguments.iter().for_each(|&argument| last_use[argument] = last_use[argument].max(last));
         }
-        let mut strain = SecondaryMap::with_capacity(lifted.sites.len());
+        let mut pressure = SecondaryMap::with_capacity(lifted.sites.len());
         for (id, site) in &lifted.sites {
             let is_sum = lifted.dag.constant(id).is_none() && lifted.dag.as_offset(id).is_some();
-            strain[id] = match (&site.origin, site.result) {
+            pressure[id] = match (&site.origin, site.result) {
                 (&Origin::Part { function_wide }, _) => {
-                    facts.live.strain_over([site.place, last_use[id].max(site.place)], function_wide)
+                    facts.live.pressure_over([site.place, last_use[id].max(site.place)], function_wide)
                 }
-                (_, Some(reg)) if is_sum => facts.live.strain_of(reg),
-                _ => Strain::None,
+                (_, Some(reg)) if is_sum => facts.live.pressure_of(reg),
+                _ => Pressure::None,
             };
         }
         Pricer {
@@ -50,7 +50,7 @@ impl<'a> Pricer<'a> {
             tiles,
             lifted,
             prices: &tiles.machine.prices,
-            strain,
+            pressure,
             last_use,
             frame_offsets: frame_offsets(function),
         }
@@ -83,9 +83,9 @@ impl<'a> Pricer<'a> {
         let holding = match site.is_part() {
             // It is its argument's register.
             true if self.lifted.dag.nodes[root].op == Op::Widen => 0,
-            true if leaves_block() => self.prices.holding(self.strain[root]) + self.prices.hoisting,
-            true => self.prices.holding(self.strain[root]) + self.prices.register,
-            false => self.prices.holding(self.strain[root]),
+            true if leaves_block() => self.prices.holding(self.pressure[root]) + self.prices.hoisting,
+            true => self.prices.holding(self.pressure[root]) + self.prices.register,
+            false => self.prices.holding(self.pressure[root]),
         };
         instruction + holding + leaves.iter().map(|&leaf| self.leaf(site, leaf, spanned)).sum::<Cost>()
     }
@@ -120,10 +120,10 @@ impl<'a> Pricer<'a> {
         let is_distant = here.region != there.region || !site.is_part() && here.block != there.block;
         let reload = match site.result {
             // The allocator would sooner repeat a frame address than keep it across a call.
-            Some(_) if self.is_frame_address(leaf) && self.strain[leaf] != Strain::None => self.prices.reload,
+            Some(_) if self.is_frame_address(leaf) && self.pressure[leaf] != Pressure::None => self.prices.reload,
             _ if !is_distant => 0,
             Some(reg) if self.lifted.dag.constant(leaf).is_none() => self.reload(reg, user, spanned),
-            _ if self.strain[leaf] == Strain::Spill => self.prices.reload,
+            _ if self.pressure[leaf] == Pressure::Spill => self.prices.reload,
             _ => 0,
         };
         let extension = match site.result {
@@ -140,7 +140,7 @@ impl<'a> Pricer<'a> {
     fn reload(&self, reg: Reg, user: &Site, spanned: &[NodeId]) -> Cost {
         let spanned_results = spanned.iter().filter_map(|&node| self.lifted.sites[node].result);
         let mut registers = std::iter::once(reg).chain(spanned_results);
-        if !registers.any(|reg| self.facts.live.strain_of(reg) == Strain::Spill) {
+        if !registers.any(|reg| self.facts.live.pressure_of(reg) == Pressure::Spill) {
             return 0;
         }
         let whole = self.prices.reload;
@@ -162,9 +162,9 @@ impl<'a> Pricer<'a> {
         if sites().any(|site| site.result.is_some()) && !sites().any(|site| site.is_root) {
             return 1;
         }
-        let strains = sites().filter_map(|site| site.result).map(|reg| self.facts.live.strain_of(reg));
-        let strain = strains.fold(self.facts.live.strain[user.place], Strain::max);
-        1 + self.prices.register_use + self.prices.holding(strain)
+        let pressures = sites().filter_map(|site| site.result).map(|reg| self.facts.live.pressure_of(reg));
+        let pressure = pressures.fold(self.facts.live.pressure[user.place], Pressure::max);
+        1 + self.prices.register_use + self.prices.holding(pressure)
     }
 }
 

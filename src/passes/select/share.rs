@@ -5,7 +5,7 @@
 //! a register for that long. Whether such a node is computed is left to the tiling.
 
 use super::facts::{Facts, Place};
-use super::live::Strain;
+use super::live::Pressure;
 use super::tuning::SETUP;
 use crate::llvm::mir::Reg;
 use crate::solvers::tiling::dag::Constant;
@@ -28,7 +28,7 @@ pub struct FarAccess {
 }
 
 #[derive(Default)]
-pub struct Census {
+pub struct Candidates {
     pub accesses: Vec<FarAccess>,
     pub constants: FxHashMap<(Constant, u8), Vec<Demand>>,
 }
@@ -47,15 +47,15 @@ pub struct Plan {
 }
 
 impl Plan {
-    pub fn new(facts: &Facts, prices: &Prices, mut census: Census) -> Plan {
+    pub fn new(facts: &Facts, prices: &Prices, mut candidates: Candidates) -> Plan {
         let mut plan = Plan::default();
-        for (constant, demands) in &census.constants {
+        for (constant, demands) in &candidates.constants {
             if scope(facts, prices, demands) == Some(true) {
                 plan.function_wide.insert(*constant);
             }
         }
-        census.accesses.sort_by_key(|access| (access.base, access.offset));
-        for mut rest in census.accesses.chunk_by(|a, b| a.base == b.base) {
+        candidates.accesses.sort_by_key(|access| (access.base, access.offset));
+        for mut rest in candidates.accesses.chunk_by(|a, b| a.base == b.base) {
             while let Some(first) = rest.first() {
                 let taken = plan.anchor(facts, prices, rest);
                 rest = &rest[taken.unwrap_or_else(|| rest.partition_point(|access| access.offset == first.offset))..];
@@ -94,20 +94,20 @@ fn scope(facts: &Facts, prices: &Prices, demands: &[Demand]) -> Option<bool> {
         *regions.entry(facts.places[demand.place].region).or_default() += demand.saving;
     }
     let regional: Cost = regions.values().map(|saving| saving.saturating_sub(SETUP)).sum();
-    let strain = facts.live.strain_over(demands.iter().map(|demand| demand.place), true);
+    let pressure = facts.live.pressure_over(demands.iter().map(|demand| demand.place), true);
     let holding =
-        prices.holding(strain) + if strain == Strain::Spill { prices.reload * regions.len() as Cost } else { 0 };
+        prices.holding(pressure) + if pressure == Pressure::Spill { prices.reload * regions.len() as Cost } else { 0 };
     let whole = regions.values().sum::<Cost>().saturating_sub(SETUP + holding);
     let function_wide = facts.can_hoist && regions.len() > 1 && whole > regional;
     (function_wide || regional > 0).then_some(function_wide)
 }
 
 impl Prices {
-    pub(super) fn holding(&self, strain: Strain) -> Cost {
-        match strain {
-            Strain::None => 0,
-            Strain::Call => self.save,
-            Strain::Spill => self.spill,
+    pub(super) fn holding(&self, pressure: Pressure) -> Cost {
+        match pressure {
+            Pressure::None => 0,
+            Pressure::Call => self.save,
+            Pressure::Spill => self.spill,
         }
     }
 }

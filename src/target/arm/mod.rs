@@ -8,9 +8,9 @@ pub mod tiles;
 
 use super::safety::{self, Exclusive, Safety, Widening};
 use super::{
-    Context, EVERY, Encoding, Encodings, FrameCosts, FrameFacts, Link, Numbers, Price, Save, SlotOrder, Target,
+    Context, EVERY, Encoding, Encodings, FrameCosts, FrameFacts, MergePair, Numbers, Price, Save, SlotOrder, Target,
 };
-use crate::llvm::mir::Piece::{Keep, Outright};
+use crate::llvm::mir::Piece::{Keep, Physical};
 use crate::llvm::mir::{Bar, Block, Class, Inst, Recipe, Reg, RegClass};
 use crate::llvm::{Function, InstHandle};
 use names::{OPCODES, Op, OpcodeFacts, REGISTERS, RegisterKind, THUMB1_CLASSES};
@@ -133,7 +133,7 @@ impl Safety for Arm<'_> {
         high.filter(|&reg| !self.function.register(reg).reserved).collect()
     }
 
-    fn marks(&self) -> Vec<(InstHandle, Reg)> {
+    fn undefined_uses(&self) -> Vec<(InstHandle, Reg)> {
         if self.function.has_feature("mve") { self.unpredicable_loops() } else { Vec::new() }
     }
 
@@ -221,13 +221,13 @@ impl Target for Arm<'_> {
         FrameCosts { saves, setup: vec![row(always_pushes), row(true)] }
     }
 
-    fn links(&self, block: &Block) -> Vec<Link> {
+    fn merge_pairs(&self, block: &Block) -> Vec<MergePair> {
         self.multiples(block)
     }
 
     /// The jump becomes `tbb` or `tbh`, which needs no address. The addition that made one is deleted only if nothing
     /// else reads it, and is otherwise left reading a register that is no longer set.
-    fn fleeting(&self, inst: &Inst) -> Option<Reg> {
+    fn unspillable_source(&self, inst: &Inst) -> Option<Reg> {
         (self.op(inst) == Op::JumpTable).then(|| inst.operands[0].reg)
     }
 
@@ -239,9 +239,9 @@ impl Target for Arm<'_> {
     /// unpredictable the sources are named outright, or copy propagation could put a low register for the high one.
     fn alternative(&self, inst: &Inst, context: Context) -> Option<Recipe> {
         let pieces = match self.op(inst) {
-            Op::CompareLow => smallvec![Outright(0), Outright(1), Keep(2), Keep(3)],
+            Op::CompareLow => smallvec![Physical(0), Physical(1), Keep(2), Keep(3)],
             Op::AddLow if !context.flags_live_after && self.function.has_feature("v6") => {
-                let source = if self.function.has_feature("v6m") { Keep(3) } else { Outright(3) };
+                let source = if self.function.has_feature("v6m") { Keep(3) } else { Physical(3) };
                 smallvec![Keep(0), Keep(2), source, Keep(4), Keep(5)]
             }
             _ => return None,

@@ -3,7 +3,7 @@
 use super::names::Op;
 use super::{Arm, Mode};
 use crate::llvm::mir::{Block, Inst, Kind, Reg};
-use crate::target::Link;
+use crate::target::MergePair;
 
 /// A load or a store of one word.
 #[derive(Clone, Copy)]
@@ -16,9 +16,9 @@ struct Access {
 }
 
 impl Arm<'_> {
-    pub(super) fn multiples(&self, block: &Block) -> Vec<Link> {
+    pub(super) fn multiples(&self, block: &Block) -> Vec<MergePair> {
         let accesses = block.insts.iter().enumerate().filter_map(|(position, inst)| self.access(position, inst));
-        links(self.mode, accesses.collect())
+        merge_pairs(self.mode, accesses.collect())
     }
 
     fn access(&self, position: usize, inst: &Inst) -> Option<Access> {
@@ -30,23 +30,23 @@ impl Arm<'_> {
     }
 }
 
-/// A run's saving is shared equally among the links between its neighbouring words.
-fn links(mode: Mode, mut accesses: Vec<Access>) -> Vec<Link> {
-    let mut links = Vec::new();
+/// A run's saving is shared equally among its pairs of neighbouring words.
+fn merge_pairs(mode: Mode, mut accesses: Vec<Access>) -> Vec<MergePair> {
+    let mut pairs = Vec::new();
     let follows = |a: &Access, b: &Access| a.position + 1 == b.position && (a.is_load, a.base) == (b.is_load, b.base);
     for group in accesses.chunk_by_mut(follows) {
         group.sort_by_key(|access| access.offset);
         for run in group.chunk_by(|a, b| a.offset + 4 == b.offset).filter(|run| run.len() > 1) {
             let saving = (saving(mode, run) as f64 / (run.len() - 1) as f64).round() as u16;
-            for pair in run.windows(2).filter(|_| saving > 0) {
+            for words in run.windows(2).filter(|_| saving > 0) {
                 // A loaded value is live at the later load, and a stored one at the earlier store.
-                let is_above = (pair[0].position < pair[1].position) == pair[0].is_load;
-                let [carrier, partner] = [is_above, !is_above].map(|upper| pair[usize::from(upper)].position);
-                links.push(Link { carrier, partner, is_above, highest: 12, saving });
+                let is_above = (words[0].position < words[1].position) == words[0].is_load;
+                let [carrier, partner] = [is_above, !is_above].map(|upper| words[usize::from(upper)].position);
+                pairs.push(MergePair { carrier, partner, is_above, highest: 12, saving });
             }
         }
     }
-    links
+    pairs
 }
 
 /// The bytes that merging saves. A run that the instruction cannot reach from the base needs an addition first.
@@ -74,19 +74,19 @@ mod tests {
 
     fn found(mode: Mode, is_load: bool, offsets: &[i64]) -> Vec<(usize, usize, bool, u16)> {
         let access = |(position, &offset)| Access { position, is_load, base: (Reg(1), 0), offset };
-        let links = links(mode, offsets.iter().enumerate().map(access).collect());
-        links.iter().map(|link| (link.carrier, link.partner, link.is_above, link.saving)).collect()
+        let pairs = merge_pairs(mode, offsets.iter().enumerate().map(access).collect());
+        pairs.iter().map(|pair| (pair.carrier, pair.partner, pair.is_above, pair.saving)).collect()
     }
 
     #[test]
-    fn the_later_load_and_the_earlier_store_carry_the_link() {
+    fn the_later_load_and_the_earlier_store_carry_the_pair() {
         assert_eq!(found(Mode::Arm, true, &[0, 4]), [(1, 0, true, 4)]);
         assert_eq!(found(Mode::Arm, true, &[4, 0]), [(1, 0, false, 4)]);
         assert_eq!(found(Mode::Arm, false, &[0, 4]), [(0, 1, false, 4)]);
     }
 
     #[test]
-    fn a_run_that_saves_nothing_has_no_links() {
+    fn a_run_that_saves_nothing_has_no_pairs() {
         assert_eq!(found(Mode::Arm, true, &[16, 20]), []);
         assert_eq!(found(Mode::Arm, true, &[0, 8]), []);
         assert_eq!(found(Mode::Thumb2, true, &[0, 4]), []);

@@ -7,7 +7,7 @@ mod stack;
 pub mod tiles;
 
 use super::safety::{self, Safety};
-use super::{Context, Encodings, FrameCosts, FrameFacts, Junction, Numbers, Price, Target};
+use super::{Context, Encodings, FrameCosts, FrameFacts, MergeWindow, Numbers, Price, Target};
 use crate::llvm::mir::{Bar, Block, Class, Inst, Recipe, Reg};
 use crate::llvm::{Architecture, Function};
 use names::{Constant, FILES, File, OPCODES, OpcodeFacts, REGISTERS};
@@ -115,7 +115,7 @@ impl Target for X86<'_> {
         self.frame_costs(facts, code)
     }
 
-    fn junctions(&self, block: &Block, is_entry: bool) -> Vec<Junction> {
+    fn merge_windows(&self, block: &Block, is_entry: bool) -> Vec<MergeWindow> {
         self.adjacent_adjustments(block, is_entry)
     }
 

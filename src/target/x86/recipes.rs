@@ -12,7 +12,7 @@ impl X86<'_> {
         let AsLea { lea, sum, widens_sources } = self.facts(inst).as_lea?;
         let source = |index: u8| {
             let operand = inst.operands.get(usize::from(index)).filter(|o| o.reg.is_virtual() && !o.is_undef)?;
-            Some(if widens_sources && operand.kind == Kind::Register { Piece::Outright(index) } else { Keep(index) })
+            Some(if widens_sources && operand.kind == Kind::Register { Piece::Physical(index) } else { Keep(index) })
         };
         let small = |value: i64| i32::try_from(value).ok().map(i64::from);
         let (base, scale, index, displacement) = match sum {

@@ -3,7 +3,7 @@
 use super::X86;
 use super::names::{Constant, REGISTERS};
 use crate::llvm::mir::{Block, Inst, Reg};
-use crate::target::{FrameCosts, FrameFacts, Junction, Save, call_sequence};
+use crate::target::{FrameCosts, FrameFacts, MergeWindow, Save, call_sequence};
 
 impl X86<'_> {
     /// The bytes of one adjustment of the stack pointer. A single word is a push or a pop.
@@ -33,19 +33,19 @@ impl X86<'_> {
     }
 
     /// Two adjustments with no code between them become one. The prologue and the epilogue usually have one each.
-    pub(super) fn adjacent_adjustments(&self, block: &Block, is_entry: bool) -> Vec<Junction> {
+    pub(super) fn adjacent_adjustments(&self, block: &Block, is_entry: bool) -> Vec<MergeWindow> {
         let full = self.adjustment(2 * self.word());
-        let mut junctions = Vec::new();
+        let mut merge_windows = Vec::new();
         let mut previous = is_entry.then_some((0, None));
         for (at, inst) in block.insts.iter().enumerate() {
             let role = call_sequence::role(self.function, inst);
             let adjusts = self.call_frame_bytes(inst) >= full;
             match previous {
                 Some((start, _)) if adjusts && role.is_setup => {
-                    junctions.push(Junction { between: start..at, pays: at, saving: full });
+                    merge_windows.push(MergeWindow { between: start..at, pays: at, saving: full });
                 }
                 Some((start, Some(up))) if inst.traits.is_return => {
-                    junctions.push(Junction { between: start..at, pays: up, saving: full });
+                    merge_windows.push(MergeWindow { between: start..at, pays: up, saving: full });
                 }
                 _ => {}
             }
@@ -58,9 +58,9 @@ impl X86<'_> {
             && let saving @ 1.. = self.call_frame_bytes(last)
         {
             let end = block.insts.len();
-            junctions.push(Junction { between: end..end, pays: end - 1, saving });
+            merge_windows.push(MergeWindow { between: end..end, pays: end - 1, saving });
         }
-        junctions
+        merge_windows
     }
 
     /// How far the prologue moves the stack pointer after its pushes.

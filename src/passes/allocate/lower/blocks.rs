@@ -11,11 +11,11 @@ use super::forms::Forms;
 use super::tuning::{LONG_BLOCK, MOST_COPIES_IN_MERGE, SHORTEST_TAIL};
 use super::views::Views;
 use super::weights::Weights;
-use super::{Host, Rewrite, frame, sealed};
+use super::{Inputs, Rewrite, frame, sealed};
 use crate::llvm::mir::{self, BlockNumber};
 use crate::model::problem::{Block, BlockId, Gap, Inst, Objective, Operand, Problem, RegSet};
 use crate::passes::exits;
-use crate::target::{Junction, Site};
+use crate::target::{MergeWindow, Site};
 use cranelift_entity::PrimaryMap;
 use std::ops::Range;
 
@@ -31,29 +31,31 @@ struct Part {
     side_exit: Option<usize>,
 }
 
-pub fn build(host: Host, code: &[mir::Block]) -> Result<(Problem, Origins, Vec<Rewrite>), LowerError> {
-    let mut views = Views::new(host.function, host.target, host.registers);
-    let variables = host.problem_variables(&mut views);
-    let mut fixed = Fixed::new(host);
-    let mut forms = Forms::new(host, views, &variables);
-    let weights = Weights::new(host.request.objective, code);
+pub fn build(inputs: Inputs, code: &[mir::Block]) -> Result<(Problem, Origins, Vec<Rewrite>), LowerError> {
+    let mut views = Views::new(inputs.function, inputs.target, inputs.registers);
+    let variables = inputs.problem_variables(&mut views);
+    let mut fixed = Fixed::new(inputs);
+    let mut forms = Forms::new(inputs, views, &variables);
+    let weights = Weights::new(inputs.request.objective, code);
     let (mut blocks, mut insts, mut operands) = (PrimaryMap::new(), PrimaryMap::new(), Vec::new());
     let (mut origins, mut edges) = (Origins::new(), Edges::new());
-    let seals = sealed::Seals::new(host);
+    let seals = sealed::Seals::new(inputs);
     for (index, block) in mir::numbered(code) {
         let (effects, end) = fixed.scan(code, block);
         let first = insts.len();
         let open = open_gaps(block);
         let sealed = seals.gaps(code, block);
-        let (mut closed, mut tolls) = (sealed.clone(), vec![0; block.insts.len()]);
-        for Junction { between, pays, saving } in junctions(host, block, index == BlockNumber::ENTRY) {
+        let (mut closed, mut surcharges) = (sealed.clone(), vec![0; block.insts.len()]);
+        for MergeWindow { between, pays, saving } in merge_windows(inputs, block, index == BlockNumber::ENTRY) {
             closed[between.start..=between.end].fill(true);
-            tolls[between].fill(saving as i16);
-            tolls[pays] -= saving as i16;
+            surcharges[between].fill(saving as i16);
+            surcharges[pays] -= saving as i16;
         }
-        let mut links = vec![None; block.insts.len()];
-        for link in host.request.favours_later_passes().then(|| host.target.links(block)).into_iter().flatten() {
-            links[link.carrier] = Some((link, &block.insts[link.partner]));
+        let mut pairs = vec![None; block.insts.len()];
+        for pair in
+            inputs.request.favours_later_passes().then(|| inputs.target.merge_pairs(block)).into_iter().flatten()
+        {
+            pairs[pair.carrier] = Some((pair, &block.insts[pair.partner]));
         }
         let gap = |at: usize| {
             let Live { held, flags } = effects.get(at).map_or(end, |effects| effects.before);
@@ -62,7 +64,7 @@ pub fn build(host: Host, code: &[mir::Block]) -> Result<(Problem, Origins, Vec<R
         for at in 0..block.insts.len() {
             let site = Site { code, block: index, position: at };
             let start = operands.len() as u32;
-            let (forms, kind) = forms.lower(site, &effects[at], tolls[at], links[at], &fixed, &mut operands)?;
+            let (forms, kind) = forms.lower(site, &effects[at], surcharges[at], pairs[at], &fixed, &mut operands)?;
             // A source is loaded before its instruction and a result stored after, but a stack map's stay in their slots.
             let is_sealed = |operand: &&mut Operand| sealed[at + usize::from(operand.role.is_def())];
             let own = operands[start as usize..].iter_mut().filter(|_| !block.insts[at].is_stack_map());
@@ -87,13 +89,13 @@ pub fn build(host: Host, code: &[mir::Block]) -> Result<(Problem, Origins, Vec<R
         }
     }
     link(&mut blocks, &origins, &edges);
-    let frame = frame::charges(host, code, &mut fixed, weights.entry);
+    let frame = frame::charges(inputs, code, &mut fixed, weights.entry);
     let (forms, maps, rewrites) = forms.finish();
     let problem = Problem {
-        name: host.function.info.name.clone(),
-        target: host.function.info.triple.clone(),
-        objective: host.request.objective,
-        classes: host.registers.problem_classes(host.function, host.target),
+        name: inputs.function.info.name.clone(),
+        target: inputs.function.info.triple.clone(),
+        objective: inputs.request.objective,
+        classes: inputs.registers.problem_classes(inputs.function, inputs.target),
         variables,
         blocks,
         insts,
@@ -108,23 +110,23 @@ pub fn build(host: Host, code: &[mir::Block]) -> Result<(Problem, Origins, Vec<R
     Ok((problem, origins, rewrites))
 }
 
-/// The target's junctions that an allocation can keep empty. No code is inserted in them, and an instruction inside
+/// The target's merge windows that an allocation can keep empty. No code is inserted in them, and an instruction inside
 /// one that does not vanish pays for spoiling it.
-fn junctions(host: Host, block: &mir::Block, is_entry: bool) -> Vec<Junction> {
-    if !host.request.favours_later_passes() || host.request.objective != Objective::Size {
+fn merge_windows(inputs: Inputs, block: &mir::Block, is_entry: bool) -> Vec<MergeWindow> {
+    if !inputs.request.favours_later_passes() || inputs.request.objective != Objective::Size {
         return Vec::new();
     }
     let can_vanish = |inst: &mir::Inst| {
-        let result = inst.operands.first().and_then(|result| host.variables.of(result.reg).filter(|_| result.is_def));
-        let is_constant = result.is_some_and(|var| host.variables.sources[var].constant.is_some());
+        let result = inst.operands.first().and_then(|result| inputs.variables.of(result.reg).filter(|_| result.is_def));
+        let is_constant = result.is_some_and(|var| inputs.variables.sources[var].constant.is_some());
         is_constant || inst.is_copy() && inst.operands[0].reg.is_virtual() != inst.operands[1].reg.is_virtual()
     };
-    let mut junctions = host.target.junctions(block, is_entry);
-    junctions.retain(|junction| {
-        let between = &block.insts[junction.between.clone()];
+    let mut merge_windows = inputs.target.merge_windows(block, is_entry);
+    merge_windows.retain(|window| {
+        let between = &block.insts[window.between.clone()];
         between.iter().all(can_vanish) && between.iter().filter(|inst| inst.is_copy()).count() <= MOST_COPIES_IN_MERGE
     });
-    junctions
+    merge_windows
 }
 
 /// Code can go after the leading labels and up to the first terminator.

@@ -64,7 +64,7 @@ impl Forms<'_> {
     }
 
     fn add_moves(&mut self, inst: &mir::Inst, base: &Form, ends: [(u8, &mir::Operand); 2]) {
-        let super::Host { function, target, registers, .. } = self.host;
+        let super::Inputs { function, target, registers, .. } = self.inputs;
         let sides: [Side; 2] = ends.map(|(_, operand)| self.stands_for(operand));
         let classes = sides.map(|side| side.map(|(_, (class, _))| &registers.classes[class]));
         let virtual_end = ends.iter().map(|&(_, operand)| operand).find(|operand| operand.reg.is_virtual());
@@ -87,7 +87,7 @@ impl Forms<'_> {
     fn copyable(&mut self, base: &Form, ends: [&mir::Operand; 2]) -> SmallVec<[Form; 1]> {
         let limited_end = |end: usize| {
             let (index, (class, 0)) = self.stands_for(ends[end])? else { return None };
-            (self.host.registers.classes[class].copies != Copies::All).then_some((index, class, ends[1 - end]))
+            (self.inputs.registers.classes[class].copies != Copies::All).then_some((index, class, ends[1 - end]))
         };
         let Some((limited, class, other)) = limited_end(0).or_else(|| limited_end(1)) else {
             return smallvec![base.clone()];
@@ -106,7 +106,7 @@ impl Forms<'_> {
 
     /// Keeps the operand `limited`, of this class, out of the lanes that LLVM cannot copy to or from `other`.
     fn copyable_with(&mut self, base: &Form, limited: usize, class: ClassId, other: Reg) -> Form {
-        let super::Host { function, registers, .. } = self.host;
+        let super::Inputs { function, registers, .. } = self.inputs;
         let overlaps = |own: Reg| other.is_physical() && function.overlap(own, other);
         // A copy to or from another file is an instruction of its own, which the limit does not cover.
         let is_same_file = || registers.classes[class].lanes.iter().copied().any(overlaps);
@@ -121,8 +121,8 @@ impl Forms<'_> {
 
     /// Whether one variable's slot can be loaded into, or stored from, the other's register.
     fn are_alike(&self, a: ViewKey, b: ViewKey) -> bool {
-        let [first, second] = [a, b].map(|(class, _)| &self.host.registers.classes[class]);
-        let bytes = |class: &super::registers::Class| self.host.function.class(class.spill_class).spill_bytes;
+        let [first, second] = [a, b].map(|(class, _)| &self.inputs.registers.classes[class]);
+        let bytes = |class: &super::registers::Class| self.inputs.function.class(class.spill_class).spill_bytes;
         (a.1, b.1) == (0, 0) && first.file == second.file && bytes(first) == bytes(second)
     }
 

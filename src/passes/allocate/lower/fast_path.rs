@@ -17,14 +17,14 @@ pub fn protect(problem: &mut Problem, insts: &[mir::Inst], Analysis { cfg, liven
         saved.iter_mut().zip(&problem.reg_sets[charge.registers]).for_each(|(all, lanes)| *all |= lanes);
     }
     let fast: Vec<BlockId> = problem.blocks.keys().filter(|&block| !framed.contains(block)).collect();
-    let is_roomy = |&block: &BlockId| {
+    let has_room = |&block: &BlockId| {
         problem.classes.values().zip(&saved).all(|(class, saved)| {
             let in_file = |live: &[_]| live.iter().filter(|&&var| problem.class_of(var).file == class.file).count();
             let live = in_file(&liveness.live_in[block]).max(in_file(&liveness.live_out[block]));
             class.lanes() & saved == 0 || live + FAST_PATH_SPARE <= (class.lanes() & !saved).count_ones() as usize
         })
     };
-    if !fast.iter().all(is_roomy) {
+    if !fast.iter().all(has_room) {
         return;
     }
     let Problem { blocks, insts, reg_sets, frame, operands, variables, .. } = problem;

@@ -1,6 +1,6 @@
 //! Liveness of the registers that instructions name outright, and of the condition flags.
 
-use super::{Host, Interner};
+use super::{Inputs, Interner};
 use crate::llvm::MaskHandle;
 use crate::llvm::mir::{self, Kind, Reg};
 use crate::model::problem::{ClassId, Lanes, RegSet};
@@ -31,7 +31,7 @@ pub struct Effects {
 }
 
 pub struct Fixed<'a> {
-    host: Host<'a>,
+    inputs: Inputs<'a>,
     sets: Interner<Vec<Lanes>>,
     known: FxHashMap<(Units, SmallVec<[MaskHandle; 2]>), RegSet>,
     /// For each class, the lanes that a landing pad cannot rely on. Found at the first pad.
@@ -40,10 +40,10 @@ pub struct Fixed<'a> {
 }
 
 impl<'a> Fixed<'a> {
-    pub fn new(host: Host<'a>) -> Fixed<'a> {
+    pub fn new(inputs: Inputs<'a>) -> Fixed<'a> {
         let mut sets = Interner::new();
-        let empty = RegSet::from_u32(sets.id(host.registers.lanes_with([])));
-        Fixed { host, sets, known: FxHashMap::default(), lost_in_unwinding: None, empty }
+        let empty = RegSet::from_u32(sets.id(inputs.registers.lanes_with([])));
+        Fixed { inputs, sets, known: FxHashMap::default(), lost_in_unwinding: None, empty }
     }
 
     pub fn finish(self) -> PrimaryMap<RegSet, Vec<Lanes>> {
@@ -70,7 +70,7 @@ impl<'a> Fixed<'a> {
         let mut units = Units::new();
         block.live_ins.iter().for_each(|&reg| self.add(&mut units, reg));
         let written = self.set(&units, &block.entry_masks);
-        let Host { function, registers, .. } = self.host;
+        let Inputs { function, registers, .. } = self.inputs;
         let lost = self.lost_in_unwinding.get_or_insert_with(|| {
             let mut set = registers.lanes_with([]);
             registers.add_lanes(&mut set, |reg| !safety::survives_unwinding(function, reg));
@@ -86,7 +86,7 @@ impl<'a> Fixed<'a> {
         if units.is_empty() && masks.is_empty() {
             return self.empty;
         }
-        let Host { function, registers, .. } = self.host;
+        let Inputs { function, registers, .. } = self.inputs;
         *self.known.entry((units.into(), masks.into())).or_insert_with(|| {
             let mut set = registers.lanes_with(units.iter().copied());
             registers.add_lanes(&mut set, |reg| masks.iter().any(|&mask| !function.preserves(mask, reg)));
@@ -95,7 +95,9 @@ impl<'a> Fixed<'a> {
     }
 
     fn add(&self, units: &mut Units, reg: Reg) {
-        for &unit in self.host.function.register(reg).units.iter().filter(|&&unit| self.host.registers.has_unit(unit)) {
+        for &unit in
+            self.inputs.function.register(reg).units.iter().filter(|&&unit| self.inputs.registers.has_unit(unit))
+        {
             if let Err(at) = units.binary_search(&unit) {
                 units.insert(at, unit);
             }
@@ -103,7 +105,7 @@ impl<'a> Fixed<'a> {
     }
 
     fn is_flags(&self, reg: Reg) -> bool {
-        self.host.target.is_flags(reg)
+        self.inputs.target.is_flags(reg)
     }
 
     /// The effects of each instruction of a block, and what is live at its end.

@@ -5,13 +5,13 @@ use super::fixed::{Effects, Fixed};
 use super::tuning::MOST_OPERANDS_FOR_VARIANTS;
 use super::variants::TrialSlots;
 use super::views::{ViewKey, Views};
-use super::{Host, Interner, Rewrite};
+use super::{Inputs, Interner, Rewrite};
 use crate::llvm::mir::Standard;
 use crate::llvm::mir::{self, Reg};
 use crate::model::problem::{
     Cost, Form, FormsId, InstKind, LaneMap, MapId, Operand, Place, Places, Role, Tie, Var, Variable, lanes_of,
 };
-use crate::target::{Context, Encoding, Encodings, Link, Site, time};
+use crate::target::{Context, Encoding, Encodings, MergePair, Site, time};
 use cranelift_entity::PrimaryMap;
 use rustc_hash::FxHashMap;
 use smallvec::{SmallVec, smallvec};
@@ -27,7 +27,7 @@ pub(super) enum Sameness {
 }
 
 pub struct Forms<'a> {
-    pub(super) host: Host<'a>,
+    pub(super) inputs: Inputs<'a>,
     pub(super) variables: &'a PrimaryMap<Var, Variable>,
     lists: Interner<Vec<Form>>,
     maps: Interner<LaneMap>,
@@ -57,16 +57,16 @@ pub(super) struct Variant<'v> {
 pub(super) const FIRST: u32 = 0;
 
 impl<'a> Forms<'a> {
-    pub fn new(host: Host<'a>, views: Views<'a>, variables: &'a PrimaryMap<Var, Variable>) -> Forms<'a> {
+    pub fn new(inputs: Inputs<'a>, views: Views<'a>, variables: &'a PrimaryMap<Var, Variable>) -> Forms<'a> {
         let mut forms = Forms {
-            host,
+            inputs,
             variables,
             lists: Interner::new(),
             maps: Interner::new(),
             rewrites: Interner::new(),
             views,
             ties: FxHashMap::default(),
-            trial_slots: TrialSlots::new(host.function),
+            trial_slots: TrialSlots::new(inputs.function),
             operands: SmallVec::new(),
             found: Vec::new(),
             flags_live: false,
@@ -80,14 +80,14 @@ impl<'a> Forms<'a> {
         (self.lists.finish(), self.maps.finish(), self.rewrites.finish())
     }
 
-    /// Appends the instruction's operands, definitions first. Each form that emits code costs `toll` bytes more.
-    /// `link` comes with the instruction that it names as the partner.
+    /// Appends the instruction's operands, definitions first. Each form that emits code costs `surcharge` bytes more.
+    /// `pair` comes with the instruction that it names as the partner.
     pub fn lower(
         &mut self,
         site: Site,
         effects: &Effects,
-        toll: i16,
-        link: Option<(Link, &mir::Inst)>,
+        surcharge: i16,
+        pair: Option<(MergePair, &mir::Inst)>,
         fixed: &Fixed,
         operands: &mut Vec<Operand>,
     ) -> Result<(FormsId, InstKind), LowerError> {
@@ -95,7 +95,7 @@ impl<'a> Forms<'a> {
         self.find_operands(inst);
         self.flags_live = effects.before.flags;
         let context = Context {
-            frame: self.host.facts,
+            frame: self.inputs.facts,
             flags_live_after: effects.after.flags,
             is_recipe: false,
             site: Some(site),
@@ -118,10 +118,10 @@ impl<'a> Forms<'a> {
             self.add_variants(inst, context);
         }
         for form in self.found.iter_mut().filter(|form| form.cost.bytes > 0) {
-            form.cost.bytes = form.cost.bytes.saturating_add_signed(toll);
+            form.cost.bytes = form.cost.bytes.saturating_add_signed(surcharge);
         }
-        if let Some((link, partner)) = link {
-            self.add_merged(inst, link, partner);
+        if let Some((pair, partner)) = pair {
+            self.add_merged(inst, pair, partner);
         }
         let forms = undominated(std::mem::take(&mut self.found));
         self.apply_bars(site);
@@ -145,8 +145,8 @@ impl<'a> Forms<'a> {
 
     fn apply_bars(&mut self, site: Site) {
         let inst = site.inst();
-        let function = self.host.function;
-        for bar in self.host.target.bars(inst, site.code) {
+        let function = self.inputs.function;
+        for bar in self.inputs.target.bars(inst, site.code) {
             let Some((index, key)) = self.stands_for(&inst.operands[bar.operand]) else { continue };
             let barred = self.views.get(key).lanes_where(|reg| reg.is_physical() && function.overlap(reg, bar.reg));
             self.operands[index].allowed = self.operands[index].allowed.without(barred);
@@ -154,7 +154,7 @@ impl<'a> Forms<'a> {
     }
 
     fn find_operands(&mut self, inst: &mir::Inst) {
-        let variables = || inst.operands.iter().filter_map(|o| Some((self.host.variables.of(o.reg)?, o)));
+        let variables = || inst.operands.iter().filter_map(|o| Some((self.inputs.variables.of(o.reg)?, o)));
         for (var, operand) in variables().filter(|(_, operand)| operand.is_def) {
             let role = if operand.is_early_clobber { Role::EarlyDef } else { Role::Def };
             match self.operands.iter_mut().find(|known| known.var == var) {
@@ -176,7 +176,7 @@ impl<'a> Forms<'a> {
 
     /// The problem's operand that stands for one of LLVM's.
     pub(super) fn stands_for(&self, operand: &mir::Operand) -> Option<(usize, ViewKey)> {
-        let var = self.host.variables.of(operand.reg).filter(|_| operand.is_def || !operand.is_undef)?;
+        let var = self.inputs.variables.of(operand.reg).filter(|_| operand.is_def || !operand.is_undef)?;
         Some((self.position(var, operand.is_def)?, (self.variables[var].class, operand.sub_register)))
     }
 
@@ -184,7 +184,7 @@ impl<'a> Forms<'a> {
     fn confine(&mut self, mut form: Form, inst: &mir::Inst) -> Form {
         for operand in &inst.operands {
             let Some((index, (class, _))) = self.stands_for(operand) else { continue };
-            let Some(classes) = self.host.confining_classes(inst, operand) else { continue };
+            let Some(classes) = self.inputs.confining_classes(inst, operand) else { continue };
             form.places[index] = form.places[index].without(!self.views.offered(class, classes));
         }
         form
@@ -207,7 +207,7 @@ impl<'a> Forms<'a> {
     /// Pairs each lane of one operand with the first lane of the other that counts as the same.
     fn lane_map(&mut self, a: ViewKey, b: ViewKey, sameness: Sameness) -> LaneMap {
         let (from, to) = (self.views.get(a), self.views.get(b));
-        let [from_class, to_class] = [a.0, b.0].map(|class| &self.host.registers.classes[class]);
+        let [from_class, to_class] = [a.0, b.0].map(|class| &self.inputs.registers.classes[class]);
         let same = |x: u8, y: u8| {
             let same_register = from.regs[usize::from(x)] == to.regs[usize::from(y)];
             match sameness {
@@ -231,7 +231,7 @@ impl<'a> Forms<'a> {
     pub(super) fn demands(&mut self, inst: &mir::Inst, at_home: u64) -> Option<Form> {
         let is_home = |index: usize| index < 64 && at_home >> index & 1 != 0;
         let count =
-            |index: usize| self.host.registers.classes[self.variables[self.operands[index].var].class].units.len();
+            |index: usize| self.inputs.registers.classes[self.variables[self.operands[index].var].class].units.len();
         let anywhere = |index| if is_home(index) { Places::HOME } else { Places((1 << count(index)) - 1) };
         let places = (0..self.operands.len()).map(anywhere).collect();
         let mut form = Form { places, ties: SmallVec::new(), cost: Cost::FREE, rewrite: FIRST };
@@ -270,7 +270,7 @@ impl<'a> Forms<'a> {
         base.rewrite = self.rewrites.id(variant.rewrite.clone());
         base.cost.time = if inst.traits.is_meta { 0 } else { time::INSTRUCTION + variant.extra_time };
         let encodings: Encodings =
-            if inst.traits.is_meta { smallvec![Encoding::of(0)] } else { self.host.target.encodings(inst, context) };
+            if inst.traits.is_meta { smallvec![Encoding::of(0)] } else { self.inputs.target.encodings(inst, context) };
         for encoding in &encodings {
             let form = self.encoded(base.clone(), inst, encoding);
             self.found.extend(form);
@@ -283,7 +283,7 @@ impl<'a> Forms<'a> {
         let mut limits = encoding.limits.clone();
         if let Some((first, second, step)) = encoding.tie {
             let [a, b] = [first, second].map(|index| &inst.operands[usize::from(index)]);
-            let number = |reg: Reg| 1 << self.host.target.number(self.host.function, reg);
+            let number = |reg: Reg| 1 << self.inputs.target.number(self.inputs.function, reg);
             match (self.stands_for(a), self.stands_for(b)) {
                 (Some(a), Some(b)) if a == b && step == 0 => {}
                 (Some(a), Some(b)) if a.0 == b.0 => return None,
@@ -302,7 +302,7 @@ impl<'a> Forms<'a> {
                 Some((index, key)) => {
                     form.places[index] = form.places[index] & Places::registers(self.views.get(key).numbered(numbers));
                 }
-                None if self.host.all_if_numbered(operand.reg, numbers) == 0 => return None,
+                None if self.inputs.all_if_numbered(operand.reg, numbers) == 0 => return None,
                 None => {}
             }
         }
@@ -312,13 +312,13 @@ impl<'a> Forms<'a> {
     /// A constant's definition, or that of an undefined value, is deleted if its variable starts out at home.
     fn is_removable(&self, inst: &mir::Inst) -> bool {
         let [Operand { var, role: Role::Def, .. }] = self.operands[..] else { return false };
-        self.host.variables.sources[var].constant.is_some()
+        self.inputs.variables.sources[var].constant.is_some()
             || inst.standard == Standard::ImplicitDef && inst.operands.len() == 1
     }
 
     /// A stack map can read its recorded values from their slots. A statepoint's must also survive its call.
     fn allow_stack_slots(&mut self, inst: &mir::Inst, effects: &Effects, fixed: &Fixed) {
-        let unfoldable = self.host.function.unfoldable_operands(inst);
+        let unfoldable = self.inputs.function.unfoldable_operands(inst);
         let mut places: SmallVec<[Places; 4]> = smallvec![Places::ANY; self.operands.len()];
         for (at, operand) in inst.operands.iter().enumerate() {
             let Some((index, (class, _))) = self.stands_for(operand) else { continue };

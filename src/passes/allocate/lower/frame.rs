@@ -1,6 +1,6 @@
 //! What is known of the stack frame before allocation, and the fixed charges that follow from it.
 
-use super::Host;
+use super::Inputs;
 use super::fixed::Fixed;
 use super::tuning::MOST_EXITS;
 use crate::llvm::Function;
@@ -47,14 +47,14 @@ pub fn facts(function: &Function, code: &[mir::Block]) -> FrameFacts {
     facts
 }
 
-pub fn charges(host: Host, code: &[mir::Block], fixed: &mut Fixed, weight: u32) -> Frame {
-    let costs = host.target.frame(host.facts, code);
+pub fn charges(inputs: Inputs, code: &[mir::Block], fixed: &mut Fixed, weight: u32) -> Frame {
+    let costs = inputs.target.frame(inputs.facts, code);
     let mut charges = Vec::new();
     let calls = code.iter().flat_map(|block| &block.insts).filter(|inst| inst.traits.is_call && !inst.traits.is_return);
     let mask = |operand: &mir::Operand| if let Kind::Mask(mask) = operand.kind { Some(mask) } else { None };
     let masks: FxHashSet<_> = calls.flat_map(|call| &call.operands).filter_map(mask).collect();
     // A register that a callee destroys is saved in any case.
-    let is_forced = |&reg: &mir::Reg| masks.iter().any(|&mask| !host.function.preserves(mask, reg));
+    let is_forced = |&reg: &mir::Reg| masks.iter().any(|&mask| !inputs.function.preserves(mask, reg));
     for save in costs.saves {
         let registers = fixed.overlapping(&save.registers);
         let time = if save.touches_memory { time::SAVE } else { 0 };
@@ -66,7 +66,7 @@ pub fn charges(host: Host, code: &[mir::Block], fixed: &mut Fixed, weight: u32) 
     }
     let cost = |bytes: u16| Cost::new(bytes, if bytes == 0 { 0 } else { 2 * time::INSTRUCTION });
     let setup = costs.setup.into_iter().map(|row| row.map(cost)).collect();
-    let pair_slots = host.target.slot_order() == SlotOrder::Paired;
-    let share_slots = !host.function.info.calls_setjmp && !host.function.info.has_asynchronous_exceptions;
+    let pair_slots = inputs.target.slot_order() == SlotOrder::Paired;
+    let share_slots = !inputs.function.info.calls_setjmp && !inputs.function.info.has_asynchronous_exceptions;
     Frame { charges, setup, weight, share_slots, pair_slots }
 }

@@ -6,12 +6,12 @@
 use super::forms::Forms;
 use crate::llvm::mir;
 use crate::model::problem::{Form, Operand, Places, Role};
-use crate::target::{EVERY, Link};
+use crate::target::{EVERY, MergePair};
 
 impl Forms<'_> {
-    pub(super) fn add_merged(&mut self, inst: &mir::Inst, link: Link, partner: &mir::Inst) {
+    pub(super) fn add_merged(&mut self, inst: &mir::Inst, pair: MergePair, partner: &mir::Inst) {
         let other = partner.operands[0];
-        let (Some((own, key)), Some(var)) = (self.stands_for(&inst.operands[0]), self.host.variables.of(other.reg))
+        let (Some((own, key)), Some(var)) = (self.stands_for(&inst.operands[0]), self.inputs.variables.of(other.reg))
         else {
             return;
         };
@@ -25,10 +25,10 @@ impl Forms<'_> {
         self.found.iter_mut().for_each(|form| form.places.push(anywhere));
         let last = self.operands.len() - 1;
         // Together, the splits take any two registers in the right order.
-        let splits = (1..=link.highest).map(|at| if link.is_above { EVERY << at } else { !(EVERY << at) });
+        let splits = (1..=pair.highest).map(|at| if pair.is_above { EVERY << at } else { !(EVERY << at) });
         let merged = |form: &Form, numbers| {
             let mut form = form.clone();
-            form.cost.bytes = form.cost.bytes.saturating_sub(link.saving);
+            form.cost.bytes = form.cost.bytes.saturating_sub(pair.saving);
             form.places[own] = form.places[own] & Places::registers(ours.numbered(numbers));
             form.places[last] = Places::registers(theirs.numbered(!numbers));
             form.places.iter().all(|places| !places.is_empty()).then_some(form)

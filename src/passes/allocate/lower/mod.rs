@@ -53,35 +53,35 @@ pub enum LowerError {
 
 pub struct Request {
     pub objective: Objective,
-    pub rigour: Rigour,
+    pub strictness: Strictness,
 }
 
 /// How much is asked of an allocation beyond being right. The more, the likelier that there is none.
 #[derive(Clone, Copy, PartialEq)]
-pub enum Rigour {
+pub enum Strictness {
     /// Nothing. Constants that cannot be rebuilt where the flags are live get stack slots.
-    Loose,
+    Minimal,
     /// No code goes between a load-exclusive and its store, or where assembly has displaced a base pointer. A
     /// pseudo-instruction finds each value in its own class.
-    Plain,
+    Normal,
     /// Also, later passes can do their best: instructions that they merge stay together, and fast paths stay free of
     /// the frame.
-    Narrow,
+    Full,
 }
 
-impl Rigour {
-    pub fn looser(self) -> Option<Rigour> {
+impl Strictness {
+    pub fn looser(self) -> Option<Strictness> {
         match self {
-            Rigour::Narrow => Some(Rigour::Plain),
-            Rigour::Plain => Some(Rigour::Loose),
-            Rigour::Loose => None,
+            Strictness::Full => Some(Strictness::Normal),
+            Strictness::Normal => Some(Strictness::Minimal),
+            Strictness::Minimal => None,
         }
     }
 }
 
 impl Request {
     fn favours_later_passes(&self) -> bool {
-        self.rigour == Rigour::Narrow
+        self.strictness == Strictness::Full
     }
 }
 
@@ -123,8 +123,8 @@ fn lower_as_is(function: &Function, target: &dyn Target, request: &Request) -> R
     }
     let (mut variables, registers) = variables::find(function, target, &code, request)?;
     let facts = frame::facts(function, &code);
-    let host = Host { function, target, request, facts: &facts, registers: &registers, variables: &variables };
-    let (mut problem, origins, rewrites) = blocks::build(host, &code)?;
+    let inputs = Inputs { function, target, request, facts: &facts, registers: &registers, variables: &variables };
+    let (mut problem, origins, rewrites) = blocks::build(inputs, &code)?;
     let analysis = Analysis::within(&problem, MOST_LIVE_INS).ok_or(LowerError::TooManyLiveIns)?;
     if function.info.has_asynchronous_exceptions {
         for (pad, _) in mir::numbered(&code).filter(|(_, block)| block.is_landing_pad) {
@@ -134,7 +134,7 @@ fn lower_as_is(function: &Function, target: &dyn Target, request: &Request) -> R
     }
     let insts: Vec<mir::Inst> = code.into_iter().flat_map(|block| block.insts).collect();
     problem.twins = twins::find(function, &problem, &analysis.cfg, &insts);
-    if request.rigour != Rigour::Loose {
+    if request.strictness != Strictness::Minimal {
         exclusive::seal(&mut problem, &analysis.cfg, &insts, target);
     }
     if request.favours_later_passes() && request.objective == Objective::Speed {
@@ -145,7 +145,7 @@ fn lower_as_is(function: &Function, target: &dyn Target, request: &Request) -> R
 
 /// Everything that the stages of lowering read.
 #[derive(Clone, Copy)]
-struct Host<'a> {
+struct Inputs<'a> {
     function: &'a Function,
     target: &'a dyn Target,
     request: &'a Request,

@@ -106,7 +106,7 @@ impl Registers {
 
     /// Under `-stress-regalloc` a class can lack the registers that arguments are in, and arguments can fill all the
     /// rest. So a register that a variable is copied to or from is given back to its class.
-    pub fn readmit(&mut self, function: &Function, id: ClassId, reg: Reg) {
+    pub fn restore_register(&mut self, function: &Function, id: ClassId, reg: Reg) {
         let class = &mut self.classes[id];
         let llvm = function.class(class.spill_class);
         let is_withheld = !llvm.order.contains(&reg) && llvm.offers(reg);

@@ -3,7 +3,7 @@
 use super::LowerError;
 use super::registers::{Registers, View};
 use super::views::Views;
-use super::{Request, Rigour};
+use super::{Request, Strictness};
 use crate::llvm::Function;
 use crate::llvm::mir::Standard;
 use crate::llvm::mir::{self, Reg, RegClass};
@@ -89,12 +89,12 @@ pub fn find(
             variables.sources[var].stays_in_registers |= operand.is_def && inst.traits.is_unspillable;
             if inst.is_copy() {
                 for fixed in inst.explicit().iter().filter(|end| end.reg.is_physical()) {
-                    registers.readmit(function, variables.sources[var].class, fixed.reg);
+                    registers.restore_register(function, variables.sources[var].class, fixed.reg);
                 }
             }
         }
-        let fleeting = target.fleeting(inst).filter(|_| request.favours_later_passes());
-        if let Some(var) = fleeting.and_then(|reg| variables.of(reg)) {
+        let unspillable = target.unspillable_source(inst).filter(|_| request.favours_later_passes());
+        if let Some(var) = unspillable.and_then(|reg| variables.of(reg)) {
             variables.sources[var].stays_in_registers = true;
         }
     }
@@ -105,7 +105,7 @@ pub fn find(
             && target.may_repeat(inst, code)
         {
             let fragile = writes_flags(target, inst) && target.constant_keeping_flags(inst).is_none();
-            source.constant = (!(fragile && request.rigour == Rigour::Loose)).then(|| inst.clone());
+            source.constant = (!(fragile && request.strictness == Strictness::Minimal)).then(|| inst.clone());
         }
     }
     Ok((variables, registers))
@@ -128,7 +128,7 @@ pub fn writes_flags(target: &dyn Target, inst: &mir::Inst) -> bool {
     inst.operands.iter().any(|o| o.is_def && o.reg.is_physical() && target.is_flags(o.reg))
 }
 
-impl super::Host<'_> {
+impl super::Inputs<'_> {
     pub(super) fn problem_variables(&self, views: &mut Views) -> PrimaryMap<Var, Variable> {
         let describe = |source: &Source| match &source.constant {
             Some(definition) => self.constant(views, source.class, definition),
@@ -153,10 +153,11 @@ impl super::Host<'_> {
     pub(super) fn confining_classes(&self, inst: &mir::Inst, operand: &mir::Operand) -> Option<[RegClass; 2]> {
         let class = &self.registers.classes[self.variables.sources[self.variables.of(operand.reg)?].class];
         let own = self.function.class_of(operand.reg);
-        let is_believed = !inst.traits.is_pseudo || inst.is_inline_asm() || self.request.rigour == Rigour::Loose;
+        let trusts_constraint =
+            !inst.traits.is_pseudo || inst.is_inline_asm() || self.request.strictness == Strictness::Minimal;
         match inst.standard {
             Standard::Copy | Standard::SubregToReg | Standard::ImplicitDef => None,
-            _ if operand.constraint.is_some() && is_believed => Some([own, class.spill_class]),
+            _ if operand.constraint.is_some() && trusts_constraint => Some([own, class.spill_class]),
             _ => Some([own, own]),
         }
     }

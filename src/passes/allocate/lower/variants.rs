@@ -1,7 +1,7 @@
 //! The other instructions that could stand in for one: commuted, with a memory operand, or from a target's recipe.
 
 use super::forms::{Forms, Variant, is_partial};
-use super::{Host, Rewrite, folded_operands};
+use super::{Inputs, Rewrite, folded_operands};
 use crate::llvm::Function;
 use crate::llvm::mir::{self, Piece, Recipe, Reg, RegClass};
 use crate::model::problem::Operand;
@@ -33,7 +33,7 @@ impl Drop for TrialSlots<'_> {
 
 impl Forms<'_> {
     pub(super) fn add_variants(&mut self, inst: &mir::Inst, context: Context) {
-        let Host { function, target, .. } = self.host;
+        let Inputs { function, target, .. } = self.inputs;
         if inst.operands.iter().any(|operand| operand.is_implicit && operand.reg.is_virtual()) {
             return;
         }
@@ -51,7 +51,7 @@ impl Forms<'_> {
         }
         for (at, operand) in inst.operands.iter().enumerate().filter(|(_, operand)| operand.reads()) {
             if let Some((index, _)) = self.stands_for(operand)
-                && let Some(definition) = &self.host.variables.sources[self.operands[index].var].constant
+                && let Some(definition) = &self.inputs.variables.sources[self.operands[index].var].constant
                 && let Some(recipe) = target.with_constant(inst, at, definition)
             {
                 self.add_recipe(inst, recipe, Some((index, definition)), context);
@@ -65,7 +65,7 @@ impl Forms<'_> {
         if !inst.traits.is_commutable || result.tied != Some(1) || result.is_early_clobber || is_partial(inst, result) {
             return None;
         }
-        let other = self.host.function.commutes_with(inst, 1)?;
+        let other = self.inputs.function.commutes_with(inst, 1)?;
         let second = &inst.operands[other];
         let alone = inst.operands.iter().filter(|operand| operand.reg == second.reg).count() == 1;
         (alone && self.stands_for(first).is_some() && self.stands_for(second).is_some())
@@ -74,7 +74,7 @@ impl Forms<'_> {
 
     /// Tries each variable of `shape`, which is `inst` after `rewrite`, as a memory operand.
     fn add_memory_variants(&mut self, inst: &mir::Inst, shape: &mir::Inst, rewrite: &Rewrite, context: Context) {
-        let Host { function, target, variables, registers, .. } = self.host;
+        let Inputs { function, target, variables, registers, .. } = self.inputs;
         if !target.has_memory_operands() || inst.traits.may_load && !inst.traits.is_call {
             return;
         }
@@ -129,9 +129,9 @@ impl Forms<'_> {
         constant: Option<(usize, &mir::Inst)>,
         context: Context,
     ) {
-        let function = self.host.function;
+        let function = self.inputs.function;
         let is_variable = |from: u8| self.stands_for(&inst.operands[usize::from(from)]).is_some();
-        if recipe.pieces.iter().any(|&piece| matches!(piece, Piece::Outright(from) if !is_variable(from))) {
+        if recipe.pieces.iter().any(|&piece| matches!(piece, Piece::Physical(from) if !is_variable(from))) {
             return;
         }
         let operand = |(at, piece): (usize, &Piece)| match *piece {
@@ -140,7 +140,7 @@ impl Forms<'_> {
                 let tied = function.opcode_tie(recipe.opcode, at);
                 mir::Operand { constraint: function.opcode_class(recipe.opcode, at), tied, ..kept }
             }
-            Piece::Outright(from) => mir::Operand { constraint: None, tied: None, ..inst.operands[usize::from(from)] },
+            Piece::Physical(from) => mir::Operand { constraint: None, tied: None, ..inst.operands[usize::from(from)] },
             Piece::Constant(from) => constant.map(|(_, load)| load.operands[usize::from(from)]).unwrap_or_default(),
             Piece::Immediate(value) => mir::Operand::immediate(value),
             Piece::NoRegister => mir::Operand::register(Reg::NONE),

@@ -3,11 +3,11 @@
 use crate::llvm::mir::{Inst, Opcode};
 use crate::llvm::{Architecture, Function, Table, Triple};
 
-/// A calling convention is a *level*: the number of rungs, from the first, that a call may destroy. The
-/// registers that results come in are on no rung, and are free in every function.
-pub struct Ladder {
+/// A calling convention is a *level*: how many of the shared registers, from the first, a call may destroy. The
+/// registers that results come in are not shared, and are free in every function.
+pub struct RegisterOrder {
     /// The last is the frame pointer, which every function preserves.
-    pub rungs: &'static [&'static str],
+    pub registers: &'static [&'static str],
     /// The platform's level.
     pub platform: u32,
     /// The level that the arguments of a typical call need.
@@ -17,15 +17,15 @@ pub struct Ladder {
 }
 
 /// Arguments come first. R11 is the last to be freed, since prologues and thunks use it unasked.
-const X86_64: Ladder = Ladder {
-    rungs: &["RDI", "RSI", "R8", "R9", "R10", "R11", "R15", "R14", "R13", "R12", "RBX", "RBP"],
+const X86_64: RegisterOrder = RegisterOrder {
+    registers: &["RDI", "RSI", "R8", "R9", "R10", "R11", "R15", "R14", "R13", "R12", "RBX", "RBP"],
     platform: 6,
     arguments: 2,
     direct_calls: &["CALL64pcrel32", "TCRETURNdi64"],
 };
 
-const I386: Ladder = Ladder {
-    rungs: &["EBX", "EDI", "ESI", "EBP"],
+const I386: RegisterOrder = RegisterOrder {
+    registers: &["EBX", "EDI", "ESI", "EBP"],
     platform: 0,
     arguments: 0,
     direct_calls: &["CALLpcrel32", "TCRETURNdi"],
@@ -54,12 +54,12 @@ pub const UNUSUAL_FEATURES: [&str; 2] = ["lvi-cfi", "ppx"];
 /// Where `-mcnf-ipra` is offered, in words.
 pub const OFFERED: &str = "x86-64 and i386 with ELF";
 
-impl Ladder {
-    pub fn of(triple: &str) -> Option<&'static Ladder> {
-        Ladder::of_architecture(Triple(triple).plain_x86()?)
+impl RegisterOrder {
+    pub fn of(triple: &str) -> Option<&'static RegisterOrder> {
+        RegisterOrder::of_architecture(Triple(triple).plain_x86()?)
     }
 
-    fn of_architecture(architecture: Architecture) -> Option<&'static Ladder> {
+    fn of_architecture(architecture: Architecture) -> Option<&'static RegisterOrder> {
         match architecture {
             Architecture::X86_64 => Some(&X86_64),
             Architecture::I386 => Some(&I386),
@@ -67,15 +67,15 @@ impl Ladder {
         }
     }
 
-    pub fn height(&self) -> u32 {
-        self.rungs.len() as u32
+    pub fn count(&self) -> u32 {
+        self.registers.len() as u32
     }
 }
 
 /// Whether the instruction calls, or jumps to, the symbol in its first operand with nothing in between.
 pub fn is_direct_call(function: &Function, inst: &Inst) -> bool {
     static DIRECT: Table<Opcode, bool> = Table::new(|names, name| {
-        Ladder::of_architecture(names.architecture()).is_some_and(|order| order.direct_calls.contains(&name))
+        RegisterOrder::of_architecture(names.architecture()).is_some_and(|order| order.direct_calls.contains(&name))
     });
     *DIRECT.get(function, inst.opcode)
 }
