@@ -1,7 +1,6 @@
 //! Finds where control can leave a block before its end, and where a block gives up its stack frame.
 
-use crate::llvm::mir::Standard;
-use crate::llvm::mir::{Block, Inst};
+use crate::llvm::mir::{Block, Inst, Standard};
 
 /// Where control can leave a block before its end.
 pub struct SideExit {

@@ -1,7 +1,7 @@
 //! AArch64. Every instruction takes four bytes, so what counts is how many there are.
 
 use super::safety::{self, Exclusive, Safety};
-use super::{Context, Encoding, Encodings, FrameCosts, FrameFacts, Price, Save, SlotOrder, Target};
+use super::{Context, Encoding, Encodings, FrameCosts, FrameFacts, Price, SPILL_WORDS, Save, SlotOrder, Target};
 use crate::llvm::mir::{Bar, Block, Class, Inst, Opcode, Reg, RegClass};
 use crate::llvm::{Function, Table};
 use smallvec::smallvec;
@@ -151,7 +151,7 @@ impl Target for AArch64<'_> {
             let spare = u64::from(saved % 2) * 8;
             let adjusts = |words: u64| facts.local_bytes + facts.argument_bytes + 8 * words > spare;
             let frame_pointer = if self.function.info.has_frame_pointer { 4 } else { 0 };
-            [0, 1, 3].map(|words| frame_pointer + both_ends * (saved.div_ceil(2) + u16::from(adjusts(words))))
+            SPILL_WORDS.map(|words| frame_pointer + both_ends * (saved.div_ceil(2) + u16::from(adjusts(words))))
         };
         FrameCosts {
             saves: facts.optional.iter().map(save).collect(),

@@ -2,8 +2,7 @@
 
 use super::safety::{Exclusive, Safety};
 use super::{Context, Encoding, Encodings, FrameCosts, FrameFacts, Numbers, Price, Save, Target};
-use crate::llvm::mir::Standard;
-use crate::llvm::mir::{Block, Class, Inst, Opcode, RegClass};
+use crate::llvm::mir::{Block, Class, Inst, Opcode, RegClass, Standard};
 use crate::llvm::{Architecture, Function, Table};
 use smallvec::smallvec;
 

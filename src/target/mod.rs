@@ -175,6 +175,9 @@ pub struct FrameCosts {
     pub setup: Vec<[u16; 3]>,
 }
 
+/// The words of spill slots that the columns of [`FrameCosts::setup`] are priced for: none, one and several.
+const SPILL_WORDS: [u64; 3] = [0, 1, 3];
+
 /// Paid once if any of the registers is used.
 pub struct Save {
     pub registers: Vec<Reg>,

@@ -2,8 +2,7 @@
 
 use super::opcodes::meaning;
 use crate::llvm::Function;
-use crate::llvm::mir::Standard;
-use crate::llvm::mir::{Block, BlockNumber, Inst, Operand};
+use crate::llvm::mir::{Block, BlockNumber, Inst, Operand, Standard};
 use std::ops::RangeInclusive;
 
 /// Control may leave after the instruction at this index, for that block.

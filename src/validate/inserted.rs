@@ -4,8 +4,7 @@ use super::fault::{Fault, require};
 use super::fixed::contains;
 use super::pairing::Pairing;
 use super::step::{Step, Transfer};
-use crate::llvm::mir::Standard;
-use crate::llvm::mir::{Inst, Operand, Reg};
+use crate::llvm::mir::{Inst, Operand, Reg, Standard};
 use smallvec::SmallVec;
 
 impl<'a> Pairing<'a> {

@@ -5,8 +5,7 @@ use super::fixed::contains;
 use super::original::whole_register;
 use super::pairing::{Pairing, keeps_rest};
 use super::step::{Place, Step};
-use crate::llvm::mir::Standard;
-use crate::llvm::mir::{Inst, Kind, Operand, Reg};
+use crate::llvm::mir::{Inst, Kind, Operand, Reg, Standard};
 use smallvec::SmallVec;
 
 /// The physical register of each operand of an instruction, or [`Reg::NONE`].

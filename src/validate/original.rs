@@ -1,9 +1,9 @@
 //! The function as it was before allocation, with what the target allows for its values.
 
 use super::opcodes;
-use crate::llvm::mir::Standard;
-use crate::llvm::mir::{self, BlockNumber, RegClass};
-use crate::llvm::mir::{Bar, Block, Inst, Kind, Operand, Reg, Replacement, Scratch};
+use crate::llvm::mir::{
+    self, Bar, Block, BlockNumber, Inst, Kind, Operand, Reg, RegClass, Replacement, Scratch, Standard,
+};
 use crate::llvm::{Function, Position};
 use cranelift_entity::EntityRef;
 use fixedbitset::FixedBitSet;

@@ -8,8 +8,7 @@ use super::fault::{Culprit, Fault, Refusal, require};
 use super::fixed::Fixed;
 use super::original::{Original, whole_register};
 use super::step::{Part, Place, Step};
-use crate::llvm::mir::Standard;
-use crate::llvm::mir::{Block, BlockNumber, Inst, Kind, Operand, Reg};
+use crate::llvm::mir::{Block, BlockNumber, Inst, Kind, Operand, Reg, Standard};
 use crate::llvm::{Function, Position};
 use fixedbitset::FixedBitSet;
 

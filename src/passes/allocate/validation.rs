@@ -2,11 +2,9 @@
 
 use crate::llvm::Function;
 use crate::llvm::mir::{Bar, Block, Inst, Reg, RegClass, Scratch};
+use crate::target;
 use crate::target::known::Copies;
-use crate::target::{
-    self,
-    safety::{self, Safety},
-};
+use crate::target::safety::{self, Safety};
 use crate::validate::{Original, Permissions, Rules};
 use std::cell::Cell;
 

@@ -3,8 +3,7 @@
 //! A variable that stays in one register keeps its virtual register. Any other is split into one virtual register for
 //! each lane that it visits. LLVM's own interference test sees every assignment, as a second check.
 
-use crate::llvm::mir::Standard;
-use crate::llvm::mir::{self, Piece, Recipe, Reg, RegClass, Replacement};
+use crate::llvm::mir::{self, Piece, Recipe, Reg, RegClass, Replacement, Standard};
 use crate::llvm::{Function, InstHandle, Point, Source};
 use crate::model::allocation::{Action, Allocation, Edit};
 use crate::model::problem::{Gap, InstId, InstKind, Operand, Place, Var};

@@ -4,8 +4,7 @@
 use super::error::SelectError;
 use super::live::Liveness;
 use crate::llvm::Function;
-use crate::llvm::mir::Standard;
-use crate::llvm::mir::{self, Block, BlockNumber, Inst, Kind, Operand, Reg};
+use crate::llvm::mir::{self, Block, BlockNumber, Inst, Kind, Operand, Reg, Standard};
 use crate::solvers::tiling::tile::{Flags, Machine};
 use crate::support::Cfg;
 use crate::target::call_sequence;

@@ -3,8 +3,7 @@
 use super::error::SelectError;
 use super::facts::{Blocks, Place, PlaceFacts};
 use crate::llvm::Function;
-use crate::llvm::mir::Standard;
-use crate::llvm::mir::{BlockNumber, Inst, Reg, RegClass};
+use crate::llvm::mir::{BlockNumber, Inst, Reg, RegClass, Standard};
 use crate::solvers::tiling::tile::Machine;
 use crate::support::{Cfg, LiveSets, Mentions};
 use cranelift_entity::SecondaryMap;

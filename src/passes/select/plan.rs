@@ -5,8 +5,7 @@
 use super::error::SelectError;
 use super::lift::Origin;
 use super::{Report, check, decode, emit, facts, lift, matcher, price};
-use crate::llvm::mir::Standard;
-use crate::llvm::mir::{Block, Inst};
+use crate::llvm::mir::{Block, Inst, Standard};
 use crate::llvm::{Edits, Function};
 use crate::solvers::tiling::cover::Algorithm;
 use crate::solvers::tiling::tile::{BYTE, TileSet};

@@ -8,7 +8,8 @@ pub mod tiles;
 
 use super::safety::{self, Exclusive, Safety, Widening};
 use super::{
-    Context, EVERY, Encoding, Encodings, FrameCosts, FrameFacts, MergePair, Numbers, Price, Save, SlotOrder, Target,
+    Context, EVERY, Encoding, Encodings, FrameCosts, FrameFacts, MergePair, Numbers, Price, SPILL_WORDS, Save,
+    SlotOrder, Target,
 };
 use crate::llvm::mir::Piece::{Keep, Physical};
 use crate::llvm::mir::{Bar, Block, Class, Inst, Recipe, Reg, RegClass};
@@ -215,7 +216,7 @@ impl Target for Arm<'_> {
                 let folds = |most: u64| bytes == 0 || pushes && self.function.info.minimize_size && bytes <= most;
                 unit * (u16::from(!folds(16)) + u16::from(!folds(8)) * facts.exits)
             };
-            [0, 1, 3].map(|words| adjust(words) + if pushes { push } else { 0 })
+            SPILL_WORDS.map(|words| adjust(words) + if pushes { push } else { 0 })
         };
         let always_pushes = facts.always_saved.iter().any(|&reg| self.is_general(reg));
         FrameCosts { saves, setup: vec![row(always_pushes), row(true)] }

@@ -5,7 +5,8 @@ pub mod tiles;
 
 use super::safety::Safety;
 use super::{
-    Context, Encoding, Encodings, FrameCosts, FrameFacts, Numbers, Price, Save, SlotOrder, Target, call_sequence,
+    Context, Encoding, Encodings, FrameCosts, FrameFacts, Numbers, Price, SPILL_WORDS, Save, SlotOrder, Target,
+    call_sequence,
 };
 use crate::llvm::mir::{Block, Class, Inst, Kind, Reg};
 use crate::llvm::{Architecture, Function};
@@ -163,7 +164,7 @@ impl Target for RiscV<'_> {
         };
         let always: u16 = facts.always_saved.iter().map(|&reg| each(reg)).sum();
         let row = |saves: bool| {
-            [0, 1, 3].map(|words| {
+            SPILL_WORDS.map(|words| {
                 let bytes = facts.local_bytes + facts.argument_bytes + words * self.word as u64;
                 let covered = saves && (pushes && bytes <= 48 || calls_out && bytes == 0);
                 let adjusts = (saves || bytes > 0) && !covered;

@@ -62,11 +62,8 @@ impl Safety for X86<'_> {
     /// A loop of stack probes keeps its end there.
     fn prologue_scratch(&self) -> Vec<Reg> {
         let probes = self.function.has_attribute("probe-stack");
-        probes
-            .then(|| self.function.register_named(if self.is_64_bit { "R11" } else { "EAX" }))
-            .flatten()
-            .into_iter()
-            .collect()
+        let name = if self.is_64_bit { "R11" } else { "EAX" };
+        self.function.register_named(name).filter(|_| probes).into_iter().collect()
     }
 }
 

@@ -3,7 +3,7 @@
 use super::X86;
 use super::names::{Constant, REGISTERS};
 use crate::llvm::mir::{Block, Inst, Reg};
-use crate::target::{FrameCosts, FrameFacts, MergeWindow, Save, call_sequence};
+use crate::target::{FrameCosts, FrameFacts, MergeWindow, SPILL_WORDS, Save, call_sequence};
 
 impl X86<'_> {
     /// The bytes of one adjustment of the stack pointer. A single word is a push or a pop.
@@ -35,17 +35,17 @@ impl X86<'_> {
     /// Two adjustments with no code between them become one. The prologue and the epilogue usually have one each.
     pub(super) fn adjacent_adjustments(&self, block: &Block, is_entry: bool) -> Vec<MergeWindow> {
         let full = self.adjustment(2 * self.word());
-        let mut merge_windows = Vec::new();
+        let mut windows = Vec::new();
         let mut previous = is_entry.then_some((0, None));
         for (at, inst) in block.insts.iter().enumerate() {
             let role = call_sequence::role(self.function, inst);
             let adjusts = self.call_frame_bytes(inst) >= full;
             match previous {
                 Some((start, _)) if adjusts && role.is_setup => {
-                    merge_windows.push(MergeWindow { between: start..at, pays: at, saving: full });
+                    windows.push(MergeWindow { between: start..at, pays: at, saving: full });
                 }
                 Some((start, Some(up))) if inst.traits.is_return => {
-                    merge_windows.push(MergeWindow { between: start..at, pays: up, saving: full });
+                    windows.push(MergeWindow { between: start..at, pays: up, saving: full });
                 }
                 _ => {}
             }
@@ -58,9 +58,9 @@ impl X86<'_> {
             && let saving @ 1.. = self.call_frame_bytes(last)
         {
             let end = block.insts.len();
-            merge_windows.push(MergeWindow { between: end..end, pays: end - 1, saving });
+            windows.push(MergeWindow { between: end..end, pays: end - 1, saving });
         }
-        merge_windows
+        windows
     }
 
     /// How far the prologue moves the stack pointer after its pushes.
@@ -101,7 +101,7 @@ impl X86<'_> {
         let red_zone_loss = self.red_zone_loss(code);
         let row = |count: usize| {
             let pushes = (count + facts.always_saved.len()) as u64;
-            [0, 1, 3].map(|slots| {
+            SPILL_WORDS.map(|slots| {
                 let size = self.frame_size(facts, pushes, slots * self.word());
                 // A word is popped off only where no saved register is popped after it.
                 let undone = if pushes > 0 && size > 0 { size.max(2 * self.word()) } else { size };

@@ -13,9 +13,9 @@ use super::views::Views;
 use super::weights::Weights;
 use super::{Inputs, Rewrite, frame, sealed};
 use crate::llvm::mir::{self, BlockNumber};
-use crate::model::problem::{Block, BlockId, Gap, Inst, Objective, Operand, Problem, RegSet};
+use crate::model::problem::{Block, BlockId, Gap, Inst, InstId, Objective, Operand, Problem, RegSet};
 use crate::passes::exits;
-use crate::target::{MergeWindow, Site};
+use crate::target::{MergePair, MergeWindow, Site};
 use cranelift_entity::PrimaryMap;
 use std::ops::Range;
 
@@ -31,63 +31,39 @@ struct Part {
     side_exit: Option<usize>,
 }
 
+/// The problem's blocks and instructions so far.
+struct Builder<'a> {
+    inputs: Inputs<'a>,
+    code: &'a [mir::Block],
+    fixed: Fixed<'a>,
+    forms: Forms<'a>,
+    seals: sealed::Seals<'a>,
+    weights: Weights,
+    blocks: PrimaryMap<BlockId, Block>,
+    insts: PrimaryMap<InstId, Inst>,
+    operands: Vec<Operand>,
+    origins: Origins,
+    edges: Edges,
+}
+
 pub fn build(inputs: Inputs, code: &[mir::Block]) -> Result<(Problem, Origins, Vec<Rewrite>), LowerError> {
     let mut views = Views::new(inputs.function, inputs.target, inputs.registers);
     let variables = inputs.problem_variables(&mut views);
-    let mut fixed = Fixed::new(inputs);
-    let mut forms = Forms::new(inputs, views, &variables);
-    let weights = Weights::new(inputs.request.objective, code);
-    let (mut blocks, mut insts, mut operands) = (PrimaryMap::new(), PrimaryMap::new(), Vec::new());
-    let (mut origins, mut edges) = (Origins::new(), Edges::new());
-    let seals = sealed::Seals::new(inputs);
-    for (index, block) in mir::numbered(code) {
-        let (effects, end) = fixed.scan(code, block);
-        let first = insts.len();
-        let open = open_gaps(block);
-        let sealed = seals.gaps(code, block);
-        let (mut closed, mut surcharges) = (sealed.clone(), vec![0; block.insts.len()]);
-        for MergeWindow { between, pays, saving } in merge_windows(inputs, block, index == BlockNumber::ENTRY) {
-            closed[between.start..=between.end].fill(true);
-            surcharges[between].fill(saving as i16);
-            surcharges[pays] -= saving as i16;
-        }
-        let mut pairs = vec![None; block.insts.len()];
-        for pair in
-            inputs.request.favours_later_passes().then(|| inputs.target.merge_pairs(block)).into_iter().flatten()
-        {
-            pairs[pair.carrier] = Some((pair, &block.insts[pair.partner]));
-        }
-        let gap = |at: usize| {
-            let Live { held, flags } = effects.get(at).map_or(end, |effects| effects.before);
-            Gap { open: open.contains(&at) && !closed[at], flags_live: flags, held }
-        };
-        for at in 0..block.insts.len() {
-            let site = Site { code, block: index, position: at };
-            let start = operands.len() as u32;
-            let (forms, kind) = forms.lower(site, &effects[at], surcharges[at], pairs[at], &fixed, &mut operands)?;
-            // A source is loaded before its instruction and a result stored after, but a stack map's stay in their slots.
-            let is_sealed = |operand: &&mut Operand| sealed[at + usize::from(operand.role.is_def())];
-            let own = operands[start as usize..].iter_mut().filter(|_| !block.insts[at].is_stack_map());
-            own.filter(is_sealed).for_each(sealed::keep_in_register);
-            let operands = start..operands.len() as u32;
-            insts.push(Inst { before: gap(at), operands, forms, destroyed: effects[at].destroyed, kind });
-        }
-        for part in cut(code, block, &effects, fixed.empty) {
-            let is_last = part.insts.end == block.insts.len() && part.side_exit.is_none();
-            let destroyed_on_entry = if part.insts.start == 0 { fixed.destroyed_on_entry(block) } else { fixed.empty };
-            let end = gap(part.insts.end);
-            edges.push(if is_last || part.side_exit.is_some() { successors(code, block, &part) } else { Vec::new() });
-            origins.push(index);
-            blocks.push(Block {
-                insts: (first + part.insts.start) as u32..(first + part.insts.end) as u32,
-                successors: Vec::new(),
-                weight: weights.blocks[index],
-                loop_depth: block.loop_depth,
-                destroyed_on_entry,
-                end: Gap { open: end.open && part.side_exit.is_none(), ..end },
-            });
-        }
-    }
+    let builder = Builder {
+        inputs,
+        code,
+        fixed: Fixed::new(inputs),
+        forms: Forms::new(inputs, views, &variables),
+        seals: sealed::Seals::new(inputs),
+        weights: Weights::new(inputs.request.objective, code),
+        blocks: PrimaryMap::new(),
+        insts: PrimaryMap::new(),
+        operands: Vec::new(),
+        origins: Origins::new(),
+        edges: Edges::new(),
+    };
+    let Builder { mut fixed, forms, weights, mut blocks, insts, operands, origins, edges, .. } =
+        builder.add_blocks()?;
     link(&mut blocks, &origins, &edges);
     let frame = frame::charges(inputs, code, &mut fixed, weights.entry);
     let (forms, maps, rewrites) = forms.finish();
@@ -96,18 +72,90 @@ pub fn build(inputs: Inputs, code: &[mir::Block]) -> Result<(Problem, Origins, V
         target: inputs.function.info.triple.clone(),
         objective: inputs.request.objective,
         classes: inputs.registers.problem_classes(inputs.function, inputs.target),
+        reg_sets: fixed.finish(),
         variables,
         blocks,
         insts,
         operands,
         forms,
         maps,
-        reg_sets: fixed.finish(),
         frame,
         twins: Vec::new(),
         precedents: Vec::new(),
     };
     Ok((problem, origins, rewrites))
+}
+
+impl Builder<'_> {
+    fn add_blocks(mut self) -> Result<Self, LowerError> {
+        mir::numbered(self.code).try_for_each(|(number, _)| self.add_block(number))?;
+        Ok(self)
+    }
+
+    fn add_block(&mut self, number: BlockNumber) -> Result<(), LowerError> {
+        let Builder { inputs, code, .. } = *self;
+        let block = &code[number];
+        let (effects, end) = self.fixed.scan(code, block);
+        let first = self.insts.len();
+        let open = open_gaps(block);
+        let sealed = self.seals.gaps(code, block);
+        let (mut closed, mut surcharges) = (sealed.clone(), vec![0; block.insts.len()]);
+        for MergeWindow { between, pays, saving } in merge_windows(inputs, block, number == BlockNumber::ENTRY) {
+            closed[between.start..=between.end].fill(true);
+            surcharges[between].fill(saving as i16);
+            surcharges[pays] -= saving as i16;
+        }
+        let pairs = merge_pairs(inputs, block);
+        let gap = |at: usize| {
+            let Live { held, flags } = effects.get(at).map_or(end, |effects| effects.before);
+            Gap { open: open.contains(&at) && !closed[at], flags_live: flags, held }
+        };
+        for at in 0..block.insts.len() {
+            let site = Site { code, block: number, position: at };
+            let start = self.operands.len() as u32;
+            let (forms, kind) =
+                self.forms.lower(site, &effects[at], surcharges[at], pairs[at], &self.fixed, &mut self.operands)?;
+            // A source is loaded before its instruction and a result stored after, but a stack map's stay in their slots.
+            let is_sealed = |operand: &&mut Operand| sealed[at + usize::from(operand.role.is_def())];
+            let own = self.operands[start as usize..].iter_mut().filter(|_| !block.insts[at].is_stack_map());
+            own.filter(is_sealed).for_each(sealed::keep_in_register);
+            let operands = start..self.operands.len() as u32;
+            self.insts.push(Inst { before: gap(at), operands, forms, destroyed: effects[at].destroyed, kind });
+        }
+        for part in cut(code, block, &effects, self.fixed.empty) {
+            self.add_part(number, &part, first, gap(part.insts.end));
+        }
+        Ok(())
+    }
+
+    /// `first` is the number in the problem of the whole block's first instruction.
+    fn add_part(&mut self, number: BlockNumber, part: &Part, first: usize, end: Gap) {
+        let block = &self.code[number];
+        let has_edges = part.insts.end == block.insts.len() || part.side_exit.is_some();
+        let destroyed_on_entry =
+            if part.insts.start == 0 { self.fixed.destroyed_on_entry(block) } else { self.fixed.empty };
+        self.edges.push(if has_edges { successors(self.code, block, part) } else { Vec::new() });
+        self.origins.push(number);
+        self.blocks.push(Block {
+            insts: (first + part.insts.start) as u32..(first + part.insts.end) as u32,
+            successors: Vec::new(),
+            weight: self.weights.blocks[number],
+            loop_depth: block.loop_depth,
+            destroyed_on_entry,
+            end: Gap { open: end.open && part.side_exit.is_none(), ..end },
+        });
+    }
+}
+
+/// For each instruction, the pair that it carries, with its partner.
+fn merge_pairs<'b>(inputs: Inputs, block: &'b mir::Block) -> Vec<Option<(MergePair, &'b mir::Inst)>> {
+    let mut pairs = vec![None; block.insts.len()];
+    if inputs.request.favours_later_passes() {
+        for pair in inputs.target.merge_pairs(block) {
+            pairs[pair.carrier] = Some((pair, &block.insts[pair.partner]));
+        }
+    }
+    pairs
 }
 
 /// The target's merge windows that an allocation can keep empty. No code is inserted in them, and an instruction inside
@@ -121,12 +169,12 @@ fn merge_windows(inputs: Inputs, block: &mir::Block, is_entry: bool) -> Vec<Merg
         let is_constant = result.is_some_and(|var| inputs.variables.sources[var].constant.is_some());
         is_constant || inst.is_copy() && inst.operands[0].reg.is_virtual() != inst.operands[1].reg.is_virtual()
     };
-    let mut merge_windows = inputs.target.merge_windows(block, is_entry);
-    merge_windows.retain(|window| {
+    let mut windows = inputs.target.merge_windows(block, is_entry);
+    windows.retain(|window| {
         let between = &block.insts[window.between.clone()];
         between.iter().all(can_vanish) && between.iter().filter(|inst| inst.is_copy()).count() <= MOST_COPIES_IN_MERGE
     });
-    merge_windows
+    windows
 }
 
 /// Code can go after the leading labels and up to the first terminator.

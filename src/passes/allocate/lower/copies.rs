@@ -2,8 +2,7 @@
 
 use super::forms::{FIRST, Forms, Sameness, is_partial};
 use super::views::ViewKey;
-use crate::llvm::mir::Standard;
-use crate::llvm::mir::{self, Reg};
+use crate::llvm::mir::{self, Reg, Standard};
 use crate::model::problem::{ClassId, Cost, Form, InstKind, Lanes, Place, Places, Transfer, lanes_of};
 use crate::target::known::Copies;
 use crate::target::time;

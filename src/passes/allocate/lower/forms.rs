@@ -6,8 +6,7 @@ use super::tuning::MOST_OPERANDS_FOR_VARIANTS;
 use super::variants::TrialSlots;
 use super::views::{ViewKey, Views};
 use super::{Inputs, Interner, Rewrite};
-use crate::llvm::mir::Standard;
-use crate::llvm::mir::{self, Reg};
+use crate::llvm::mir::{self, Reg, Standard};
 use crate::model::problem::{
     Cost, Form, FormsId, InstKind, LaneMap, MapId, Operand, Place, Places, Role, Tie, Var, Variable, lanes_of,
 };

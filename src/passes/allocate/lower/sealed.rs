@@ -2,8 +2,7 @@
 
 use super::{Inputs, Strictness};
 use crate::llvm::Function;
-use crate::llvm::mir::Standard;
-use crate::llvm::mir::{Block, Inst, Operand, Reg, Scratch};
+use crate::llvm::mir::{Block, Inst, Operand, Reg, Scratch, Standard};
 use crate::model::problem::{self, Places};
 use crate::passes::exits;
 use crate::target::{call_sequence, safety};
