@@ -198,7 +198,7 @@ impl Liveness {
             for place in facts.places.clone().rev().filter(|&place| insts[place].standard != Standard::Phi) {
                 let registers = || insts[place].operands.iter().filter(|operand| operand.reg.is_virtual());
                 for index in registers().filter(|operand| operand.is_def).map(|operand| operand.reg.index()) {
-                    let (within, end) = std::mem::replace(&mut seen[index], (None, 0));
+                    let (within, end) = std::mem::take(&mut seen[index]);
                     if within == Some(block) {
                         let variable = &mut self.variables[index];
                         variable.pressure = variable.pressure.max(worst_before(nearest, end));
