@@ -1,22 +1,21 @@
 //! Reads the function being compiled, and the target's tables.
 
-use super::{InstHandle, MaskHandle, borrow, copy_text, lend, sys, table_text};
-use crate::llvm::mir::{Block, Class, FrameObject, Inst, Kind, Operand, Reg, Register, Traits};
-use rustc_hash::FxHashMap;
+use super::info::Info;
+use super::tables::{Key, Registered};
+use super::{InstHandle, MaskHandle, Table, borrow, lend, sys, table_text};
+use crate::llvm::mir::{
+    Block, BlockNumber, Class, FrameObject, Inst, Kind, Opcode, Operand, Reg, RegClass, Register, Standard, Traits,
+};
 use smallvec::SmallVec;
 use std::cell::{OnceCell, RefCell};
-use std::collections::BTreeMap;
 use std::ops::Range;
-use std::sync::{Arc, Mutex, PoisonError};
-
-type Opcodes = Arc<FxHashMap<&'static str, u32>>;
 
 pub struct Function {
     pub(super) raw: *mut sys::McnfFunction,
     pub info: Info,
     registers: Vec<OnceCell<Box<Register>>>,
     classes: Vec<OnceCell<Box<Class>>>,
-    opcodes: OnceCell<Opcodes>,
+    pub(super) registered: Registered,
     pub(super) entry_drafts: RefCell<Vec<InstHandle>>,
 }
 
@@ -26,102 +25,20 @@ impl Drop for Function {
     }
 }
 
-pub struct Info {
-    pub name: String,
-    pub triple: String,
-    pub architecture: &'static str,
-    pub block_count: u32,
-    pub virtual_register_count: usize,
-    pub optimize_size: bool,
-    pub minimize_size: bool,
-    pub is_ssa: bool,
-    /// LLVM's last rewriter has yet to run.
-    pub has_virtual_registers: bool,
-    pub has_personality: bool,
-    pub has_debug_info: bool,
-    /// Its debug information names instructions, and not registers.
-    pub tracks_debug_values: bool,
-    pub has_fake_uses: bool,
-    pub is_shrink_wrapped: bool,
-    /// The machine outliner will look at it.
-    pub outlined: bool,
-    pub calls_setjmp: bool,
-    /// Exceptions are thrown with `longjmp`.
-    pub has_sjlj_exceptions: bool,
-    /// It has handlers that any instruction can trap to, as under `/EHa`.
-    pub has_asynchronous_exceptions: bool,
-    /// The parts of a register have live ranges of their own.
-    pub tracks_sub_registers: bool,
-    pub has_calls: bool,
-    pub has_frame_pointer: bool,
-    /// Outgoing arguments go in an area of the frame, as opposed to being pushed.
-    pub reserves_call_frame: bool,
-    pub small_code_model: bool,
-    pub stack_alignment: u32,
-    pub frame_register: Reg,
-    /// The negative ones are at fixed offsets.
-    pub frame_objects: Range<i32>,
-    pub callee_saved: Vec<Reg>,
-    /// What a call in C's convention preserves. Known in the allocator's pass only, on targets that have masks.
-    pub platform_mask: Option<MaskHandle>,
-    pub register_count: usize,
-    opcode_count: u32,
-}
-
 impl Function {
     /// # Safety
     ///
     /// `raw` must stay valid for as long as the result lives.
     pub unsafe fn new(raw: *mut sys::McnfFunction) -> Function {
-        let mut info = sys::McnfFunctionInfo::default();
-        // SAFETY: `raw` is valid, and so are the texts and the zero-terminated list that the shim fills in.
-        let (name, triple, architecture, callee_saved) = unsafe {
-            sys::mcnf_function_info(raw, &mut info);
-            let saved = (0..).take_while(|_| !info.callee_saved.is_null()).map(|at| *info.callee_saved.add(at));
-            let saved = saved.take_while(|&reg| reg != 0).map(|reg| Reg(reg.into())).collect();
-            (copy_text(info.name), copy_text(info.triple), table_text(info.architecture), saved)
-        };
-        // GlobalISel does not note such calls.
-        // SAFETY: `raw` is valid.
-        let has_unnoted_setjmp = info.used_global_isel && unsafe { sys::mcnf_calls_returns_twice(raw) };
+        // SAFETY: the caller's promise.
+        let info = unsafe { Info::read(raw) };
         Function {
             raw,
-            registers: vec![OnceCell::new(); info.register_count as usize],
-            classes: vec![OnceCell::new(); info.class_count as usize],
-            opcodes: OnceCell::new(),
+            registers: vec![OnceCell::new(); info.register_count],
+            classes: vec![OnceCell::new(); info.class_count],
+            registered: Registered::new(info.architecture),
             entry_drafts: RefCell::default(),
-            info: Info {
-                name,
-                triple,
-                architecture,
-                block_count: info.block_count,
-                virtual_register_count: info.virtual_register_count as usize,
-                optimize_size: info.optimize_size,
-                minimize_size: info.minimize_size,
-                is_ssa: info.is_ssa,
-                has_virtual_registers: info.has_virtual_registers,
-                has_personality: info.has_personality,
-                has_debug_info: info.has_debug_info,
-                tracks_debug_values: info.tracks_debug_values,
-                has_fake_uses: info.has_fake_uses,
-                is_shrink_wrapped: info.is_shrink_wrapped,
-                outlined: info.outliner_is_enabled && info.has_outlining_rule && info.meets_outlining_rule,
-                calls_setjmp: info.exposes_returns_twice || info.calls_builtin_setjmp || has_unnoted_setjmp,
-                has_sjlj_exceptions: info.has_sjlj_exceptions,
-                has_asynchronous_exceptions: info.has_personality && info.module_is_asynchronous,
-                tracks_sub_registers: info.tracks_sub_registers,
-                has_calls: info.has_calls,
-                has_frame_pointer: info.has_frame_pointer,
-                reserves_call_frame: info.reserves_call_frame,
-                small_code_model: info.small_code_model,
-                stack_alignment: info.stack_alignment,
-                frame_register: Reg(info.frame_register),
-                frame_objects: info.first_object..info.end_object,
-                callee_saved,
-                platform_mask: (!info.platform_mask.is_null()).then_some(MaskHandle(info.platform_mask)),
-                register_count: info.register_count as usize,
-                opcode_count: info.opcode_count,
-            },
+            info,
         }
     }
 
@@ -151,35 +68,35 @@ impl Function {
         self.register(a).units.iter().any(|unit| theirs.contains(unit))
     }
 
-    pub fn register_named(&self, name: &str) -> Option<Reg> {
-        (1..self.registers.len() as u32).map(Reg).find(|&reg| self.register(reg).name == name)
-    }
-
-    pub fn class(&self, id: u32) -> &Class {
-        self.classes[id as usize].get_or_init(|| {
+    pub fn class(&self, id: RegClass) -> &Class {
+        self.classes[id.0 as usize].get_or_init(|| {
             let mut info = sys::McnfClassInfo::default();
             // SAFETY: the indexing above shows that the class exists. The name and the members are in static tables,
             // and the order is copied before LLVM can change it.
             let (name, members, order) = unsafe {
-                sys::mcnf_class_info(self.raw, id, &mut info);
+                sys::mcnf_class_info(self.raw, id.0, &mut info);
                 (table_text(info.name), borrow(info.members, info.member_count), borrow(info.order, info.order_count))
             };
             let order = order.iter().map(|&reg| Reg(reg.into())).collect();
             // SAFETY: the target's order is in a static table.
             let full_order = unsafe { borrow(info.full_order, info.full_order_count) };
-            Box::new(Class { name, members, order, full_order, spill_bytes: info.spill_bytes, widest: info.widest })
+            Box::new(Class {
+                id,
+                name,
+                members,
+                order,
+                full_order,
+                spill_bytes: info.spill_bytes,
+                widest: RegClass(info.widest),
+            })
         })
     }
 
-    pub fn class_named(&self, name: &str) -> Option<u32> {
-        (0..self.classes.len() as u32).find(|&id| self.class(id).name == name)
-    }
-
     /// The class of a virtual register.
-    pub fn class_of(&self, reg: Reg) -> u32 {
+    pub fn class_of(&self, reg: Reg) -> RegClass {
         assert!(reg.is_virtual());
         // SAFETY: virtual registers come only from this function.
-        unsafe { sys::mcnf_class_of(self.raw, reg.0) }
+        RegClass(unsafe { sys::mcnf_class_of(self.raw, reg.0) })
     }
 
     /// The physical register that a virtual one has been given, by this pass or by an earlier one.
@@ -244,31 +161,27 @@ impl Function {
         Some(FrameObject { bytes: info.size.try_into().ok()?, offset: info.offset, alignment: info.alignment })
     }
 
-    pub fn opcode_name(&self, opcode: u32) -> &'static str {
+    /// The opcode's name, and which of LLVM's target-independent ones it is.
+    pub fn describe_opcode(&self, opcode: Opcode) -> (&'static str, Standard) {
+        static OPCODES: Table<Opcode, (&str, Standard)> = Table::new(|_, name| (name, Standard::named(name)));
+        *OPCODES.get(self, opcode)
+    }
+
+    fn opcode_name(&self, opcode: u32) -> &'static str {
         assert!(opcode < self.info.opcode_count);
         // SAFETY: the opcode exists, and its name is in a static table.
         unsafe { table_text(sys::mcnf_opcode_name(self.raw, opcode)) }
     }
 
-    pub fn opcode_named(&self, name: &str) -> Option<u32> {
-        static BY_ARCHITECTURE: Mutex<BTreeMap<&'static str, Opcodes>> = Mutex::new(BTreeMap::new());
-        let opcodes = self.opcodes.get_or_init(|| {
-            let list = || (0..self.info.opcode_count).map(|opcode| (self.opcode_name(opcode), opcode)).collect();
-            let mut known = BY_ARCHITECTURE.lock().unwrap_or_else(PoisonError::into_inner);
-            known.entry(self.info.architecture).or_insert_with(|| Arc::new(list())).clone()
-        });
-        opcodes.get(name).copied()
-    }
-
     /// The class that an operand of this opcode must be in.
-    pub fn opcode_class(&self, opcode: u32, operand: usize) -> Option<u32> {
+    pub fn opcode_class(&self, Opcode(opcode): Opcode, operand: usize) -> Option<RegClass> {
         assert!(opcode < self.info.opcode_count);
         // SAFETY: the opcode exists, and LLVM checks the operand's number.
-        unsafe { sys::mcnf_opcode_class(self.raw, opcode, operand as u32) }.try_into().ok()
+        unsafe { sys::mcnf_opcode_class(self.raw, opcode, operand as u32) }.try_into().ok().map(RegClass)
     }
 
     /// The result that a source operand of this opcode is tied to.
-    pub fn opcode_tie(&self, opcode: u32, operand: usize) -> Option<u32> {
+    pub fn opcode_tie(&self, Opcode(opcode): Opcode, operand: usize) -> Option<u32> {
         assert!(opcode < self.info.opcode_count);
         // SAFETY: the opcode exists, and LLVM checks the operand's number.
         unsafe { sys::mcnf_opcode_tie(self.raw, opcode, operand as u32) }.try_into().ok()
@@ -276,10 +189,10 @@ impl Function {
 
     /// Every block, in layout order, without debug instructions.
     pub fn blocks(&self) -> Vec<Block> {
-        (0..self.info.block_count).map(|index| self.block(index)).collect()
+        (0..self.info.block_count).map(|index| self.block(BlockNumber(index))).collect()
     }
 
-    pub fn block(&self, index: u32) -> Block {
+    pub fn block(&self, BlockNumber(index): BlockNumber) -> Block {
         assert!(index < self.info.block_count);
         let mut info = sys::McnfBlockInfo::default();
         // SAFETY: the block exists, the buffer has the length that the shim asked for, and so do the successors.
@@ -287,7 +200,8 @@ impl Function {
             sys::mcnf_block_info(self.raw, index, &mut info);
             let mut live_ins = vec![0; info.live_in_count as usize];
             sys::mcnf_block_live_ins(self.raw, index, live_ins.as_mut_ptr());
-            (live_ins, (0..info.successor_count).map(|at| sys::mcnf_block_successor(self.raw, index, at)).collect())
+            let successors = (0..info.successor_count).map(|at| sys::mcnf_block_successor(self.raw, index, at));
+            (live_ins, successors.map(BlockNumber).collect())
         };
         let mut insts = Vec::new();
         let mut next = info.first;
@@ -345,7 +259,9 @@ impl Function {
             can_fold_as_load: info.can_fold_as_load,
         };
         let operands = operands.iter().map(Operand::from).collect();
-        (Inst { handle, opcode: info.opcode, name: self.opcode_name(info.opcode), traits, operands }, info.next)
+        let opcode = Opcode(info.opcode);
+        let (name, standard) = self.describe_opcode(opcode);
+        (Inst { handle, opcode, standard, name, traits, operands }, info.next)
     }
 
     /// The target's own estimate in bytes; zero if it has none.
@@ -406,7 +322,7 @@ impl Function {
     }
 
     /// The machine code of an opcode with all its explicit operands, given as physical registers and immediates.
-    pub fn encode(&self, opcode: u32, operands: &[Operand]) -> SmallVec<[u8; 32]> {
+    pub fn encode(&self, Opcode(opcode): Opcode, operands: &[Operand]) -> SmallVec<[u8; 32]> {
         assert!(opcode < self.info.opcode_count && operands.iter().all(|operand| !operand.reg.is_virtual()));
         let operands: SmallVec<[sys::McnfOperand; 8]> = operands.iter().map(Into::into).collect();
         let mut bytes = [0; sys::MCNF_MOST_BYTES as usize];
@@ -414,6 +330,69 @@ impl Function {
         let length =
             unsafe { sys::mcnf_encode(self.raw, opcode, operands.as_ptr(), operands.len(), bytes.as_mut_ptr()) };
         bytes[..length as usize].into()
+    }
+}
+
+impl Key for Opcode {
+    fn count(function: &Function) -> usize {
+        function.info.opcode_count as usize
+    }
+
+    fn from_number(number: usize) -> Opcode {
+        Opcode(number as u32)
+    }
+
+    fn number(self) -> usize {
+        self.0 as usize
+    }
+
+    fn name(self, function: &Function) -> &'static str {
+        function.opcode_name(self.0)
+    }
+}
+
+impl Key for Reg {
+    fn count(function: &Function) -> usize {
+        function.registers.len()
+    }
+
+    fn from_number(number: usize) -> Reg {
+        Reg(number as u32)
+    }
+
+    fn number(self) -> usize {
+        self.0 as usize
+    }
+
+    fn name(self, function: &Function) -> &'static str {
+        if self == Reg::NONE {
+            return "";
+        }
+        assert!(self.number() < function.registers.len());
+        let mut info = sys::McnfRegisterInfo::default();
+        // SAFETY: the register exists, and its name is in a static table.
+        unsafe {
+            sys::mcnf_register_info(function.raw, self.0, &mut info);
+            table_text(info.name)
+        }
+    }
+}
+
+impl Key for RegClass {
+    fn count(function: &Function) -> usize {
+        function.classes.len()
+    }
+
+    fn from_number(number: usize) -> RegClass {
+        RegClass(number as u32)
+    }
+
+    fn number(self) -> usize {
+        self.0 as usize
+    }
+
+    fn name(self, function: &Function) -> &'static str {
+        function.class(self).name
     }
 }
 
@@ -435,7 +414,7 @@ impl From<&sys::McnfOperand> for Operand {
             value: raw.value,
             identity: raw.identity,
             target_flags: raw.target_flags,
-            constraint: raw.constraint.try_into().ok(),
+            constraint: raw.constraint.try_into().ok().map(RegClass),
             tied: raw.tied.try_into().ok(),
             is_def: raw.is_def,
             is_implicit: raw.is_implicit,

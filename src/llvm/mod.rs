@@ -3,18 +3,22 @@
 //! A [`Function`] exists only during a call from the shim, which keeps LLVM's objects alive for that long. Handles come
 //! only from that function, and the methods that delete an instruction are the last to be given its handle.
 
+mod architecture;
 mod bindings;
 mod convention;
 mod draft;
 mod edits;
 mod function;
+mod info;
 pub mod mir;
 mod module;
 mod positions;
 mod report;
 mod spill_code;
+mod tables;
 mod timer;
 
+pub use architecture::{Architecture, Triple};
 pub use bindings::Binding;
 pub use convention::Named;
 pub use draft::{Draft, Source};
@@ -23,6 +27,7 @@ pub use function::Function;
 pub use module::Module;
 pub use positions::Position;
 pub use spill_code::Point;
+pub use tables::{Names, PerArchitecture, Table};
 pub use timer::Phase;
 
 /// Generated from the header. Its own `unsafe` only zeroes plain C structures.

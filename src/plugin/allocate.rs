@@ -10,12 +10,12 @@ use super::trace::Trace;
 use crate::check::{self, CheckError};
 use crate::llvm::{Function, Phase};
 use crate::model::allocation::Unallocatable;
-use crate::passes::allocate::lower::{self, Lowered, Occurrences, Request, Rigour};
+use crate::passes::allocate::lower::{self, LowerError, Lowered, Occurrences, Request, Strictness};
 use crate::passes::allocate::{validation, write_back};
 use crate::solvers::allocators::{self, Allocator, Answer};
 use crate::solvers::flow::{Progress, Settings, Solver};
 use crate::support::{Panic, catch_panic};
-use crate::target;
+use crate::target::{self, Target};
 use crate::validate::{self, Original};
 use std::cell::Cell;
 use std::time::Instant;
@@ -23,8 +23,8 @@ use std::time::Instant;
 /// Why a function is left, unchanged, to the greedy allocator.
 #[derive(Debug, thiserror::Error)]
 enum Fallback {
-    #[error("{0}")]
-    Lowering(String),
+    #[error(transparent)]
+    Lowering(#[from] LowerError),
     #[error(transparent)]
     Unallocatable(#[from] Unallocatable),
     #[error("the checker refused the allocation: {0}")]
@@ -62,8 +62,9 @@ pub fn allocate(compilation: &mut Compilation, function: &Function) -> Result<()
     let record = report::new_record(compilation, function, allocator.name(), selected);
     let mut job = Job { compilation, function, allocator, record };
     let solved = catch_panic(|| {
-        let original = Phase::ReadOriginal.time(|| validation::read_original(function));
-        job.solve().map(|(lowered, answer)| (original, lowered, answer))
+        let target = target::of(function);
+        let original = Phase::ReadOriginal.time(|| validation::read_original(function, &*target));
+        job.solve(&*target).map(|(lowered, answer)| (original, lowered, answer))
     });
     match solved.unwrap_or_else(|panic| Err(panic.into())) {
         Ok((original, lowered, answer)) => job.write(original, &lowered, &answer)?,
@@ -106,8 +107,8 @@ struct Attempt {
 }
 
 impl Job<'_> {
-    fn solve(&mut self) -> Result<(Lowered, Answer), Fallback> {
-        let Attempt { lowered, occurrences, progress, answer } = self.attempt_until_solved()?;
+    fn solve(&mut self, target: &dyn Target) -> Result<(Lowered, Answer), Fallback> {
+        let Attempt { lowered, occurrences, progress, answer } = self.attempt_until_solved(target)?;
         self.record.instructions = lowered.problem.insts.len();
         report::dump(self.compilation, self.function, &lowered.problem);
         let answer = answer.or_else(|error| self.last_resort(&lowered).ok_or(error));
@@ -122,22 +123,22 @@ impl Job<'_> {
     }
 
     /// Asks less of the allocation each time that there is none.
-    fn attempt_until_solved(&mut self) -> Result<Attempt, Fallback> {
-        let mut rigour = if matches!(self.allocator, Allocator::Flow) { Rigour::Narrow } else { Rigour::Plain };
+    fn attempt_until_solved(&mut self, target: &dyn Target) -> Result<Attempt, Fallback> {
+        let mut strictness =
+            if matches!(self.allocator, Allocator::Flow) { Strictness::Full } else { Strictness::Normal };
         loop {
-            let attempt = self.attempt(rigour)?;
-            match rigour.looser() {
-                Some(looser) if attempt.answer.is_err() => rigour = looser,
+            let attempt = self.attempt(target, strictness)?;
+            match strictness.looser() {
+                Some(looser) if attempt.answer.is_err() => strictness = looser,
                 _ => return Ok(attempt),
             }
         }
     }
 
-    fn attempt(&mut self, rigour: Rigour) -> Result<Attempt, Fallback> {
-        let request = Request { objective: self.compilation.objective(self.function), rigour };
+    fn attempt(&mut self, target: &dyn Target, strictness: Strictness) -> Result<Attempt, Fallback> {
+        let request = Request { objective: self.compilation.objective(self.function), strictness };
         let timer = Phase::Lower.start();
-        let mut lowered =
-            lower::lower(self.function, &*target::of(self.function), &request).map_err(Fallback::Lowering)?;
+        let mut lowered = lower::lower(self.function, target, &request)?;
         let occurrences = self.compilation.repeats.advise(self.function, &mut lowered);
         drop(timer);
         let mut progress = Vec::new();

@@ -5,8 +5,7 @@ use super::plan::Step;
 use super::state::Compilation;
 use super::{report, trace};
 use crate::llvm::{Function, Phase};
-use crate::passes::allocate::lower;
-use crate::passes::{debug_values, masks, select, setjmp, shrink_wrap};
+use crate::passes::{debug_values, invokes, masks, select, setjmp, shrink_wrap};
 use crate::support::catch_panic;
 use crate::target;
 
@@ -84,6 +83,6 @@ fn select(compilation: &mut Compilation, function: &Function) {
 fn prepare_calls(function: &Function) {
     masks::mend(function);
     if function.info.has_personality {
-        lower::split_after_invokes(function);
+        invokes::split(function);
     }
 }

@@ -1,9 +1,9 @@
 //! Which of the plugin's passes a code-generation pipeline gets.
 
 use super::options::Options;
+use crate::llvm::Triple;
 use crate::passes::select::Selector;
 use crate::solvers::allocators::Allocator;
-use crate::target;
 
 /// The passes, in the order in which they run. `cpp-shim/mcnf.h` says where each stands among LLVM's.
 #[derive(Clone, Copy, PartialEq)]
@@ -33,7 +33,7 @@ pub struct Plan {
 impl Plan {
     /// `has_llvm_allocator` says that the command line names one of LLVM's allocators, which overrides `MCNF_FLAGS`.
     pub fn new(options: &Options, triple: &str, is_optimizing: bool, has_llvm_allocator: bool) -> Plan {
-        let is_possible = is_optimizing && target::is_cpu(triple);
+        let is_possible = is_optimizing && Triple(triple).is_cpu();
         let allocate = is_possible && options.allocator.is_some() && !has_llvm_allocator;
         let select = match options.selector {
             Selector::Ours(_) => is_possible,

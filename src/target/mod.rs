@@ -1,20 +1,22 @@
 //! What each architecture's code costs. Nothing outside this module knows a target's name.
 //!
-//! A wrong size makes code larger, never incorrect. A wrong widening, recipe, constant or limit on registers can make
-//! wrong code: [`known`] and [`safety`] hold what goes beyond LLVM's own word.
+//! A wrong size makes code larger, never incorrect. A wrong recipe or limit on registers can make wrong code, and so
+//! can any answer of [`Safety`]: [`known`] and [`safety`] hold what goes beyond LLVM's own word.
 
 mod aarch64;
 mod arm;
+pub mod call_sequence;
+pub mod conventions;
 mod generic;
 pub mod known;
-pub mod ladder;
 mod riscv;
 pub mod safety;
 pub mod tiles;
 mod x86;
 
-use crate::llvm::mir::{Bar, Block, Class, Inst, Kind, Operand, Recipe, Reg, Register};
-use crate::llvm::{Function, InstHandle};
+use crate::llvm::mir::{Block, BlockNumber, Class, Inst, Kind, Operand, Recipe, Reg};
+use crate::llvm::{Architecture, Function};
+use safety::Safety;
 use smallvec::{SmallVec, smallvec};
 
 /// What one execution costs under the speed objective (Koes 2009, section 3.5).
@@ -24,6 +26,8 @@ pub mod time {
     pub const LOAD: u16 = 4;
     /// Added for writing memory.
     pub const STORE: u16 = 4;
+    /// Saving a register and restoring it.
+    pub const SAVE: u16 = 2 * INSTRUCTION + STORE + LOAD;
 }
 
 /// A set of registers: bit `n` stands for those whose [`Target::number`] is `n`.
@@ -103,11 +107,15 @@ pub struct Context<'a> {
 #[derive(Clone, Copy)]
 pub struct Site<'a> {
     pub code: &'a [Block],
-    pub block: usize,
+    pub block: BlockNumber,
     pub position: usize,
 }
 
 impl<'a> Site<'a> {
+    pub fn inst(self) -> &'a Inst {
+        &self.code[self.block].insts[self.position]
+    }
+
     /// The instructions of its block before it, and those after it.
     fn neighbours(self) -> (&'a [Inst], &'a [Inst]) {
         let insts = &self.code[self.block].insts;
@@ -140,7 +148,7 @@ impl FrameFacts {
 }
 
 /// Two instructions that a later pass merges, if no code is left between them.
-pub struct Junction {
+pub struct MergeWindow {
     /// Positions in the block.
     pub between: std::ops::Range<usize>,
     /// The instruction that the merge makes cheaper.
@@ -150,7 +158,7 @@ pub struct Junction {
 
 /// Two loads or two stores that a later pass merges, if the registers in their first operands are in the right order.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Link {
+pub struct MergePair {
     /// Positions in the block. The partner's first operand is live at the carrier, which is the one made cheaper.
     pub carrier: usize,
     pub partner: usize,
@@ -161,19 +169,14 @@ pub struct Link {
     pub saving: u16,
 }
 
-/// A larger set of registers for the values of a class.
-pub struct Widening {
-    pub class: u32,
-    /// The class to spill and reload as, and the widest that an instruction of LLVM's may find the value in.
-    pub spill_class: u32,
-    pub registers: Vec<Reg>,
-}
-
 /// The bytes of prologue and epilogues that depend on the allocation. See [`crate::model::problem::Frame`].
 pub struct FrameCosts {
     pub saves: Vec<Save>,
     pub setup: Vec<[u16; 3]>,
 }
+
+/// The words of spill slots that the columns of [`FrameCosts::setup`] are priced for: none, one and several.
+const SPILL_WORDS: [u64; 3] = [0, 1, 3];
 
 /// Paid once if any of the registers is used.
 pub struct Save {
@@ -205,29 +208,15 @@ pub enum SlotOrder {
     Paired,
 }
 
-/// One end of an atomic operation that is built from a load and a conditional store.
-#[derive(Clone, Copy, PartialEq)]
-pub enum Exclusive {
-    Load,
-    Store,
-}
-
-impl Exclusive {
-    /// Given how the names of the loads start, and those of the stores.
-    fn by_prefix(name: &str, loads: &[&str], stores: &[&str]) -> Option<Exclusive> {
-        let is_among = |prefixes: &[&str]| prefixes.iter().any(|prefix| name.starts_with(prefix));
-        is_among(loads).then_some(Exclusive::Load).or_else(|| is_among(stores).then_some(Exclusive::Store))
-    }
-}
-
-pub trait Target {
+/// The costs of one function's code, and the cheaper forms that its instructions can take.
+pub trait Target: Safety {
     /// A number below 64 that tells apart the registers of one class as far as encodings care.
-    fn number(&self, register: &Register) -> u8 {
-        (register.encoding % 64) as u8
+    fn number(&self, function: &Function, reg: Reg) -> u8 {
+        (function.register(reg).encoding % 64) as u8
     }
 
     /// Whether this is the register of condition flags.
-    fn is_flags(&self, _register: &Register) -> bool {
+    fn is_flags(&self, _reg: Reg) -> bool {
         false
     }
 
@@ -252,75 +241,25 @@ pub trait Target {
 
     fn frame(&self, facts: &FrameFacts, code: &[Block]) -> FrameCosts;
 
-    fn junctions(&self, _block: &Block, _is_entry: bool) -> Vec<Junction> {
+    fn merge_windows(&self, _block: &Block, _is_entry: bool) -> Vec<MergeWindow> {
         Vec::new()
     }
 
-    fn links(&self, _block: &Block) -> Vec<Link> {
+    fn merge_pairs(&self, _block: &Block) -> Vec<MergePair> {
         Vec::new()
     }
 
-    /// A register that a later pass expects to go straight from its definition to this instruction.
-    fn fleeting(&self, _inst: &Inst) -> Option<Reg> {
+    /// A source that should not be spilled, since a later pass expects it to come straight from its definition.
+    fn unspillable_source(&self, _inst: &Inst) -> Option<Reg> {
         None
-    }
-
-    fn exclusive(&self, _inst: &Inst) -> Option<Exclusive> {
-        None
-    }
-
-    /// If the instruction is a built-in `setjmp`: the registers that `longjmp` does not restore, beyond those it names.
-    fn lost_at_longjmp(&self, _inst: &Inst) -> Vec<Reg> {
-        Vec::new()
     }
 
     fn slot_order(&self) -> SlotOrder {
         SlotOrder::Llvm
     }
 
-    /// Registers that values of a class can be kept in, beyond those that LLVM would consider.
-    fn widening(&self, _class: &Class) -> Option<Widening> {
-        None
-    }
-
-    /// The registers that the instruction's expansion overwrites before it has read an operand, or after it has set it.
-    fn bars(&self, _inst: &Inst, _code: &[Block]) -> Vec<Bar> {
-        Vec::new()
-    }
-
-    /// False for a definition that LLVM calls rematerialisable, and that cannot be repeated just anywhere.
-    fn may_repeat(&self, _definition: &Inst, _code: &[Block]) -> bool {
-        true
-    }
-
-    /// The registers that the prologue may overwrite, and that LLVM does not check before it shrink-wraps.
-    fn prologue_scratch(&self) -> Vec<Reg> {
-        Vec::new()
-    }
-
-    /// The same for the epilogue.
-    fn epilogue_scratch(&self) -> Vec<Reg> {
-        Vec::new()
-    }
-
-    /// After the rewriter: instructions that must seem to read a register, to keep a later pass from making wrong code.
-    fn marks(&self) -> Vec<(InstHandle, Reg)> {
-        Vec::new()
-    }
-
-    /// After the rewriter: the operands whose stated class takes registers that are wrong for them. Copy propagation
-    /// goes by that class, and must not touch them.
-    fn loose_operands(&self) -> Vec<(Inst, usize)> {
-        Vec::new()
-    }
-
     /// Whether instructions other than copies can take a spill slot as an operand.
     fn has_memory_operands(&self) -> bool {
-        false
-    }
-
-    /// Whether a definition can be repeated anywhere that the flags are dead, although LLVM does not say so.
-    fn is_constant(&self, _inst: &Inst) -> bool {
         false
     }
 
@@ -341,21 +280,18 @@ pub trait Target {
 }
 
 pub fn of(function: &Function) -> Box<dyn Target + '_> {
-    match function.info.architecture {
-        "i386" | "x86_64" => Box::new(x86::X86::new(function)),
-        "arm" | "armeb" | "thumb" | "thumbeb" => Box::new(arm::Arm::new(function)),
-        "aarch64" | "aarch64_be" | "aarch64_32" => Box::new(aarch64::AArch64::new(function)),
-        "riscv32" | "riscv64" => Box::new(riscv::RiscV::new(function)),
-        _ => Box::new(generic::Generic::new(function)),
+    use Architecture::*;
+    match function.architecture() {
+        I386 | X86_64 => Box::new(x86::X86::new(function)),
+        Arm | ArmBigEndian => Box::new(arm::Arm::new(function)),
+        AArch64 | AArch64BigEndian | AArch64Ilp32 => Box::new(aarch64::AArch64::new(function)),
+        RiscV32 | RiscV64 => Box::new(riscv::RiscV::new(function)),
+        Avr | M68k | Other => Box::new(generic::Generic::new(function)),
     }
 }
 
 /// Whether LLVM's tracking of debug variables by value, the default on x86-64 alone, is known to work here.
 pub fn can_track_debug_values(function: &Function) -> bool {
-    matches!(function.info.architecture, "i386" | "arm" | "thumb" | "aarch64" | "riscv32" | "riscv64")
-}
-
-/// False for GPUs and virtual machines, whose back ends allocate in their own ways or not at all.
-pub fn is_cpu(triple: &str) -> bool {
-    !["amdgcn", "r600", "nvptx", "spir", "dxil", "wasm"].iter().any(|prefix| triple.starts_with(prefix))
+    use Architecture::*;
+    matches!(function.architecture(), I386 | Arm | AArch64 | RiscV32 | RiscV64)
 }

@@ -1,13 +1,14 @@
 //! Gives the validator the target's rules, and keeps later passes to them.
 
 use crate::llvm::Function;
-use crate::llvm::mir::{Bar, Block, Inst, Reg, Scratch};
-use crate::target::known::{self, Copies};
-use crate::target::{self, Target, safety};
+use crate::llvm::mir::{Bar, Block, Inst, Reg, RegClass, Scratch};
+use crate::target;
+use crate::target::known::Copies;
+use crate::target::safety::{self, Safety};
 use crate::validate::{Original, Permissions, Rules};
 
-pub fn read_original(function: &Function) -> Original {
-    Original::read(function, &TargetRules { function, target: &*target::of(function) })
+pub fn read_original(function: &Function, target: &dyn Safety) -> Original {
+    Original::read(function, &TargetRules { function, target })
 }
 
 /// Keeps later passes from changes that are right only for what greedy would have done. Copy propagation goes by the
@@ -17,20 +18,19 @@ pub fn restrain_later_passes(function: &Function, original: &Original) {
     let barred =
         original.barred_operands().filter_map(|(position, at)| Some((function.inst(function.inst_at(position)?), at)));
     barred.chain(target.loose_operands()).for_each(|(inst, at)| function.forbid_renaming(&inst, at));
-    target.marks().into_iter().for_each(|(inst, reg)| function.add_undefined_use(inst, reg));
+    target.undefined_uses().into_iter().for_each(|(inst, reg)| function.add_undefined_use(inst, reg));
 }
 
 struct TargetRules<'a> {
     function: &'a Function,
-    target: &'a dyn Target,
+    target: &'a dyn Safety,
 }
 
 impl Rules for TargetRules<'_> {
-    fn permissions(&self, class: u32) -> Permissions {
+    fn permissions(&self, class: RegClass) -> Permissions {
         let handling = safety::handling(self.function, self.target, class);
-        let offered = self.function.class(handling.widening.spill_class).full_order;
         Permissions {
-            operands: offered.iter().map(|&reg| Reg(reg.into())).collect(),
+            operands: self.function.class(handling.widening.spill_class).offered().collect(),
             resting: handling.widening.registers,
             withheld: handling.withheld,
             may_move: handling.copies == Copies::All,
@@ -46,8 +46,8 @@ impl Rules for TargetRules<'_> {
         safety::survives_unwinding(self.function, reg)
     }
 
-    fn scratch_registers(&self) -> Vec<Scratch> {
-        safety::scratch_registers(self.function, known::SCRATCH_REGISTERS)
+    fn scratch_registers(&self) -> &'static [Scratch] {
+        safety::scratch_registers(self.function)
     }
 
     fn bars(&self, inst: &Inst, code: &[Block]) -> Vec<Bar> {

@@ -3,7 +3,7 @@
 //! A variable that stays in one register keeps its virtual register. Any other is split into one virtual register for
 //! each lane that it visits. LLVM's own interference test sees every assignment, as a second check.
 
-use crate::llvm::mir::{self, Piece, Recipe, Reg, Replacement};
+use crate::llvm::mir::{self, Piece, Recipe, Reg, RegClass, Replacement, Standard};
 use crate::llvm::{Function, InstHandle, Point, Source};
 use crate::model::allocation::{Action, Allocation, Edit};
 use crate::model::problem::{Gap, InstId, InstKind, Operand, Place, Var};
@@ -26,13 +26,21 @@ struct Writer<'a> {
     /// Registers made for operands whose value is undefined.
     placeholders: Vec<(Reg, Reg)>,
     /// Deleted last, since they are anchors for inserted code and patterns for rematerialisation.
-    doomed: Vec<InstHandle>,
+    to_erase: Vec<InstHandle>,
 }
 
 pub struct Written {
     pub replacements: Vec<Replacement>,
     /// Why LLVM's allocator has some registers left to assign. The code is right all the same.
-    pub unfinished: Option<String>,
+    pub unfinished: Option<Unfinished>,
+}
+
+#[derive(Debug, thiserror::Error)]
+pub enum Unfinished {
+    #[error("LLVM refused a register chosen for %{}", .0.index())]
+    Refused(Reg),
+    #[error("the target's spill code needs {0} more registers")]
+    SpillCodeNeedsRegisters(u32),
 }
 
 /// `in_hand` follows the opcode of the instruction that is being worked on, for the report of a panic.
@@ -45,10 +53,10 @@ pub fn apply(function: &Function, lowered: &Lowered, allocation: &Allocation, in
         whole: SecondaryMap::new(),
         parts: SecondaryMap::new(),
         placeholders: Vec::new(),
-        doomed: Vec::new(),
+        to_erase: Vec::new(),
     };
     function.keep_entry_drafts();
-    writer.give_slots(target::of(function).slot_order());
+    writer.give_slots(lowered.slot_order);
     let ids = lowered.problem.insts.keys().inspect(|id| in_hand.set(lowered.insts[id.as_u32() as usize].name));
     let rewritten: Vec<Option<Replacement>> = ids.map(|id| writer.rewrite(id)).collect();
     let insts: Vec<&mir::Inst> =
@@ -172,7 +180,7 @@ impl<'a> Writer<'a> {
             Piece::Immediate(value) => Source::Literal(mir::Operand::immediate(value)),
             Piece::NoRegister => Source::Literal(mir::Operand::register(Reg::NONE)),
             // The whole register is named only for the encoder. An implicit use of the variable carries the value.
-            Piece::Outright(from) => {
+            Piece::Physical(from) => {
                 let half = inst.operands[usize::from(from)];
                 halves.push(Source::Literal(mir::Operand { is_implicit: true, ..half }));
                 let whole = self.enclosing(id, &half, self.function.opcode_class(recipe.opcode, at));
@@ -185,17 +193,17 @@ impl<'a> Writer<'a> {
     }
 
     /// The member of `class` that contains the register given to an operand.
-    fn enclosing(&self, id: InstId, half: &mir::Operand, class: Option<u32>) -> Reg {
+    fn enclosing(&self, id: InstId, half: &mir::Operand, class: Option<RegClass>) -> Reg {
         let (var, place) = self.place_of(id, half).expect("a recipe names only variables outright");
         let unit = self.function.register(self.physical(var, place.0)).units[0];
-        let members = self.function.class(class.expect("the operand has a class")).members;
+        let mut members = self.function.class(class.expect("the operand has a class")).registers();
         let contains = |&reg: &Reg| self.function.register(reg).units.contains(&unit);
-        members.iter().map(|&reg| Reg(reg.into())).find(contains).expect("the class has every general register")
+        members.find(contains).expect("the class has every general register")
     }
 
     /// Whether it is a copy with one end at home.
     fn is_transfer(&self, id: InstId) -> bool {
-        self.lowered.insts[id.as_u32() as usize].name == "COPY"
+        self.lowered.insts[id.as_u32() as usize].is_copy()
             && !self.is_removed(id)
             && self.operands(id).any(|(_, place)| place == Place::HOME)
     }
@@ -204,7 +212,7 @@ impl<'a> Writer<'a> {
     fn is_removed(&self, id: InstId) -> bool {
         self.operands(id).next().is_some_and(|(operand, place)| {
             let needs_no_store = self.lowered.variables.sources[operand.var].constant.is_some()
-                || self.lowered.insts[id.as_u32() as usize].name == "IMPLICIT_DEF";
+                || self.lowered.insts[id.as_u32() as usize].standard == Standard::ImplicitDef;
             operand.role.is_def() && place == Place::HOME && needs_no_store
         })
     }
@@ -287,7 +295,7 @@ impl<'a> Writer<'a> {
     /// Replaces each variable in an instruction by its part.
     fn rename(&mut self, at: Point, id: InstId, inst: &mir::Inst) {
         if self.is_removed(id) {
-            return self.doomed.push(inst.handle);
+            return self.to_erase.push(inst.handle);
         }
         if self.is_transfer(id) {
             return self.transfer(at, id, inst);
@@ -367,7 +375,7 @@ impl<'a> Writer<'a> {
             (Some((var, _)), Some((source, place)), _) => {
                 let source = self.part(source, place.0);
                 self.store(self.function.after(at), var, source);
-                self.doomed.push(inst.handle);
+                self.to_erase.push(inst.handle);
             }
             (Some((var, _)), None, InstKind::CopyFromFixed { lane }) => {
                 let part = self.part(var, lane);
@@ -378,8 +386,8 @@ impl<'a> Writer<'a> {
         }
     }
 
-    fn finish(self) -> Result<(), String> {
-        self.doomed.iter().for_each(|&inst| self.function.erase(inst));
+    fn finish(self) -> Result<(), Unfinished> {
+        self.to_erase.iter().for_each(|&inst| self.function.erase(inst));
         self.function.assign_parts(Reg::NONE, &self.placeholders);
         let (mut refused, mut whole) = (None, Vec::new());
         for (var, source) in &self.lowered.variables.sources {
@@ -400,8 +408,8 @@ impl<'a> Writer<'a> {
         }
         match (self.function.count_unassigned(), refused) {
             (0, _) => Ok(()),
-            (_, Some(reg)) => Err(format!("LLVM refused a register chosen for %{}", reg.index())),
-            (count, None) => Err(format!("the target's spill code needs {count} more registers")),
+            (_, Some(reg)) => Err(Unfinished::Refused(reg)),
+            (count, None) => Err(Unfinished::SpillCodeNeedsRegisters(count)),
         }
     }
 }

@@ -7,11 +7,13 @@ mod enforce;
 mod facts;
 mod plan;
 mod survey;
+mod tuning;
 
 use crate::llvm::Function;
 use crate::support::Panic;
-use crate::target::ladder::{self, Ladder};
-use facts::{Facts, Rungs};
+use crate::target::conventions::{self, RegisterOrder};
+use enforce::ConventionError;
+use facts::{Facts, SharedRegisters};
 use indexmap::IndexMap;
 use plan::{Levels, Surveyed};
 
@@ -26,7 +28,7 @@ pub enum Form {
 /// Why a module keeps the platform's convention. Each completes the sentence "-mcnf-ipra ...".
 #[derive(Debug, thiserror::Error)]
 pub enum Obstacle {
-    #[error("is not offered on {0}, only on {offered}", offered = ladder::OFFERED)]
+    #[error("is not offered on {0}, only on {offered}", offered = conventions::OFFERED)]
     NotOffered(String),
     #[error("does nothing without -regalloc=mcnf")]
     NoAllocator,
@@ -51,12 +53,12 @@ enum State {
     #[default]
     Platform,
     Surveying(Survey),
-    Decided(Rungs, Levels),
+    Decided(SharedRegisters, Levels),
 }
 
 struct Survey {
-    ladder: &'static Ladder,
-    rungs: Option<Rungs>,
+    order: &'static RegisterOrder,
+    shared: Option<SharedRegisters>,
     functions: IndexMap<String, Surveyed>,
     obstacle: Option<Obstacle>,
 }
@@ -64,8 +66,8 @@ struct Survey {
 impl Conventions {
     /// The state for a trial compile.
     pub fn survey(triple: &str) -> Result<Conventions, Obstacle> {
-        let ladder = Ladder::of(triple).ok_or_else(|| Obstacle::NotOffered(triple.into()))?;
-        Ok(Conventions(State::Surveying(Survey { ladder, rungs: None, functions: IndexMap::new(), obstacle: None })))
+        let order = RegisterOrder::of(triple).ok_or_else(|| Obstacle::NotOffered(triple.into()))?;
+        Ok(Conventions(State::Surveying(Survey { order, shared: None, functions: IndexMap::new(), obstacle: None })))
     }
 
     pub fn is_surveying(&self) -> bool {
@@ -76,18 +78,18 @@ impl Conventions {
     pub fn decide(self, form: Form) -> Result<Conventions, Obstacle> {
         match self.0 {
             State::Surveying(Survey { obstacle: Some(obstacle), .. }) => Err(obstacle),
-            State::Surveying(Survey { ladder, rungs: Some(rungs), functions, .. }) => {
-                Ok(Conventions(State::Decided(rungs, plan::levels(&functions, ladder, form))))
+            State::Surveying(Survey { order, shared: Some(shared), functions, .. }) => {
+                Ok(Conventions(State::Decided(shared, plan::levels(&functions, order, form))))
             }
             _ => Ok(Conventions::default()),
         }
     }
 
     /// Runs before register allocation, in the trial and in the real compile.
-    pub fn impose(&mut self, function: &Function) -> Result<(), String> {
+    pub fn impose(&mut self, function: &Function) -> Result<(), ConventionError> {
         match &mut self.0 {
             State::Surveying(survey) => survey.enter(function),
-            State::Decided(rungs, levels) if !levels.is_empty() => enforce::set_conventions(function, rungs, levels)?,
+            State::Decided(shared, levels) if !levels.is_empty() => enforce::set_conventions(function, shared, levels)?,
             _ => {}
         }
         Ok(())
@@ -101,9 +103,9 @@ impl Conventions {
     }
 
     /// Runs on the finished code.
-    pub fn audit(&self, function: &Function) -> Result<(), String> {
+    pub fn audit(&self, function: &Function) -> Result<(), ConventionError> {
         match &self.0 {
-            State::Decided(rungs, levels) => enforce::audit(function, rungs, levels),
+            State::Decided(shared, levels) => enforce::audit(function, shared, levels),
             _ => Ok(()),
         }
     }
@@ -113,15 +115,15 @@ impl Survey {
     /// Reads the function at the very stage where the real compile will.
     fn enter(&mut self, function: &Function) {
         let (info, linkage) = (&function.info, function.linkage());
-        let Some(ladder) = Ladder::of(&info.triple).filter(|_| linkage.is_elf) else {
+        let Some(order) = RegisterOrder::of(&info.triple).filter(|_| linkage.is_elf) else {
             self.obstacle = Some(Obstacle::NotOffered(info.triple.clone()));
             return;
         };
         if linkage.uses_llvm_ipra {
             self.obstacle = Some(Obstacle::LlvmIpra);
         }
-        let rungs = self.rungs.get_or_insert_with(|| Rungs::new(function, ladder));
-        let mut facts = Facts::read(function, rungs, &function.blocks());
+        let shared = self.shared.get_or_insert_with(|| SharedRegisters::new(function, order));
+        let mut facts = Facts::read(function, shared, &function.blocks());
         // Functions are known by name. Those that have none, or none that is plain text, share an entry.
         facts.is_unusual |= info.name.is_empty() || info.name.contains(['\u{1}', char::REPLACEMENT_CHARACTER]);
         if let Some(namesake) = self.functions.swap_remove(&info.name) {
@@ -129,24 +131,24 @@ impl Survey {
         }
         let is_private = linkage.is_local && !linkage.is_address_taken;
         let entry_count = linkage.entry_count;
-        self.functions.insert(info.name.clone(), Surveyed { facts, is_private, entry_count, appetite: None });
+        self.functions.insert(info.name.clone(), Surveyed { facts, is_private, entry_count, demand: None });
     }
 
     fn measure(&mut self, function: &Function) {
-        let (Some(rungs), Some(surveyed), None) =
-            (&self.rungs, self.functions.get_mut(&function.info.name), &self.obstacle)
+        let (Some(shared), Some(surveyed), None) =
+            (&self.shared, self.functions.get_mut(&function.info.name), &self.obstacle)
         else {
             return;
         };
         let code = function.blocks();
-        let earlier = std::mem::replace(&mut surveyed.facts, Facts::read(function, rungs, &code));
+        let earlier = std::mem::replace(&mut surveyed.facts, Facts::read(function, shared, &code));
         let facts = &mut surveyed.facts;
         facts.merge(earlier);
         if !facts.is_unusual && (surveyed.is_private || facts.sites.iter().any(|site| site.callee.is_some())) {
             let calls_out = facts.sites.iter().any(|site| site.callee.is_none() && !site.is_tail);
-            let platform = rungs.ladder.platform;
+            let platform = shared.order.platform;
             let least = if calls_out { platform } else { facts.written_level.min(platform) };
-            surveyed.appetite = survey::appetite(function, rungs, &code, least);
+            surveyed.demand = survey::demand(function, shared, &code, least);
         }
     }
 }

@@ -3,12 +3,15 @@
 mod check;
 mod decode;
 mod emit;
+mod error;
 mod facts;
 mod lift;
 mod live;
 mod matcher;
 mod price;
 mod share;
+mod tile_id;
+mod tuning;
 
 mod plan;
 

@@ -16,7 +16,7 @@ fn any<T>() -> T {
 }
 
 macro_rules! call {
-    ($($name:ident)::+ $(::<$parameter:ty>::$method:ident)? ($($argument:ty),*) $(-> $result:ty)?) => {
+    ($($name:ident)::+ $(::<$parameter:ty>::$method:ident)? ($($argument:ty),* $(,)?) $(-> $result:ty)?) => {
         let _ $(: $result)? = $($name)::+ $(::<$parameter>::$method)? ($(any::<$argument>()),*);
     };
 }
@@ -152,49 +152,49 @@ fn dump() {
     call!(dump::name_prefix(&str) -> String);
 }
 
-fn flow() {
+fn flow<R: flow::kernel::Row>() {
     #[cfg(feature = "exact")]
     fields!(flow::exact::Verdict, all { states: Option<Vec<flow::network::State>>, lower_bound: i64 });
     #[cfg(feature = "exact")]
     let _ = flow::exact::solve;
     #[cfg(feature = "exact")]
     call!(flow::exact::optimise(&flow::network::Network, f64, Option<_>) -> flow::exact::Verdict);
-    fields!(flow::kernel::Chain<u8>, all { tariff: _, stages: _, jumps: Vec<flow::kernel::Jump>, to_go: _ });
+    fields!(flow::kernel::Chain<R>, all { tariff: _, stages: _, jumps: Vec<flow::kernel::Jump>, to_go: _ });
     call!(
-        flow::kernel::Chain::<u8>::trace(
-            &flow::kernel::Chain<u8>,
+        flow::kernel::Chain::<R>::trace(
+            &flow::kernel::Chain<R>,
             Range<usize>,
             flow::network::State,
             &mut [flow::network::State],
         )
     );
-    call!(flow::kernel::Chain::<u8>::round_trip(&flow::kernel::Chain<u8>, Range<usize>) -> _);
+    call!(flow::kernel::Chain::<R>::round_trip(&flow::kernel::Chain<R>, Range<usize>) -> _);
     fields!(
         flow::kernel::Crossing,
         all { loadable: problem::Lanes, movable: problem::Lanes, flags_live: bool, store: i32, load: i32, copy: i32 }
     );
     traits!(flow::kernel::Crossing: Copy);
-    fields!(flow::kernel::Front<u8>, all { stale: _, current: _, home: i32 });
-    call!(flow::kernel::Front::<u8>::splat(i32) -> flow::kernel::Front<u8>);
-    call!(flow::kernel::Front::<u8>::marked(flow::network::State, i32, i32) -> flow::kernel::Front<u8>);
-    call!(flow::kernel::Front::<u8>::only(flow::network::State) -> flow::kernel::Front<u8>);
-    call!(flow::kernel::Front::<u8>::get(&flow::kernel::Front<u8>, flow::network::State) -> i32);
+    fields!(flow::kernel::Front<R>, all { stale: _, current: _, home: i32 });
+    call!(flow::kernel::Front::<R>::splat(i32) -> flow::kernel::Front<R>);
+    call!(flow::kernel::Front::<R>::marked(flow::network::State, i32, i32) -> flow::kernel::Front<R>);
+    call!(flow::kernel::Front::<R>::only(flow::network::State) -> flow::kernel::Front<R>);
+    call!(flow::kernel::Front::<R>::get(&flow::kernel::Front<R>, flow::network::State) -> i32);
     call!(
-        flow::kernel::Front::<u8>::plus(&flow::kernel::Front<u8>, &flow::kernel::Front<u8>) -> flow::kernel::Front<u8>
+        flow::kernel::Front::<R>::plus(&flow::kernel::Front<R>, &flow::kernel::Front<R>) -> flow::kernel::Front<R>
     );
     call!(
-        flow::kernel::Front::<u8>::min(&flow::kernel::Front<u8>, &flow::kernel::Front<u8>) -> flow::kernel::Front<u8>
+        flow::kernel::Front::<R>::min(&flow::kernel::Front<R>, &flow::kernel::Front<R>) -> flow::kernel::Front<R>
     );
-    call!(flow::kernel::Front::<u8>::least(&flow::kernel::Front<u8>) -> i32);
-    call!(flow::kernel::Front::<u8>::best(&flow::kernel::Front<u8>) -> Option<flow::network::State>);
+    call!(flow::kernel::Front::<R>::least(&flow::kernel::Front<R>) -> i32);
+    call!(flow::kernel::Front::<R>::best(&flow::kernel::Front<R>) -> Option<flow::network::State>);
     fields!(flow::kernel::Jump, all { from: problem::Places, to: problem::Places, cost: i32 });
     traits!(flow::kernel::Jump: Copy);
     variants!(flow::kernel::Link: Enter | Crossbar(_) | Use { home: _ } | LastUse { home: _ } | Def { home: _ } | Update { home: _, jumps: _  });
     call!(flow::kernel::Link::at_instruction(flow::network::Link, i32, Range<u32>) -> flow::kernel::Link);
     traits!(flow::kernel::Link: Clone);
-    fields!(flow::kernel::Stage<u8>, all { link: flow::kernel::Link, operand: _, hold: _ });
+    fields!(flow::kernel::Stage<R>, all { link: flow::kernel::Link, operand: _, hold: _ });
     fields!(
-        flow::kernel::Tariff<u8>,
+        flow::kernel::Tariff<R>,
         all {
             store: _,
             load: _,
@@ -205,7 +205,7 @@ fn flow() {
             constant: bool
         }
     );
-    call!(flow::kernel::Tariff::<u8>::loads(&flow::kernel::Tariff<u8>, &flow::kernel::Crossing) -> _);
+    call!(flow::kernel::Tariff::<R>::loads(&flow::kernel::Tariff<R>, &flow::kernel::Crossing) -> _);
     traits!(flow::kernel::Reals: Copy);
     let _: i32 = flow::kernel::INFINITE;
     traits!(flow::kernel::Scalar: Copy);
@@ -252,14 +252,14 @@ fn flow() {
     call!(flow::relax::Relaxation::new(&flow::network::Network, &flow::Settings) -> flow::relax::Relaxation);
     call!(flow::relax::Relaxation::lower_bound(&flow::relax::Relaxation) -> i64);
     call!(flow::relax::Relaxation::step(&mut flow::relax::Relaxation, i64));
-    fields!(flow::router::OperandCosts<u8>, all { registers: _, home: i32 });
+    fields!(flow::router::OperandCosts<R>, all { registers: _, home: i32 });
     call!(
-        flow::router::OperandCosts::<u8>::new(
+        flow::router::OperandCosts::<R>::new(
             &flow::network::Network,
             &[problem::Place],
             (problem::InstId, Option<u32>, Option<u32>),
             &mut Vec<flow::kernel::Jump>,
-        ) -> flow::router::OperandCosts<u8>
+        ) -> flow::router::OperandCosts<R>
     );
     call!(flow::router::crossing(&flow::network::Network, problem::Var, u32, problem::Lanes, bool) -> flow::kernel::Crossing);
     fields!(flow::router::Window, all { var: problem::Var, pieces: Range<u32> });
@@ -267,7 +267,7 @@ fn flow() {
     call!(flow::router::Window::around(&flow::network::Network, u32, u32) -> flow::router::Window);
     call!(flow::router::Window::absorb(flow::router::Window, &mut Vec<flow::router::Window>) -> flow::router::Window);
     traits!(flow::router::Window: Clone + Debug + PartialEq);
-    fields!(flow::router::Terms, all { banned: problem::Lanes, contested: problem::Lanes, contest_cost: i32, entry: [i32; 32], store: i32, insertion: i32, access: i32, pull: i32, tolls: Option<&_dyn>, seed: u32 });
+    fields!(flow::router::Terms, all { banned: problem::Lanes, contested: problem::Lanes, contest_cost: i32, entry: [i32; 32], store: i32, insertion: i32, access: i32, pull: i32, tolls: Option<&dyn flow::router::Tolls>, seed: u32 });
     traits!(flow::router::Terms: Copy + Default);
     fields!(flow::router::Router, some { work: u64 });
     call!(flow::router::Router::new(flow::kernel::Simd) -> flow::router::Router);
