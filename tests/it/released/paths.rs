@@ -179,12 +179,8 @@ fn flow<R: flow::kernel::Row>() {
     call!(flow::kernel::Front::<R>::marked(flow::network::State, i32, i32) -> flow::kernel::Front<R>);
     call!(flow::kernel::Front::<R>::only(flow::network::State) -> flow::kernel::Front<R>);
     call!(flow::kernel::Front::<R>::get(&flow::kernel::Front<R>, flow::network::State) -> i32);
-    call!(
-        flow::kernel::Front::<R>::plus(&flow::kernel::Front<R>, &flow::kernel::Front<R>) -> flow::kernel::Front<R>
-    );
-    call!(
-        flow::kernel::Front::<R>::min(&flow::kernel::Front<R>, &flow::kernel::Front<R>) -> flow::kernel::Front<R>
-    );
+    call!(flow::kernel::Front::<R>::plus(&flow::kernel::Front<R>, &flow::kernel::Front<R>) -> flow::kernel::Front<R>);
+    call!(flow::kernel::Front::<R>::min(&flow::kernel::Front<R>, &flow::kernel::Front<R>) -> flow::kernel::Front<R>);
     call!(flow::kernel::Front::<R>::least(&flow::kernel::Front<R>) -> i32);
     call!(flow::kernel::Front::<R>::best(&flow::kernel::Front<R>) -> Option<flow::network::State>);
     fields!(flow::kernel::Jump, all { from: problem::Places, to: problem::Places, cost: i32 });
@@ -206,12 +202,13 @@ fn flow<R: flow::kernel::Row>() {
         }
     );
     call!(flow::kernel::Tariff::<R>::loads(&flow::kernel::Tariff<R>, &flow::kernel::Crossing) -> _);
-    traits!(flow::kernel::Reals: Copy);
+    traits!(flow::kernel::Reals<8>: Copy);
     let _: i32 = flow::kernel::INFINITE;
-    traits!(flow::kernel::Scalar: Copy);
-    traits!(flow::kernel::Vector: Copy);
+    traits!(flow::kernel::Scalar<8>: Copy);
+    traits!(flow::kernel::Vector<8>: Copy);
     call!(flow::kernel::sum(i32, i32) -> i32);
-    traits!(flow::kernel::Plain: Copy);
+    traits!(flow::kernel::Plain<8>: Copy);
+    #[cfg(target_arch = "x86_64")]
     variants!(flow::kernel::Simd: Scalar | Avx2(_) | Avx512(_));
     call!(flow::kernel::Simd::available() -> Vec<(&str, flow::kernel::Simd)>);
     traits!(flow::kernel::Simd: Copy + Debug + Default);
