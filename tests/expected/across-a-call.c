@@ -1,4 +1,4 @@
-// More values live across a call than registers survive it. Those with the fewest uses wait in memory.
+// More values live across a call than registers survive it.
 // CHECK trace i386 -Oz
 // CHECK listing thumb1 -Oz
 // CHECK listing thumb1 -Oz -regalloc=linear-scan
