@@ -67,7 +67,7 @@ fn each_feature_appears_only_when_it_is_allowed() {
         std::fs::read_to_string(programs(&scratch, "--target=x86_64 -march=x86-64-v4 -maes", features)).unwrap()
     };
     let plain = text("none");
-    let marks: [(&str, &[&str]); 9] = [
+    let marks: [(&str, &[&str]); 10] = [
         ("exceptions", &["catch ptr null", "cleanup", "resume "]),
         ("frames", &["alloca i8, i32 %", "align 32"]),
         ("conventions", &["win64cc", "preserve_nonecc"]),
@@ -77,6 +77,7 @@ fn each_feature_appears_only_when_it_is_allowed() {
         ("intrinsics", &["aesni"]),
         ("loops", &["\nloop"]),
         ("idioms", &["!absolute_symbol"]),
+        ("repeats", &["@repeat_"]),
     ];
     for (features, marks) in marks {
         let text = text(features);

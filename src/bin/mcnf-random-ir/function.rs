@@ -81,10 +81,18 @@ pub fn program<'c, 'm>(
         body.define(&callee, 1 + body.below(3));
         body.callees.push(callee);
     }
-    let entry = body.declare(&format!("program_{seed}"), vec![Kind::Pointer], WORD, goal);
     body.catching = Catching::Always;
-    body.define(&entry, 1 + body.below(9));
-    body.callees.iter().chain([&entry]).map(|callee| callee.function).collect()
+    let start = body.rng.borrow().clone();
+    let entry = body.define_entry(&format!("program_{seed}"), goal);
+    let mut functions: Vec<_> = body.callees.iter().map(|callee| callee.function).collect();
+    if body.has(Feature::Repeats) && goal.contains(&"minsize") {
+        // The same choices with one constant changed, so that the shared runs begin and end in the middle of blocks.
+        body.rng.replace(start);
+        body.favourites[0] ^= 4;
+        functions.push(body.define_entry(&format!("repeat_{seed}"), goal));
+    }
+    functions.push(entry);
+    functions
 }
 
 fn choose_features(subtarget: &Subtarget, allowed: &[Feature], seed: u32) -> Vec<Feature> {
@@ -94,6 +102,12 @@ fn choose_features(subtarget: &Subtarget, allowed: &[Feature], seed: u32) -> Vec
 }
 
 impl<'c> Body<'c, '_> {
+    fn define_entry(&mut self, name: &str, goal: &[&str]) -> FunctionValue<'c> {
+        let entry = self.declare(name, vec![Kind::Pointer], WORD, goal);
+        self.define(&entry, 1 + self.below(9));
+        entry.function
+    }
+
     pub fn has(&self, feature: Feature) -> bool {
         self.features.contains(&feature)
     }

@@ -22,8 +22,10 @@ pub enum Feature {
     Loops,
     /// x += x, large constants and absolute symbols
     Idioms,
+    /// A near-copy of a function, for the outliner to share code with
+    Repeats,
 }
 
 impl Feature {
-    pub const ALL: &str = "exceptions,frames,conventions,assembly,vectors,intrinsics,loops,idioms";
+    pub const ALL: &str = "exceptions,frames,conventions,assembly,vectors,intrinsics,loops,idioms,repeats";
 }

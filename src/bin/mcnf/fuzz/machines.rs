@@ -101,13 +101,21 @@ const SUBTARGETS: &[Machine] = &[
     hosted("cortex-m0-xo", "thumbv6m-none-eabi", &["-mcpu=cortex-m0", "-mexecute-only"], "thumb1", ARM_MAX),
     hosted("cortex-m33", "thumbv8m.main-none-eabihf", &["-mcpu=cortex-m33"], "thumb2", ARM_MAX),
     hosted("cortex-m33-xo", "thumbv8m.main-none-eabihf", &["-mcpu=cortex-m33", "-mexecute-only"], "thumb2", ARM_MAX),
+    hosted(
+        "cortex-m33-pac",
+        "thumbv8m.main-none-eabihf",
+        &["-mcpu=cortex-m33", "-mbranch-protection=pac-ret"],
+        "thumb2",
+        ARM_MAX,
+    ),
     bare("cortex-m55", "thumbv8.1m.main-none-eabihf", &["-mcpu=cortex-m55"], Runner::Board("mps3-an547")),
     hosted("arm-crypto", "armv7a-linux-gnueabihf", &["-march=armv8-a", "-mfpu=crypto-neon-fp-armv8"], "arm", ARM_MAX),
     hosted("aarch64-crypto", AARCH64, &["-march=armv8.2-a+aes+sha2+sha3"], "aarch64", ARM_MAX),
     hosted("sve", AARCH64, &["-march=armv9-a"], "aarch64", Runner::Cpu("max,sve-default-vector-length=32")),
     hosted("sve2p1", AARCH64, &["-march=armv9-a+sve2p1"], "aarch64", Runner::Nothing),
     hosted("rvv", RISCV64, &["-march=rv64gcv"], "riscv64", Runner::Cpu("rv64,v=true,vlen=128,vext_spec=v1.0")),
-    bare("rv32imac", RISCV32, &["-march=rv32imac"], Runner::Plain).without_floats(),
+    // Relaxation would hide what a far jump does to its scratch register.
+    bare("rv32imac", RISCV32, &["-march=rv32imac", "-mno-relax"], Runner::Plain).without_floats(),
     bare("zdinx", RISCV32, &["-march=rv32imac_zdinx"], Runner::Cpu("rv32,f=false,d=false,zfinx=true,zdinx=true")),
     bare("zcmp", RISCV32, &["-march=rv32imac_zcb_zcmp"], Runner::Nothing),
 ];
