@@ -236,6 +236,7 @@ typedef struct McnfOrdering {
 
 /* Blocks are numbered by their place in the layout. */
 void mcnf_block_info(McnfFunction *function, uint32_t block, McnfBlockInfo *info);
+bool mcnf_is_return_block(McnfFunction *function, uint32_t block);
 uint32_t mcnf_block_successor(McnfFunction *function, uint32_t block, uint32_t index);
 /* Writes live_in_count registers. */
 void mcnf_block_live_ins(McnfFunction *function, uint32_t block, uint32_t *registers);
@@ -349,6 +350,8 @@ McnfInst *mcnf_inst_at(McnfFunction *function, uint64_t position);
 bool mcnf_slot_access(McnfFunction *function, McnfInst *inst, McnfSlotAccess *access);
 /* Has an instruction name a physical register as a source whose value does not matter. */
 void mcnf_add_undefined_use(McnfFunction *function, McnfInst *inst, uint32_t reg);
+/* A label that nothing refers to. */
+void mcnf_insert_label(McnfFunction *function, McnfInst *before);
 /* Forbids later passes to put another physical register in an operand. */
 void mcnf_forbid_renaming(McnfInst *inst, uint32_t operand);
 /* Valid until the next call. */
@@ -509,8 +512,9 @@ typedef enum McnfStep {
   McnfValidate,
   /* After shrink-wrapping. */
   McnfCheckSavePoints,
-  /* On the finished code. */
+  /* These two see the finished code, just before the machine outliner. */
   McnfAuditConventions,
+  McnfRestrainOutliner,
   McnfStepCount,
 } McnfStep;
 

@@ -121,13 +121,14 @@ const struct {
   RegisterPass<ValidatorPass> Validate{"mcnf-validate", "mcnf validator"};
   RegisterPass<PassOf<McnfCheckSavePoints>> SavePoints{"mcnf-save-points", "mcnf check of shrink-wrapping"};
   RegisterPass<PassOf<McnfAuditConventions>> Audit{"mcnf-audit", "mcnf audit of calling conventions"};
+  RegisterPass<PassOf<McnfRestrainOutliner>> Outliner{"mcnf-outliner", "mcnf restraints on the outliner"};
 } Passes;
 
 } // namespace
 
 const PassInfo &mcnf::passOf(McnfStep Step) {
-  const std::array<const PassInfo *, McnfStepCount> All = {&Passes.Select,      &Passes.Setjmp,     &Passes.Calls,
-                                                           &Passes.Conventions, &Passes.Bindings,   &Passes.Allocate,
-                                                           &Passes.Validate,    &Passes.SavePoints, &Passes.Audit};
+  const std::array<const PassInfo *, McnfStepCount> All = {
+      &Passes.Select,   &Passes.Setjmp,   &Passes.Calls,      &Passes.Conventions, &Passes.Bindings,
+      &Passes.Allocate, &Passes.Validate, &Passes.SavePoints, &Passes.Audit,       &Passes.Outliner};
   return *All[Step];
 }

@@ -109,6 +109,7 @@ AnalysisID predecessorOf(McnfStep Step) {
   case McnfCheckSavePoints:
     return &ShrinkWrapID;
   case McnfAuditConventions:
+  case McnfRestrainOutliner:
     return &StackMapLivenessID;
   default:
     // This is after the passes that would merge, hoist or fold what the selector chose, and before live intervals,

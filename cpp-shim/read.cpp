@@ -89,6 +89,8 @@ void mcnf_block_info(McnfFunction *F, uint32_t Index, McnfBlockInfo *Info) {
   Info->exit_mask = Block.getEndClobberMask(&F->TRI);
 }
 
+bool mcnf_is_return_block(McnfFunction *F, uint32_t Block) { return F->Blocks[Block]->isReturnBlock(); }
+
 uint32_t mcnf_block_successor(McnfFunction *F, uint32_t Block, uint32_t Index) {
   return F->Places[F->Blocks[Block]->succ_begin()[Index]->getNumber()];
 }

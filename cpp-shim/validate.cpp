@@ -3,6 +3,7 @@
 #include "function.h"
 
 #include "llvm/ADT/bit.h"
+#include "llvm/CodeGen/MachineInstrBuilder.h"
 #include "llvm/CodeGen/SlotIndexes.h"
 
 using namespace llvm;
@@ -43,6 +44,13 @@ void mcnf_forbid_renaming(McnfInst *Inst, uint32_t Index) { unwrap(Inst)->getOpe
 void mcnf_add_undefined_use(McnfFunction *F, McnfInst *Inst, uint32_t Reg) {
   unwrap(Inst)->addOperand(F->MF, MachineOperand::CreateReg(Reg, /*isDef=*/false, /*isImp=*/true, /*isKill=*/false,
                                                             /*isDead=*/false, /*isUndef=*/true));
+}
+
+void mcnf_insert_label(McnfFunction *F, McnfInst *Before) {
+  MachineInstr &MI = *unwrap(Before);
+  // This is the one kind of label that every pass knows to have no size.
+  BuildMI(*MI.getParent(), MI, DebugLoc(), F->TII.get(TargetOpcode::GC_LABEL))
+      .addSym(F->MF.getContext().createTempSymbol());
 }
 
 McnfText mcnf_print_inst(McnfFunction *F, McnfInst *Inst) {

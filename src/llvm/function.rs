@@ -192,6 +192,13 @@ impl Function {
         (0..self.info.block_count).map(|index| self.block(BlockNumber(index))).collect()
     }
 
+    /// The blocks that end in a return or a tail call, which may be conditional.
+    pub fn return_blocks(&self) -> impl Iterator<Item = BlockNumber> {
+        // SAFETY: the function is live, and the block exists.
+        let returns = |&block: &u32| unsafe { sys::mcnf_is_return_block(self.raw, block) };
+        (0..self.info.block_count).filter(returns).map(BlockNumber)
+    }
+
     pub fn block(&self, BlockNumber(index): BlockNumber) -> Block {
         assert!(index < self.info.block_count);
         let mut info = sys::McnfBlockInfo::default();

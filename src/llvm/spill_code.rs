@@ -111,6 +111,12 @@ impl Function {
         unsafe { sys::mcnf_add_undefined_use(self.raw, inst.0, reg.0) }
     }
 
+    /// After the rewriter: inserts a label that nothing refers to, and that the object file does not keep.
+    pub fn insert_label(&self, before: InstHandle) {
+        // SAFETY: the handle is live.
+        unsafe { sys::mcnf_insert_label(self.raw, before.0) }
+    }
+
     /// Has LLVM follow debug variables by value. Following them by register loses them at most moves.
     pub fn track_debug_values(&self) {
         // With fake uses the setting also enables a pass that changes code.

@@ -5,7 +5,7 @@ use super::plan::Step;
 use super::state::Compilation;
 use super::{report, trace};
 use crate::llvm::{Function, Phase};
-use crate::passes::{debug_values, invokes, masks, select, setjmp, shrink_wrap};
+use crate::passes::{debug_values, invokes, masks, outliner, select, setjmp, shrink_wrap};
 use crate::support::catch_panic;
 use crate::target;
 
@@ -31,6 +31,7 @@ pub fn run(step: Step, compilation: &mut Compilation, function: &Function) -> Re
             survive(function, || shrink_wrap::undo_if_wrong(function, &*target::of(function)));
         }
         Step::AuditConventions => keep_conventions(function, || compilation.conventions.audit(function)),
+        Step::RestrainOutliner if is_ours => survive(function, || outliner::restrain(function, &*target::of(function))),
         _ => {}
     }
     Ok(())

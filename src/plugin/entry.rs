@@ -91,6 +91,7 @@ const STEPS: [(sys::McnfStep, Step); sys::McnfStep::McnfStepCount.0 as usize] = 
     (sys::McnfStep::McnfValidate, Step::Validate),
     (sys::McnfStep::McnfCheckSavePoints, Step::CheckSavePoints),
     (sys::McnfStep::McnfAuditConventions, Step::AuditConventions),
+    (sys::McnfStep::McnfRestrainOutliner, Step::RestrainOutliner),
 ];
 
 #[unsafe(no_mangle)]

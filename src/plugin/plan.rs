@@ -17,6 +17,7 @@ pub enum Step {
     Validate,
     CheckSavePoints,
     AuditConventions,
+    RestrainOutliner,
 }
 
 /// The default is stock LLVM's pipeline.
@@ -49,12 +50,14 @@ impl Plan {
         match step {
             Step::Select => self.select,
             Step::SetConventions | Step::AuditConventions => self.conventions,
-            Step::PrepareSetjmp
-            | Step::PrepareCalls
+            // The selector too can make a value live across a `setjmp`.
+            Step::PrepareSetjmp => self.select || self.allocate,
+            Step::PrepareCalls
             | Step::SpreadBindings
             | Step::Allocate
             | Step::Validate
-            | Step::CheckSavePoints => self.allocate,
+            | Step::CheckSavePoints
+            | Step::RestrainOutliner => self.allocate,
         }
     }
 }

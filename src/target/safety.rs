@@ -58,6 +58,19 @@ pub trait Safety {
     fn loose_operands(&self) -> Vec<(Inst, usize)> {
         Vec::new()
     }
+
+    /// On the finished code: what keeps the machine outliner from making wrong code.
+    fn outliner_restraints(&self) -> Vec<Restraint> {
+        Vec::new()
+    }
+}
+
+/// A mark that emits no code.
+pub enum Restraint {
+    /// The instruction seems to read the register.
+    UndefinedUse(InstHandle, Reg),
+    /// No outlined sequence has both this instruction and the one before it.
+    BarrierBefore(InstHandle),
 }
 
 /// One end of an atomic operation that is built from a load and a conditional store.

@@ -2,9 +2,11 @@
 
 use crate::support::{Scratch, clang, clang_plugin_flags, llc, llvm, repository, runner, succeed, target};
 use std::path::PathBuf;
+use std::process::Command;
 
 const ALLOCATORS: [&str; 3] = ["mcnf", "ssa", "linear-scan"];
 const LEVELS: [&str; 2] = ["-Oz", "-O2"];
+const CORTEX_M55: &str = "--target=thumbv8.1m.main-none-eabihf -mcpu=cortex-m55";
 
 fn input(name: &str) -> PathBuf {
     repository("tests/faults").join(name)
@@ -59,6 +61,12 @@ fn between<'a>(listing: &'a str, start: &str, end: &str) -> Vec<&'a str> {
     listing.lines().skip_while(|line| !line.contains(start)).skip(1).take_while(|line| !line.contains(end)).collect()
 }
 
+fn no_predicated_loop_has(listings: &[String], text: &str) {
+    for listing in listings.iter().filter(|listing| listing.contains("letp")) {
+        assert!(!between(listing, "lstp.", "letp").iter().any(|line| line.contains(text)), "{listing}");
+    }
+}
+
 #[test]
 fn the_pointer_to_the_arguments_keeps_its_class_and_avoids_the_results() {
     for name in ["x86-64", "i386"] {
@@ -68,11 +76,9 @@ fn the_pointer_to_the_arguments_keeps_its_class_and_avoids_the_results() {
 
 #[test]
 fn the_counter_of_a_low_overhead_loop_stays_in_lr() {
-    let listings = listings("loop-counter.c", "--target=thumbv8.1m.main-none-eabihf -mcpu=cortex-m55");
+    let listings = listings("loop-counter.c", CORTEX_M55);
     assert!(listings.iter().any(|listing| listing.contains("letp")));
-    for listing in listings.iter().filter(|listing| listing.contains("letp")) {
-        assert!(!between(listing, "lstp.", "letp").iter().any(|line| line.contains("\tlr,")), "{listing}");
-    }
+    no_predicated_loop_has(&listings, "\tlr,");
 }
 
 #[test]
@@ -313,11 +319,9 @@ fn an_epilogue_is_not_moved_to_where_it_overwrites_a_value() {
 
 #[test]
 fn a_loop_that_spills_a_vector_is_not_tail_predicated() {
-    let listings = listings("accumulators.c", "--target=thumbv8.1m.main-none-eabihf -mcpu=cortex-m55");
+    let listings = listings("accumulators.c", CORTEX_M55);
     assert!(listings.iter().any(|listing| listing.contains("16-byte Spill")));
-    for listing in listings.iter().filter(|listing| listing.contains("letp")) {
-        assert!(!between(listing, "lstp.", "letp").iter().any(|line| line.contains("16-byte Spill")), "{listing}");
-    }
+    no_predicated_loop_has(&listings, "16-byte Spill");
 }
 
 #[test]
@@ -328,4 +332,36 @@ fn thumb1_passes_the_return_address_to_the_profiler_in_lr() {
 #[test]
 fn a_register_is_lost_whole_where_a_part_of_it_carries_an_argument() {
     prints("narrow-argument.c", "x86-64", "", "a00000014");
+}
+
+#[test]
+fn the_outliner_overwrites_no_live_register() {
+    let (scratch, arm) = (Scratch::default(), "qemu-arm -cpu max");
+    let signing = "--target=thumbv8m.main-none-eabi -mcpu=cortex-m33 -mfloat-abi=soft -mbranch-protection=pac-ret";
+    for (case, flags, emulator) in [
+        ("-DEARLY_RETURN", "--target=thumbv7m-none-eabi", arm),
+        ("-DSTACK_ADDRESS", "--target=thumbv7m-none-eabi", arm),
+        ("-DSIGNED_RETURN", signing, arm),
+        ("-DTAIL", "--target=riscv32-unknown-elf -march=rv32imac -mno-relax", "qemu-riscv32"),
+    ] {
+        for build in builds() {
+            let mut command = llvm("clang");
+            command.args(flags.split(' ')).args(&build).args([case, "-nostdlib", "-fuse-ld=lld"]);
+            let program = scratch.produce(command.arg(input("outlined.c")), case);
+            succeed(Command::new("timeout").arg("20").args(emulator.split(' ')).arg(program));
+        }
+    }
+}
+
+#[test]
+fn the_selector_alone_keeps_what_is_read_after_a_longjmp() {
+    let (scratch, host) = (Scratch::default(), target("x86-64"));
+    let flags = clang_plugin_flags(&["-mcnf-isel=noltis", "-mcnf-strict"]);
+    let object = scratch.produce(clang(host).args(flags).args(["-Oz", "-c"]).arg(input("sunk-sums.c")), ".o");
+    assert_eq!(scratch.run(host, &[object]), "1 2 3\n");
+}
+
+#[test]
+fn the_selector_leaves_alone_a_register_of_a_class_that_it_does_not_know() {
+    assembles("high-result.c", "--target=thumbv7m-none-eabi");
 }

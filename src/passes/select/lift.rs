@@ -151,7 +151,8 @@ impl Lifter<'_> {
 
     fn instruction(&mut self, decoded: &Decoded) -> Option<()> {
         let tile = decoded.tile.tile(self.tiles);
-        if decoded.binding.leaves().any(|reg| self.nodes[reg.index()].is_none()) {
+        // A register of a class that the target does not list as an integer one has no width to compute with.
+        if decoded.binding.leaves().any(|reg| self.nodes[reg.index()].is_none() || self.facts.live.width(reg) == 0) {
             return None;
         }
         let mut binding = decoded.binding.map(|reg| self.nodes[reg.index()].unwrap_or_else(|| unreachable!()));

@@ -2,11 +2,12 @@
 
 mod multiple;
 mod names;
+mod outliner;
 mod tail_predication;
 mod thumb2;
 pub mod tiles;
 
-use super::safety::{self, Exclusive, Safety, Widening};
+use super::safety::{self, Exclusive, Restraint, Safety, Widening};
 use super::{
     Context, EVERY, Encoding, Encodings, FrameCosts, FrameFacts, MergePair, Numbers, Price, SPILL_WORDS, Save,
     SlotOrder, Target,
@@ -132,6 +133,11 @@ impl Safety for Arm<'_> {
         let high = ["R8", "R9", "R10", "R11"].into_iter().filter(|_| self.op(inst) == Op::Setjmp);
         let high = high.filter_map(|name| self.function.register_named(name));
         high.filter(|&reg| !self.function.register(reg).reserved).collect()
+    }
+
+    /// LLVM does not outline Thumb-1 code.
+    fn outliner_restraints(&self) -> Vec<Restraint> {
+        if self.mode == Mode::Thumb1 { Vec::new() } else { self.restrain_outliner() }
     }
 
     fn undefined_uses(&self) -> Vec<(InstHandle, Reg)> {

@@ -1,9 +1,10 @@
 //! RISC-V, 32-bit and 64-bit. The assembler compresses an instruction to two bytes when its operands allow.
 
 mod names;
+mod outliner;
 pub mod tiles;
 
-use super::safety::Safety;
+use super::safety::{Restraint, Safety};
 use super::{
     Context, Encoding, Encodings, FrameCosts, FrameFacts, Numbers, Price, SPILL_WORDS, Save, SlotOrder, Target,
     call_sequence,
@@ -105,6 +106,10 @@ impl<'f> RiscV<'f> {
 impl Safety for RiscV<'_> {
     fn is_constant(&self, inst: &Inst) -> bool {
         inst.is_copy() && self.is(inst.operands[1].reg, RegisterKind::Zero)
+    }
+
+    fn outliner_restraints(&self) -> Vec<Restraint> {
+        self.restrain_outliner()
     }
 
     /// The routines of `-msave-restore` work in t1, and a loop of stack probes in t1 and t2.
