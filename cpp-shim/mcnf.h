@@ -211,7 +211,7 @@ typedef struct McnfInstInfo {
 
 typedef struct McnfGlobalInfo {
   const void *global;
-  bool is_thread_local;
+  bool is_tls;
   bool is_absolute;
   /* It is in a section that the code model does not keep near. */
   bool is_large;

@@ -165,7 +165,7 @@ bool mcnf_global_info(McnfFunction *F, McnfInst *Inst, uint32_t Index, McnfGloba
     return false;
   const GlobalValue *Global = Operand.getGlobal();
   Info->global = Global;
-  Info->is_thread_local = Global->isThreadLocal();
+  Info->is_tls = Global->isThreadLocal();
   Info->is_absolute = Global->isAbsoluteSymbolRef();
   Info->is_large = F->MF.getTarget().isLargeGlobalValue(Global);
   return true;

@@ -3,8 +3,6 @@
 //! [`encoding`] checks what can be seen in one instruction or edit. [`values`] then follows every path and checks that
 //! each read finds the current value of its variable.
 
-#[cfg(test)]
-mod concrete;
 mod encoding;
 mod error;
 mod slots;

@@ -79,7 +79,7 @@ impl Function {
     /// The global that an operand names, if its address is an ordinary one of the code model.
     pub fn plain_global(&self, inst: &Inst, operand: usize) -> Option<Global> {
         let info = self.global_info(inst, operand)?;
-        let is_special = info.is_thread_local || info.is_absolute || info.is_large;
+        let is_special = info.is_tls || info.is_absolute || info.is_large;
         (!is_special && inst.operands[operand].target_flags == 0).then_some(Global(info.global))
     }
 

@@ -181,6 +181,7 @@ impl Job<'_> {
                 Some(reason) => self.record.fallback = Some(reason.to_string()),
             }
         });
+        self.compilation.allocated.insert(self.function.info.name.clone());
         self.compilation.unvalidated = Some((self.function.info.name.clone(), original));
         written.map_err(|panic| WrongCode::new(self.function, &format!("at {}: {panic}", in_hand.get())))
     }

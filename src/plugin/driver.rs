@@ -31,7 +31,9 @@ pub fn run(step: Step, compilation: &mut Compilation, function: &Function) -> Re
             survive(function, || shrink_wrap::undo_if_wrong(function, &*target::of(function)));
         }
         Step::AuditConventions => keep_conventions(function, || compilation.conventions.audit(function)),
-        Step::RestrainOutliner if is_ours => survive(function, || outliner::restrain(function, &*target::of(function))),
+        Step::RestrainOutliner if compilation.allocated.contains(&info.name) => {
+            survive(function, || outliner::restrain(function, &*target::of(function)))
+        }
         _ => {}
     }
     Ok(())

@@ -12,6 +12,7 @@ use crate::passes::allocate::lower::Repeats;
 use crate::passes::ipra::Conventions;
 use crate::passes::select;
 use crate::validate::Original;
+use rustc_hash::FxHashSet;
 use std::sync::Arc;
 
 pub struct Compilation {
@@ -27,6 +28,8 @@ pub struct Compilation {
     pub selected: Option<select::Report>,
     /// The function that has been allocated and not yet validated: its name, and what it was.
     pub unvalidated: Option<(String, Original)>,
+    /// The names of the functions that the plugin has allocated, and so not left to greedy.
+    pub allocated: FxHashSet<String>,
     /// Whether `-mcnf-trace` has found a function.
     pub has_traced: bool,
 }
@@ -42,6 +45,7 @@ impl Compilation {
             repeats: Repeats::default(),
             selected: None,
             unvalidated: None,
+            allocated: FxHashSet::default(),
             has_traced: false,
         }
     }

@@ -1,4 +1,4 @@
-// The selector builds a long constant once, and does not repeat it as an immediate.
+// The selector puts a global's address in a register once, and does not repeat it in each access.
 // CHECK listing x86-64 -Oz
 // CHECK listing x86-64 -Oz -mcnf-isel=llvm
 // CHECK listing i386 -Oz

@@ -153,7 +153,8 @@ fn editing_llc(when: &str, edit: &str) -> String {
     format!(
         "#!/bin/sh\ncase \"$*\" in *{when}*) for a; do case $a in *.ll) ir=$a;; esac; done\n\
          cp \"$ir\" \"$ir.good\"; sed -i '{edit}' \"$ir\";; esac\n\
-         \"$REAL_LLC\" \"$@\" && if [ -n \"$ir\" ]; then mv \"$ir.good\" \"$ir\"; fi\n"
+         \"$REAL_LLC\" \"$@\"; status=$?\n\
+         if [ -n \"$ir\" ]; then mv \"$ir.good\" \"$ir\"; fi; exit $status\n"
     )
 }
 

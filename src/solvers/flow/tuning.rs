@@ -34,7 +34,7 @@ pub mod iterative {
     pub const EVICTIONS_PER_OPERAND: usize = 50;
 
     /// The lower allowance for a run after which something else can be tried. Far fewer evictions than this suffice
-    /// unless they are going round in circles, as they once did for six seconds in a Thumb-1 function of LZ4.
+    /// unless they are going round in circles, which can take seconds where registers are few.
     pub const BRIEF_EVICTIONS_PER_OPERAND: usize = 2;
 
     /// This is added to the number of operands, so that a small function has a useful allowance too.

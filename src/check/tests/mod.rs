@@ -1,5 +1,7 @@
 //! Each test takes an allocation that the checker accepts, breaks it in one way, and names the refusal it expects.
 
+mod concrete;
+
 use super::{Fault, Site, check};
 use crate::model::allocation::{Action, Allocation, Edit};
 use crate::model::problem::{BlockId, Cost, InstId, Place, Problem, Role, Transfer, Var};

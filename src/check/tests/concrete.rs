@@ -1,7 +1,7 @@
 //! Compares the checker with a concrete machine, on allocations changed at random: whatever it accepts must run
 //! correctly.
 
-use super::check;
+use crate::check::check;
 use crate::model::allocation::{Action, Allocation};
 use crate::model::problem::{BlockId, Home, InstId, InstKind, Place, Problem, RegSet, Role, Var, lanes_of};
 use crate::testing::Shape;
