@@ -41,6 +41,8 @@ size_t mcnf_block_bindings(McnfFunction *F, uint32_t Block, McnfBinding *Binding
   return Count;
 }
 
+McnfText mcnf_variable_name(McnfInst *Binding) { return text(unwrap(Binding)->getDebugVariable()->getName()); }
+
 bool mcnf_is_live_in(McnfFunction *F, uint32_t Reg, uint32_t Block) {
   return F->LIS->hasInterval(Reg) && F->LIS->isLiveInToMBB(F->LIS->getInterval(Reg), F->Blocks[Block]);
 }

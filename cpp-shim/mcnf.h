@@ -352,6 +352,7 @@ bool mcnf_slot_access(McnfFunction *function, McnfInst *inst, McnfSlotAccess *ac
 void mcnf_add_undefined_use(McnfFunction *function, McnfInst *inst, uint32_t reg);
 /* A label that nothing refers to. */
 void mcnf_insert_label(McnfFunction *function, McnfInst *before);
+void mcnf_insert_kill(McnfFunction *function, McnfInst *after, uint32_t part, uint32_t whole);
 /* Forbids later passes to put another physical register in an operand. */
 void mcnf_forbid_renaming(McnfInst *inst, uint32_t operand);
 /* Valid until the next call. */
@@ -412,6 +413,7 @@ typedef struct McnfBinding {
 
 /* Writes as many as there is room for, and returns how many there are. */
 size_t mcnf_block_bindings(McnfFunction *function, uint32_t block, McnfBinding *bindings, size_t room);
+McnfText mcnf_variable_name(McnfInst *binding);
 bool mcnf_is_live_in(McnfFunction *function, uint32_t virtual_register, uint32_t block);
 /* Puts a copy at the top of the block. */
 void mcnf_repeat_binding(McnfFunction *function, uint32_t block, McnfInst *binding);

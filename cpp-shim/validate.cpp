@@ -53,6 +53,14 @@ void mcnf_insert_label(McnfFunction *F, McnfInst *Before) {
       .addSym(F->MF.getContext().createTempSymbol());
 }
 
+void mcnf_insert_kill(McnfFunction *F, McnfInst *After, uint32_t Part, uint32_t Whole) {
+  MachineInstr &MI = *unwrap(After);
+  MachineInstr &Kill =
+      *BuildMI(*MI.getParent(), std::next(MI.getIterator()), DebugLoc(), F->TII.get(TargetOpcode::KILL), Whole)
+           .addReg(Part);
+  F->Indexes->insertMachineInstrInMaps(Kill);
+}
+
 McnfText mcnf_print_inst(McnfFunction *F, McnfInst *Inst) {
   F->Printed.clear();
   raw_string_ostream Stream(F->Printed);

@@ -1,6 +1,6 @@
 //! The debug instructions that say where a source variable is. Only the pass just before allocation has them to see.
 
-use super::{Function, InstHandle, sys};
+use super::{Function, InstHandle, copy_text, sys};
 use crate::llvm::mir::{BlockNumber, Reg};
 use std::ops::Range;
 
@@ -44,6 +44,11 @@ impl Function {
             },
         };
         found.into_iter().map(binding).collect()
+    }
+
+    pub fn variable_name(&self, binding: &Binding) -> String {
+        // SAFETY: the handle is live and is a binding's, and the name lives as long as the module.
+        unsafe { copy_text(sys::mcnf_variable_name(binding.handle.0)) }
     }
 
     pub fn is_live_in(&self, reg: Reg, BlockNumber(block): BlockNumber) -> bool {

@@ -200,11 +200,6 @@ impl Inst {
         self.operands.get(index)?.as_immediate()
     }
 
-    /// Whether it names this very register as a source.
-    pub fn reads(&self, reg: Reg) -> bool {
-        self.operands.iter().any(|operand| operand.reg == reg && operand.reads())
-    }
-
     /// A branch that depends on nothing.
     pub fn is_jump(&self) -> bool {
         self.traits.is_branch && !self.operands.iter().any(Operand::reads)

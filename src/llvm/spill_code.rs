@@ -117,6 +117,12 @@ impl Function {
         unsafe { sys::mcnf_insert_label(self.raw, before.0) }
     }
 
+    /// After the rewriter: inserts a `KILL`, which emits nothing, reads `part` and defines `whole`.
+    pub fn insert_kill(&self, after: InstHandle, part: Reg, whole: Reg) {
+        // SAFETY: the handle is live, and the registers are the target's.
+        unsafe { sys::mcnf_insert_kill(self.raw, after.0, part.0, whole.0) }
+    }
+
     /// Has LLVM follow debug variables by value. Following them by register loses them at most moves.
     pub fn track_debug_values(&self) {
         // With fake uses the setting also enables a pass that changes code.

@@ -6,7 +6,9 @@
 
 use crate::llvm::mir::{self, Block, BlockNumber, Reg};
 use crate::llvm::{Binding, Function};
+use cranelift_entity::EntityRef;
 use cranelift_entity::{PrimaryMap, SecondaryMap};
+use std::collections::{BTreeMap, BTreeSet};
 
 /// A function that would need more repeats than this for each instruction gets none, to keep its compile time down.
 const MOST_PER_INSTRUCTION: usize = 16;
@@ -73,4 +75,16 @@ fn held_on_exit<'a>(block: &Block, bindings: &'a [Binding], mut held: Held<'a>) 
         }
     }
     held
+}
+
+/// The source variables that each virtual register holds at some point.
+pub type SourceNames = BTreeMap<Reg, BTreeSet<String>>;
+
+pub fn source_names(function: &Function) -> SourceNames {
+    let mut names = SourceNames::new();
+    for binding in (0..function.info.block_count as usize).flat_map(|block| function.bindings(BlockNumber::new(block)))
+    {
+        names.entry(binding.meaning.reg).or_default().insert(function.variable_name(&binding));
+    }
+    names
 }

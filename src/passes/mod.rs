@@ -6,7 +6,7 @@ mod exits;
 pub mod invokes;
 pub mod ipra;
 pub mod masks;
-pub mod outliner;
+pub mod restraints;
 pub mod select;
 pub mod setjmp;
 pub mod shrink_wrap;

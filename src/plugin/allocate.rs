@@ -165,7 +165,8 @@ impl Job<'_> {
     fn trace(&mut self, lowered: &Lowered, progress: &[Progress], answer: Result<&Answer, &Unallocatable>) {
         if !self.compilation.is_trial && self.compilation.options.traces(&self.function.info.name) {
             self.compilation.has_traced = true;
-            Trace { function: self.function, lowered, record: &self.record, progress, answer }.print();
+            let source_names = &self.compilation.source_names;
+            Trace { function: self.function, lowered, record: &self.record, source_names, progress, answer }.print();
         }
     }
 

@@ -5,7 +5,7 @@ use super::plan::Step;
 use super::state::Compilation;
 use super::{report, trace};
 use crate::llvm::{Function, Phase};
-use crate::passes::{debug_values, invokes, masks, outliner, select, setjmp, shrink_wrap};
+use crate::passes::{debug_values, invokes, masks, restraints, select, setjmp, shrink_wrap};
 use crate::support::catch_panic;
 use crate::target;
 
@@ -18,9 +18,7 @@ pub fn run(step: Step, compilation: &mut Compilation, function: &Function) -> Re
         Step::PrepareSetjmp if is_ours && info.calls_setjmp => survive(function, || setjmp::prepare(function)),
         Step::PrepareCalls if is_ours => survive(function, || prepare_calls(function)),
         Step::SetConventions => keep_conventions(function, || compilation.conventions.impose(function)),
-        Step::SpreadBindings if info.has_debug_info && !info.tracks_debug_values => {
-            survive(function, || debug_values::spread(function));
-        }
+        Step::SpreadBindings => survive(function, || spread_bindings(compilation, function)),
         Step::Allocate if compilation.conventions.is_surveying() => {
             survive(function, || compilation.conventions.measure(function));
         }
@@ -32,7 +30,7 @@ pub fn run(step: Step, compilation: &mut Compilation, function: &Function) -> Re
         }
         Step::AuditConventions => keep_conventions(function, || compilation.conventions.audit(function)),
         Step::RestrainOutliner if compilation.allocated.contains(&info.name) => {
-            survive(function, || outliner::restrain(function, &*target::of(function)))
+            survive(function, || restraints::apply(function, target::of(function).outliner_restraints()))
         }
         _ => {}
     }
@@ -87,5 +85,16 @@ fn prepare_calls(function: &Function) {
     masks::mend(function);
     if function.info.has_personality {
         invokes::split(function);
+    }
+}
+
+/// This is the last pass that sees which source variable each register holds.
+fn spread_bindings(compilation: &mut Compilation, function: &Function) {
+    compilation.source_names.clear();
+    if function.info.has_debug_info && !function.info.tracks_debug_values {
+        if compilation.options.traces(&function.info.name) {
+            compilation.source_names = debug_values::source_names(function);
+        }
+        debug_values::spread(function);
     }
 }

@@ -9,6 +9,7 @@ use super::plan::Plan;
 use crate::llvm::{Function, Module};
 use crate::model::problem::Objective;
 use crate::passes::allocate::lower::Repeats;
+use crate::passes::debug_values::SourceNames;
 use crate::passes::ipra::Conventions;
 use crate::passes::select;
 use crate::validate::Original;
@@ -30,6 +31,8 @@ pub struct Compilation {
     pub unvalidated: Option<(String, Original)>,
     /// The names of the functions that the plugin has allocated, and so not left to greedy.
     pub allocated: FxHashSet<String>,
+    /// For the trace of the function that is allocated next.
+    pub source_names: SourceNames,
     /// Whether `-mcnf-trace` has found a function.
     pub has_traced: bool,
 }
@@ -46,6 +49,7 @@ impl Compilation {
             selected: None,
             unvalidated: None,
             allocated: FxHashSet::default(),
+            source_names: SourceNames::new(),
             has_traced: false,
         }
     }

@@ -48,8 +48,8 @@ pub trait Safety {
         Vec::new()
     }
 
-    /// After the rewriter: instructions that must seem to read a register, to keep a later pass from making wrong code.
-    fn undefined_uses(&self) -> Vec<(InstHandle, Reg)> {
+    /// After the rewriter: what keeps the passes that follow from making wrong code.
+    fn early_restraints(&self) -> Vec<Restraint> {
         Vec::new()
     }
 
@@ -59,7 +59,7 @@ pub trait Safety {
         Vec::new()
     }
 
-    /// On the finished code: what keeps the machine outliner from making wrong code.
+    /// On the finished code: what keeps the machine outliner from making wrong code, whether or not the host runs it.
     fn outliner_restraints(&self) -> Vec<Restraint> {
         Vec::new()
     }
@@ -71,6 +71,8 @@ pub enum Restraint {
     UndefinedUse(InstHandle, Reg),
     /// No outlined sequence has both this instruction and the one before it.
     BarrierBefore(InstHandle),
+    /// The instruction writes a part of a register, and the rest then counts as defined too.
+    DefineWhole { after: InstHandle, part: Reg, whole: Reg },
 }
 
 /// One end of an atomic operation that is built from a load and a conditional store.

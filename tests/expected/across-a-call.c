@@ -1,5 +1,5 @@
 // More values live across a call than registers survive it.
-// CHECK trace i386 -Oz
+// CHECK trace i386 -Oz -g
 // CHECK listing thumb1 -Oz
 // CHECK listing thumb1 -Oz -regalloc=linear-scan
 extern volatile int port;

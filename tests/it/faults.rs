@@ -365,3 +365,16 @@ fn the_selector_alone_keeps_what_is_read_after_a_longjmp() {
 fn the_selector_leaves_alone_a_register_of_a_class_that_it_does_not_know() {
     assembles("high-result.c", "--target=thumbv7m-none-eabi");
 }
+
+#[test]
+fn a_tuple_that_a_copy_has_started_can_be_moved_whole() {
+    let listings = llc_listings("started-tuple.mir", "-enable-misched=false -start-before=machine-scheduler");
+    assert!(listings.iter().any(|listing| listing.contains("vmov\tq4, q0")), "{listings:?}");
+}
+
+#[test]
+fn an_interrupt_handler_does_not_jump_to_a_shared_tail() {
+    for listing in listings("handlers.c", "--target=riscv32-unknown-elf -march=rv32imac") {
+        assert!(listing.contains("\tmret") && !listing.contains("\ttail\t"), "{listing}");
+    }
+}

@@ -2,6 +2,7 @@
 
 use crate::llvm::Function;
 use crate::llvm::mir::{Bar, Block, Inst, Reg, RegClass, Scratch};
+use crate::passes::restraints;
 use crate::target;
 use crate::target::known::Copies;
 use crate::target::safety::{self, Safety};
@@ -18,7 +19,7 @@ pub fn restrain_later_passes(function: &Function, original: &Original) {
     let barred =
         original.barred_operands().filter_map(|(position, at)| Some((function.inst(function.inst_at(position)?), at)));
     barred.chain(target.loose_operands()).for_each(|(inst, at)| function.forbid_renaming(&inst, at));
-    target.undefined_uses().into_iter().for_each(|(inst, reg)| function.add_undefined_use(inst, reg));
+    restraints::apply(function, target.early_restraints());
 }
 
 struct TargetRules<'a> {

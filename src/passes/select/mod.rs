@@ -15,6 +15,8 @@ mod tuning;
 
 mod plan;
 
+pub use plan::opcodes_without_tiles;
+
 use crate::llvm::Function;
 use crate::model::problem::Objective;
 use crate::solvers::tiling::cover::{self, Algorithm, Optimality};

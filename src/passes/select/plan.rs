@@ -10,6 +10,8 @@ use crate::llvm::{Edits, Function};
 use crate::solvers::tiling::cover::Algorithm;
 use crate::solvers::tiling::tile::{BYTE, TileSet};
 use crate::target::call_sequence;
+use crate::target::tiles::{Variant, tile_set};
+use std::collections::BTreeSet;
 
 pub fn select(
     function: &Function,
@@ -40,6 +42,13 @@ pub fn select(
     report.llvm_cost = problem.cost(&problem.select(|node| problem.nodes[node].matches.start)) as f64 / f64::from(BYTE);
     report.optimality = (algorithm == Algorithm::Exact).then(|| problem.compare_with_noltis(&cover));
     Ok(edits)
+}
+
+/// The names of the instructions that count, and that no tile has.
+pub fn opcodes_without_tiles(function: &Function, insts: &[Inst]) -> BTreeSet<&'static str> {
+    let Some(tiles) = Variant::of(function).map(tile_set) else { return BTreeSet::new() };
+    let counted = insts.iter().filter(|inst| is_counted(function, inst));
+    counted.map(|inst| inst.name).filter(|name| tiles.of_opcode(name).is_empty()).collect()
 }
 
 /// Whether it is an instruction other than a call, a branch or a copy.

@@ -7,8 +7,10 @@ mod spills;
 use super::stats::Record;
 use crate::llvm::Function;
 use crate::model::allocation::{Action, Allocation, Code, Edit, Unallocatable, code_of};
-use crate::model::problem::{BlockId, ClassId, Home, InstId, Lanes, Objective, Place, Transfer, Var, lanes_of};
+use crate::model::problem::{BlockId, ClassId, Home, InstId, Lanes, Objective, Transfer, Var, lanes_of};
 use crate::passes::allocate::lower::Lowered;
+use crate::passes::debug_values::SourceNames;
+use crate::passes::select;
 use crate::solvers::allocators::Answer;
 use crate::solvers::flow::Progress;
 use std::fmt::{self, Display, Formatter};
@@ -18,6 +20,8 @@ pub struct Trace<'a> {
     pub function: &'a Function,
     pub lowered: &'a Lowered,
     pub record: &'a Record,
+    /// From the debug information, if there is any.
+    pub source_names: &'a SourceNames,
     /// Empty for a classic allocator, and where the guard's trial has solved the problem.
     pub progress: &'a [Progress],
     pub answer: Result<&'a Answer, &'a Unallocatable>,
@@ -37,14 +41,11 @@ impl Display for Trace<'_> {
     fn fmt(&self, out: &mut Formatter) -> fmt::Result {
         let Record { function, target, allocator, .. } = self.record;
         let unit = match self.lowered.problem.objective {
-            Objective::Size => "bytes",
+            Objective::Size => "bytes, in a loop or not",
             Objective::Speed => "bytes plus time, weighted by block",
         };
         writeln!(out, "mcnf trace of {function} for {target}, by {allocator}. Costs are {unit}.")?;
-        if let Some(selected) = &self.record.isel {
-            let (emitted, before, after) = (selected.emitted, selected.llvm_cost, selected.cost);
-            writeln!(out, "The selector made {emitted} new instructions, for a cost of {after} against {before}.")?;
-        }
+        self.selection(out)?;
         self.classes(out)?;
         self.values(out)?;
         self.search(out)?;
@@ -63,18 +64,21 @@ impl Trace<'_> {
         format!("%{}", self.lowered.variables.sources[var].reg.index())
     }
 
+    /// With the source variables that it holds.
+    fn full_name(&self, var: Var) -> String {
+        match self.source_names.get(&self.lowered.variables.sources[var].reg) {
+            Some(names) => format!("{} ({})", self.name(var), Vec::from_iter(names.iter().cloned()).join(", ")),
+            None => self.name(var),
+        }
+    }
+
     fn registers(&self, class: ClassId, lanes: Lanes) -> String {
         let registers = &self.lowered.problem.classes[class].registers;
         lanes_of(lanes).map(|lane| registers[usize::from(lane)].name.to_lowercase()).collect::<Vec<_>>().join(" ")
     }
 
-    fn place(&self, var: Var, place: Place) -> String {
-        let variable = &self.lowered.problem.variables[var];
-        match (place.lane(), variable.home) {
-            (Some(lane), _) => self.registers(variable.class, 1 << lane),
-            (None, Home::Constant) => "no register".into(),
-            (None, Home::Slot { .. }) => "its slot".into(),
-        }
+    fn register(&self, var: Var, lane: u8) -> String {
+        self.registers(self.lowered.problem.variables[var].class, 1 << lane)
     }
 
     /// As LLVM prints it, without its memory references and the list of registers that a call preserves.
@@ -87,11 +91,26 @@ impl Trace<'_> {
     /// In bytes.
     fn price(&self, class: ClassId, transfer: Transfer) -> String {
         let dear = transfer.dear & transfer.lanes;
-        match transfer.cost.bytes {
-            _ if transfer.lanes == 0 => "is impossible".into(),
-            bytes if dear == 0 || transfer.surcharge == 0 => format!("takes {bytes}"),
-            bytes => format!("takes {bytes} (+{} with {})", transfer.surcharge, self.registers(class, dear)),
+        let mut text = format!("takes {}", transfer.cost.bytes);
+        if dear != 0 && transfer.surcharge > 0 {
+            text += &format!(" (+{} with {})", transfer.surcharge, self.registers(class, dear));
         }
+        match self.lowered.problem.classes[class].lanes() & !transfer.lanes {
+            _ if transfer.lanes == 0 => "is impossible".into(),
+            0 => text,
+            barred => format!("{text}, and is impossible with {}", self.registers(class, barred)),
+        }
+    }
+
+    fn selection(&self, out: &mut Formatter) -> fmt::Result {
+        let Some(select::Report { instructions, lifted, emitted, cost, llvm_cost, .. }) = &self.record.isel else {
+            return Ok(());
+        };
+        writeln!(out, "\nSelection")?;
+        writeln!(out, "  lifted {lifted} of {instructions} instructions, and made {emitted} new ones")?;
+        writeln!(out, "  the lifted code costs {cost}, and as LLVM selected it {llvm_cost}")?;
+        let untiled = Vec::from_iter(select::opcodes_without_tiles(self.function, &self.lowered.insts));
+        if untiled.is_empty() { Ok(()) } else { writeln!(out, "  there is no tile for {}", untiled.join(" ")) }
     }
 
     fn classes(&self, out: &mut Formatter) -> fmt::Result {
@@ -112,7 +131,7 @@ impl Trace<'_> {
         let problem = &self.lowered.problem;
         writeln!(out, "\nValues, with their numbers in the checker's messages")?;
         for (var, variable) in &problem.variables {
-            write!(out, "  {} ({var}): {}", self.name(var), problem.class_of(var).name)?;
+            write!(out, "  {}: {var}, in {}", self.full_name(var), problem.class_of(var).name)?;
             match variable.store() {
                 None => writeln!(out, "; a constant, and to rebuild it {}", self.price(variable.class, variable.load))?,
                 Some(store) if store.lanes == 0 => writeln!(out, "; it cannot be spilled")?,
@@ -136,7 +155,7 @@ impl Trace<'_> {
     }
 
     fn code(&self, out: &mut Formatter, allocation: Option<&Allocation>) -> fmt::Result {
-        writeln!(out, "\nCode, with each line's cost. A + marks inserted code")?;
+        writeln!(out, "\nCode, with each line's cost. A + marks a new instruction")?;
         for (id, block) in &self.lowered.problem.blocks {
             self.heading(out, id)?;
             for code in code_of(&self.lowered.problem, allocation.map_or(&[], |allocation| &allocation.edits), id) {
@@ -155,8 +174,8 @@ impl Trace<'_> {
         if block.weight > 0 {
             write!(out, ", weight {}", block.weight)?;
         }
-        block.successors.iter().try_for_each(|next| write!(out, " -> {next}"))?;
-        writeln!(out)
+        let successors: Vec<String> = block.successors.iter().map(BlockId::to_string).collect();
+        if successors.is_empty() { writeln!(out) } else { writeln!(out, ", then {}", successors.join(" or ")) }
     }
 
     fn line(&self, out: &mut Formatter, inst: InstId, weight: u32, allocation: Option<&Allocation>) -> fmt::Result {
@@ -168,18 +187,25 @@ impl Trace<'_> {
         writeln!(out, "    {label:<5} {:>3}  {text}", or_unknown(cost))?;
         let mut notes = Vec::new();
         for (operand, &place) in problem.operands_of(inst).iter().zip(places) {
-            let direction = if operand.role.is_def() { "to" } else { "from" };
-            notes.push(format!("{} {direction} {}", self.name(operand.var), self.place(operand.var, place)));
+            let (name, is_constant) = (self.name(operand.var), problem.variables[operand.var].home == Home::Constant);
+            notes.push(match (place.lane(), operand.role.is_def(), is_constant) {
+                (Some(lane), true, _) => format!("{name} to {}", self.register(operand.var, lane)),
+                (Some(lane), false, _) => format!("{name} from {}", self.register(operand.var, lane)),
+                (None, true, true) => format!("{name} is not built here"),
+                (None, false, true) => format!("{name} is rebuilt here"),
+                (None, true, false) => format!("{name} is spilled here"),
+                (None, false, false) => format!("{name} is reloaded here"),
+            });
         }
         let least = problem.forms_of(inst).iter().map(|form| form.cost.at(weight)).min();
         if least < cost {
-            notes.push(format!("other places would cost {}", or_unknown(least)));
+            notes.push(format!("its cheapest form, taken alone, costs {}", or_unknown(least)));
         }
         if notes.is_empty() { Ok(()) } else { writeln!(out, "{:17}{}", "", notes.join(", ")) }
     }
 
     fn edit(&self, out: &mut Formatter, edit: &Edit) -> fmt::Result {
-        let (name, register) = (self.name(edit.var), |lane| self.place(edit.var, Place(lane)));
+        let (name, register) = (self.name(edit.var), |lane| self.register(edit.var, lane));
         let is_constant = self.lowered.problem.variables[edit.var].home == Home::Constant;
         let text = match edit.action {
             Action::Move { from, to } => format!("move {name} from {} to {}", register(from), register(to)),

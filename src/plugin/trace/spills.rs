@@ -4,7 +4,8 @@
 use super::Trace;
 use super::pressure::{self, Held};
 use crate::model::allocation::{Action, Allocation, Edit};
-use crate::model::problem::{InstId, Lanes, Place, Var, lanes_of};
+use crate::model::problem::{ClassId, InstId, Lanes, Place, Var, lanes_of};
+use cranelift_entity::SecondaryMap;
 use std::collections::{BTreeMap, BTreeSet};
 use std::fmt::{self, Formatter};
 
@@ -25,31 +26,87 @@ struct Point {
     holders: Vec<Held>,
 }
 
+/// One value's accesses to its slot.
+#[derive(Default)]
+struct Traffic {
+    stores: usize,
+    loads: usize,
+    cost: i64,
+}
+
 impl Trace<'_> {
     pub(super) fn spills(&self, out: &mut Formatter, allocation: &Allocation) -> fmt::Result {
         let waits = self.waits(allocation);
         let spilled: Vec<Var> = allocation.slots.iter().filter_map(|(var, slot)| slot.map(|_| var)).collect();
         let frame = self.lowered.problem.frame.cost(self.paid_charges(allocation), spilled.len());
         writeln!(out, "\nThe prologue and epilogues cost {frame}. Values spilled: {}", spilled.len())?;
+        let estimates = self.estimates();
+        // The first value that each explanation was given for.
+        let mut explained: BTreeMap<(InstId, ClassId, Lanes), Var> = BTreeMap::new();
         for &var in &spilled {
-            let edits = allocation.edits.iter().filter(|edit| edit.var == var);
-            let transfers = edits.filter(|edit| !matches!(edit.action, Action::Move { .. }));
-            let cost: i64 = transfers.filter_map(|edit| edit.cost(&self.lowered.problem)).sum();
-            writeln!(out, "  {}: its inserted spills and reloads cost {cost}", self.described(var))?;
-            match waits.get(&var) {
-                Some(wait) => self.explain(out, allocation, var, wait, spilled.len())?,
-                None => writeln!(out, "    It is never in memory alone across an instruction.")?,
+            let Traffic { stores, loads, cost } = self.traffic(allocation, var);
+            writeln!(out, "  {}: stores {stores}, loads {loads}, cost {cost}", self.full_name(var))?;
+            let Some(wait) = waits.get(&var) else {
+                writeln!(out, "    It is never in memory alone across an instruction.")?;
+                continue;
+            };
+            let class = self.lowered.problem.variables[var].class;
+            match *explained.entry((wait.tightest.inst, class, wait.free_throughout)).or_insert(var) {
+                first if first != var => writeln!(out, "    For the same reason as {}.", self.name(first))?,
+                _ => {
+                    self.list_holders(out, class, &wait.tightest, &estimates)?;
+                    self.conclude(out, allocation, class, wait, spilled.len())?;
+                }
             }
         }
         Ok(())
     }
 
-    fn described(&self, var: Var) -> String {
-        let operands = self.lowered.problem.operands.iter();
-        match operands.filter(|operand| operand.var == var && !operand.role.is_def()).count() {
-            1 => format!("{} (1 use)", self.name(var)),
-            uses => format!("{} ({uses} uses)", self.name(var)),
+    /// An operand in the slot counts as a store or a load, at what it adds to the instruction's cost.
+    fn traffic(&self, allocation: &Allocation, var: Var) -> Traffic {
+        let (problem, mut traffic) = (&self.lowered.problem, Traffic::default());
+        let mut add = |is_store: bool, cost: Option<i64>| {
+            *(if is_store { &mut traffic.stores } else { &mut traffic.loads }) += 1;
+            traffic.cost += cost.unwrap_or_default();
+        };
+        for edit in allocation.edits.iter().filter(|edit| edit.var == var) {
+            match edit.action {
+                Action::Store { .. } => add(true, edit.cost(problem)),
+                Action::Load { .. } => add(false, edit.cost(problem)),
+                Action::Move { .. } => {}
+            }
         }
+        for (inst, weight) in self.weighted_instructions() {
+            let places = &allocation.places[problem.insts[inst].operand_range()];
+            let mut is_paid = false;
+            for (index, operand) in problem.operands_of(inst).iter().enumerate() {
+                if operand.var == var && places[index] == Place::HOME {
+                    let in_register = problem.forms_of(inst).iter().filter(|form| form.places[index].lanes() != 0);
+                    let least = in_register.map(|form| form.cost.at(weight)).min().unwrap_or_default();
+                    let extra = problem.best_form(inst, places, weight).map(|(_, cost)| (cost - least).max(0));
+                    // An update in place is a load and a store for one price.
+                    add(operand.role.is_def(), extra.filter(|_| !std::mem::replace(&mut is_paid, true)));
+                }
+            }
+        }
+        traffic
+    }
+
+    /// What each value would cost with a store after every definition and a load before every use.
+    fn estimates(&self) -> SecondaryMap<Var, i64> {
+        let (problem, mut estimates) = (&self.lowered.problem, SecondaryMap::new());
+        for (inst, weight) in self.weighted_instructions() {
+            for operand in problem.operands_of(inst) {
+                let variable = &problem.variables[operand.var];
+                let transfer = if operand.role.is_def() { variable.store() } else { Some(variable.load) };
+                estimates[operand.var] += transfer.map_or(0, |transfer| transfer.cost.at(weight));
+            }
+        }
+        estimates
+    }
+
+    fn weighted_instructions(&self) -> impl Iterator<Item = (InstId, u32)> {
+        self.lowered.problem.blocks.values().flat_map(|block| block.insts().map(|inst| (inst, block.weight)))
     }
 
     fn waits(&self, allocation: &Allocation) -> BTreeMap<Var, Wait> {
@@ -90,23 +147,36 @@ impl Trace<'_> {
         Point { inst, free: class.lanes() & !(taken | fixed), fixed, holders }
     }
 
-    fn explain(
+    fn list_holders(
         &self,
         out: &mut Formatter,
-        allocation: &Allocation,
-        var: Var,
-        wait: &Wait,
-        spilled: usize,
+        class: ClassId,
+        point: &Point,
+        estimates: &SecondaryMap<Var, i64>,
     ) -> fmt::Result {
-        let (problem, point) = (&self.lowered.problem, &wait.tightest);
-        let class = problem.variables[var].class;
         writeln!(out, "    Registers are scarcest at {}: {}", point.inst, self.instruction(point.inst))?;
         if point.fixed != 0 {
             writeln!(out, "      destroyed or reserved there: {}", self.registers(class, point.fixed))?;
         }
         for &(holder, place) in &point.holders {
-            writeln!(out, "      {} holds {}", self.place(holder, place), self.described(holder))?;
+            write!(out, "      {} holds {}", self.register(holder, place.0), self.full_name(holder))?;
+            match self.lowered.problem.variables[holder].store() {
+                Some(store) if store.lanes == 0 => writeln!(out, ", which cannot be spilled")?,
+                _ => writeln!(out, ", which would cost about {} in no register", estimates[holder])?,
+            }
         }
+        Ok(())
+    }
+
+    fn conclude(
+        &self,
+        out: &mut Formatter,
+        allocation: &Allocation,
+        class: ClassId,
+        wait: &Wait,
+        spilled: usize,
+    ) -> fmt::Result {
+        let (problem, point) = (&self.lowered.problem, &wait.tightest);
         if point.free == 0 {
             return writeln!(out, "    None is free there, so this value or one of those has to wait in memory.");
         } else if wait.free_throughout == 0 {
@@ -124,7 +194,7 @@ impl Trace<'_> {
         let free = self.registers(class, wait.free_throughout);
         match lanes_of(wait.free_throughout).map(surcharge).min().unwrap_or_default() {
             ..=0 => writeln!(out, "    Free all the while: {free}. Memory was no dearer, or the search missed this."),
-            cost => writeln!(out, "    Free all the while: {free}. But saving one more register costs {cost}."),
+            cost => writeln!(out, "    Free all the while: {free}. But saving one costs {cost}, besides any moves."),
         }
     }
 

@@ -14,7 +14,7 @@ pub const BYTE: Cost = 4;
 pub enum Pattern {
     /// The first or the second register operand, and its width.
     Register(u8, u8),
-    /// The tile's immediate, of this width.
+    /// The tile's immediate, of this width. A shift count has the width zero.
     Immediate(u8),
     /// Exactly this number, of this width.
     Number(u8, i64),
@@ -219,6 +219,8 @@ pub struct Tile {
 }
 
 impl Tile {
+    /// `slots` says what each explicit operand holds, in LLVM's order. Its groups are only joined, so that tiles can
+    /// share a run such as an address or a predicate.
     pub fn new(opcode: impl Into<String>, pattern: Pattern, slots: &[&[Slot]], bytes: u8) -> Tile {
         Tile {
             opcode: opcode.into(),
@@ -237,14 +239,17 @@ impl Tile {
         Tile { flags, ..self }
     }
 
+    /// A tile whose pattern has an immediate needs this or [`Tile::accepting`], or it never matches.
     pub fn coded(self, coding: Coding, accepts: fn(i64) -> bool) -> Tile {
         Tile { immediate: Some(Immediate { coding, accepts, symbolic: false }), ..self }
     }
 
+    /// The immediate operand is the value itself, and can be any that passes the test.
     pub fn accepting(self, accepts: fn(i64) -> bool) -> Tile {
         self.coded(Coding::Plain, accepts)
     }
 
+    /// Whether the immediate may be a global's address. This comes after [`Tile::accepting`].
     pub fn symbolic(self, symbolic: bool) -> Tile {
         Tile { immediate: self.immediate.map(|immediate| Immediate { symbolic, ..immediate }), ..self }
     }
@@ -253,6 +258,7 @@ impl Tile {
         Tile { modes: modes.into(), ..self }
     }
 
+    /// The result overwrites the first register, and it takes this many more bytes to keep that register's value.
     pub fn overwriting(self, copy_bytes: u8) -> Tile {
         Tile { copy_bytes, ..self }
     }
@@ -326,6 +332,7 @@ impl Machine {
 /// What the allocator is expected to pay for a value that is kept in a register and not repeated (section 7.7).
 #[derive(Clone, Copy, Debug)]
 pub struct Prices {
+    /// For a move between registers. Like the others, it is in parts of a [`BYTE`].
     pub copy: Cost,
     /// What an instruction saves if a constant that does not fit a byte is in a register.
     pub large_constant: Cost,

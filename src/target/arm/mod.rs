@@ -1,9 +1,9 @@
 //! 32-bit Arm in its three instruction sets: Arm, Thumb-1 and Thumb-2.
 
 mod multiple;
+mod mve;
 mod names;
 mod outliner;
-mod tail_predication;
 mod thumb2;
 pub mod tiles;
 
@@ -12,9 +12,9 @@ use super::{
     Context, EVERY, Encoding, Encodings, FrameCosts, FrameFacts, MergePair, Numbers, Price, SPILL_WORDS, Save,
     SlotOrder, Target,
 };
+use crate::llvm::Function;
 use crate::llvm::mir::Piece::{Keep, Physical};
 use crate::llvm::mir::{Bar, Block, Class, Inst, Recipe, Reg, RegClass};
-use crate::llvm::{Function, InstHandle};
 use names::{OPCODES, Op, OpcodeFacts, REGISTERS, RegisterKind, THUMB1_CLASSES};
 use smallvec::smallvec;
 
@@ -140,8 +140,14 @@ impl Safety for Arm<'_> {
         if self.mode == Mode::Thumb1 { Vec::new() } else { self.restrain_outliner() }
     }
 
-    fn undefined_uses(&self) -> Vec<(InstHandle, Reg)> {
-        if self.function.has_feature("mve") { self.unpredicable_loops() } else { Vec::new() }
+    fn early_restraints(&self) -> Vec<Restraint> {
+        if !self.function.has_feature("mve") {
+            return Vec::new();
+        }
+        let code = self.function.blocks();
+        let mut restraints = self.unpredicable_loops(&code);
+        restraints.extend(code.iter().flat_map(|block| &block.insts).filter_map(|inst| self.started_tuple(inst)));
+        restraints
     }
 
     /// Stock LLVM never copies a Thumb-1 value from or to a high register, so its pseudo-instructions can claim to

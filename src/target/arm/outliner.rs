@@ -49,7 +49,9 @@ impl Arm<'_> {
         for inst in block.insts.iter().rev() {
             let names = |reg: Reg| inst.operands.iter().any(|operand| operand.reg == reg);
             is_used |= is_live && names(sp) && !names(lr) && !inst.traits.is_terminator;
-            is_live = inst.reads(lr) || is_live && !self.writes(inst, lr);
+            // The outliner counts a use of an undefined value too.
+            let reads_lr = inst.operands.iter().any(|operand| operand.reg == lr && !operand.is_def);
+            is_live = reads_lr || is_live && !self.writes(inst, lr);
         }
         is_used && !is_live && !block.insts.iter().any(|inst| inst.traits.is_call)
     }

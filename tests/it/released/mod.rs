@@ -43,7 +43,7 @@ fn keys(json: &str) -> BTreeSet<(String, &'static str)> {
 fn has_the_keys_of(stored: &str, current: &str) {
     let (old, new) = (keys(&fs::read_to_string(released(stored)).unwrap()), keys(current));
     assert!(old.len() > 30);
-    assert_eq!(old.difference(&new).collect::<Vec<_>>(), [&(String::new(), ""); 0], "these keys of {stored} are gone");
+    assert!(old.is_subset(&new), "these keys of {stored} are gone: {:?}", old.difference(&new));
 }
 
 #[test]

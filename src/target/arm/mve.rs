@@ -1,23 +1,34 @@
-//! Keeps LLVM from tail-predicating an MVE loop in which the allocation moves or spills a vector.
+//! Restrains LLVM's pass for low-overhead loops, which tail-predicates MVE loops and expands copies of vectors.
 //!
+//! A loop in which the allocation moves or spills a vector must not be tail-predicated.
 //! In such a loop every vector instruction leaves out the lanes past the end of the data, moves and spills too. An
 //! accumulator then loses those lanes on the last round, and LLVM's check for that misses some. LLVM does leave alone a
 //! loop in which a scalar instruction reads the predicate register.
 
 use super::Arm;
 use super::names::{Op, RegisterKind};
-use crate::llvm::InstHandle;
 use crate::llvm::mir::{Block, Inst, Kind, Reg};
+use crate::target::safety::Restraint;
 
 impl Arm<'_> {
-    /// The scalar instructions of those loops, each with the predicate register.
-    pub(super) fn unpredicable_loops(&self) -> Vec<(InstHandle, Reg)> {
+    /// Has the scalar instructions of those loops read the predicate register.
+    pub(super) fn unpredicable_loops(&self, code: &[Block]) -> Vec<Restraint> {
         let Some(predicate) = self.function.register_named("VPR") else { return Vec::new() };
-        let code = self.function.blocks();
         let counts_lanes = |block: &&Block| block.insts.iter().any(|inst| self.op(inst) == Op::CountLanes);
-        let loops = code.iter().filter(counts_lanes).filter(|block| self.may_lose_lanes(&code, block));
+        let loops = code.iter().filter(counts_lanes).filter(|block| self.may_lose_lanes(code, block));
         let scalars = loops.flat_map(|block| &block.insts).filter(|inst| self.facts(inst).narrowing.is_some());
-        scalars.filter(|inst| !inst.traits.is_terminator).map(|inst| (inst.handle, predicate)).collect()
+        scalars
+            .filter(|inst| !inst.traits.is_terminator)
+            .map(|inst| Restraint::UndefinedUse(inst.handle, predicate))
+            .collect()
+    }
+
+    /// A copy to the first member of a tuple says that it defines the whole, since a move or a spill reads the whole.
+    /// The expansion of the copy forgets that, and the machine verifier would then object.
+    pub(super) fn started_tuple(&self, inst: &Inst) -> Option<Restraint> {
+        let [part, _, whole] = inst.operands[..] else { return None };
+        let starts = inst.is_copy() && whole.is_def && self.is(part.reg, RegisterKind::Vector);
+        starts.then_some(Restraint::DefineWhole { after: inst.handle, part: part.reg, whole: whole.reg })
     }
 
     /// A reload is harmless unless the loop also stores, and a move unless some vector outlives the loop.
