@@ -8,7 +8,7 @@ use std::fs::OpenOptions;
 use std::io::{self, Write};
 use std::path::Path;
 
-pub use crate::model::allocation::gap_percent;
+pub use crate::support::gap_percent;
 
 /// Raised when a key changes its meaning. New keys do not raise it.
 pub const VERSION: u32 = 1;

@@ -378,3 +378,8 @@ fn an_interrupt_handler_does_not_jump_to_a_shared_tail() {
         assert!(listing.contains("\tmret") && !listing.contains("\ttail\t"), "{listing}");
     }
 }
+
+#[test]
+fn a_copy_finds_a_register_where_arguments_fill_its_stressed_class() {
+    llc_listings("crowded-copy.mir", "-stress-regalloc=2 -enable-misched=false -start-before=machine-scheduler");
+}

@@ -11,10 +11,10 @@ use super::routing::Routing;
 use super::search::Search;
 use super::tuning::progressive as tuning;
 use super::{Progress, Settings, Solution, iterative, simultaneous};
-use crate::model::allocation::gap_percent;
 use crate::model::problem::BlockId;
 use crate::solvers::failure::Failure;
 use crate::support::Cfg;
+use crate::support::gap_percent;
 use cranelift_entity::EntitySet;
 use std::time::Instant;
 

@@ -99,15 +99,35 @@ pub struct Lowered {
 }
 
 pub fn lower(function: &Function, target: &dyn Target, request: &Request) -> Result<Lowered, LowerError> {
+    // Arguments can fill every register that `-stress-regalloc` leaves a class, where a copy needs one more.
+    match lower_with(function, target, request, Stress::Heeded) {
+        Err(LowerError::NoRegisterLeft { .. }) => lower_with(function, target, request, Stress::Ignored),
+        outcome => outcome,
+    }
+}
+
+/// Whether classes are as small as `-stress-regalloc` makes them. Without that flag the two are the same.
+#[derive(Clone, Copy, PartialEq)]
+enum Stress {
+    Heeded,
+    Ignored,
+}
+
+fn lower_with(
+    function: &Function,
+    target: &dyn Target,
+    request: &Request,
+    stress: Stress,
+) -> Result<Lowered, LowerError> {
     function.discard_entry_drafts();
-    let lowered = lower_as_is(function, target, request)?;
+    let lowered = lower_as_is(function, target, request, stress)?;
     let undefined = &lowered.analysis.liveness.live_in[BlockId::from_u32(0)];
     if undefined.is_empty() {
         return Ok(lowered);
     }
     // LLVM lets a value be undefined on an exceptional edge, or in part. Saying so changes no behaviour.
     undefined.iter().for_each(|&var| function.draft_on_entry(lowered.variables.sources[var].reg));
-    let mut again = lower_as_is(function, target, request)?;
+    let mut again = lower_as_is(function, target, request, stress)?;
     for &var in undefined {
         let var = again.variables.of(lowered.variables.sources[var].reg).expect("it still has operands");
         again.variables.sources[var].range_is_stale = true;
@@ -115,13 +135,18 @@ pub fn lower(function: &Function, target: &dyn Target, request: &Request) -> Res
     Ok(again)
 }
 
-fn lower_as_is(function: &Function, target: &dyn Target, request: &Request) -> Result<Lowered, LowerError> {
+fn lower_as_is(
+    function: &Function,
+    target: &dyn Target,
+    request: &Request,
+    stress: Stress,
+) -> Result<Lowered, LowerError> {
     let code = function.blocks();
     let length: usize = code.iter().map(|block| block.insts.len()).sum();
     if length > MOST_INSTRUCTIONS {
         return Err(LowerError::TooLong(length));
     }
-    let (mut variables, registers) = variables::find(function, target, &code, request)?;
+    let (mut variables, registers) = variables::find(function, target, &code, request, stress)?;
     let facts = frame::facts(function, &code);
     let inputs = Inputs { function, target, request, facts: &facts, registers: &registers, variables: &variables };
     let (mut problem, origins, rewrites) = blocks::build(inputs, &code)?;

@@ -119,6 +119,14 @@ impl Registers {
         }
     }
 
+    /// Gives every class back all that `-stress-regalloc` has taken from it.
+    pub fn restore_all(&mut self, function: &Function) {
+        for id in self.classes.keys() {
+            let offered = function.class(self.classes[id].spill_class).offered();
+            offered.for_each(|reg| self.restore_register(function, id, reg));
+        }
+    }
+
     /// Once every class is known: groups them into files, and numbers the units that decide a conflict.
     pub fn find_units(&mut self, function: &Function) -> Result<(), LowerError> {
         for (id, class) in &self.classes {

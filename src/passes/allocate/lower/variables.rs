@@ -3,7 +3,7 @@
 use super::LowerError;
 use super::registers::{Registers, View};
 use super::views::Views;
-use super::{Request, Strictness};
+use super::{Request, Stress, Strictness};
 use crate::llvm::Function;
 use crate::llvm::mir::{self, Reg, RegClass, Standard};
 use crate::model::problem::{ClassId, Cost, Home, Lanes, Transfer, Var, Variable, lanes_of};
@@ -49,6 +49,7 @@ pub fn find(
     target: &dyn Target,
     code: &[mir::Block],
     request: &Request,
+    stress: Stress,
 ) -> Result<(Variables, Registers), LowerError> {
     let mut registers = Registers::default();
     let by_register = vec![None.into(); function.info.virtual_register_count + 1];
@@ -96,6 +97,9 @@ pub fn find(
         if let Some(var) = unspillable.and_then(|reg| variables.of(reg)) {
             variables.sources[var].stays_in_registers = true;
         }
+    }
+    if stress == Stress::Ignored {
+        registers.restore_all(function);
     }
     registers.find_units(function)?;
     for (var, source) in &mut variables.sources {

@@ -103,8 +103,7 @@ fn a_gap_stops_the_run_as_soon_as_it_is_proved() {
     let mut stopped = 0;
     for problem in (0..30).map(random_problem) {
         let (_, steps) = checked(&problem, &Settings { gap: 10.0, ..effort(Solver::Progressive, 60) });
-        let proved =
-            steps.iter().position(|step| crate::model::allocation::gap_percent(step.cost, step.lower_bound) <= 10.0);
+        let proved = steps.iter().position(|step| crate::support::gap_percent(step.cost, step.lower_bound) <= 10.0);
         assert_eq!(proved.unwrap_or(60), steps.len() - 1);
         stopped += usize::from(proved.is_some_and(|at| at > 0));
     }
