@@ -53,6 +53,8 @@ void mcnf_insert_label(McnfFunction *F, McnfInst *Before) {
       .addSym(F->MF.getContext().createTempSymbol());
 }
 
+void mcnf_remove_operand(McnfInst *Inst, uint32_t Index) { unwrap(Inst)->removeOperand(Index); }
+
 void mcnf_insert_kill(McnfFunction *F, McnfInst *After, uint32_t Part, uint32_t Whole) {
   MachineInstr &MI = *unwrap(After);
   MachineInstr &Kill =

@@ -117,6 +117,13 @@ impl Function {
         unsafe { sys::mcnf_insert_label(self.raw, before.0) }
     }
 
+    /// After the rewriter: takes an implicit operand from an instruction.
+    pub fn remove_implicit(&self, inst: InstHandle, operand: usize) {
+        assert!(self.inst(inst).operands[operand..].iter().all(|later| later.is_implicit && later.tied.is_none()));
+        // SAFETY: the handle is live and has this operand, and no tie names it or one that moves down.
+        unsafe { sys::mcnf_remove_operand(inst.0, operand as u32) }
+    }
+
     /// After the rewriter: inserts a `KILL`, which emits nothing, reads `part` and defines `whole`.
     pub fn insert_kill(&self, after: InstHandle, part: Reg, whole: Reg) {
         // SAFETY: the handle is live, and the registers are the target's.

@@ -1,8 +1,8 @@
 //! Costs for a machine that has no model of its own: every register is alike, and inserted code takes four bytes.
 
-use super::safety::{Exclusive, Safety};
+use super::safety::{Exclusive, Restraint, Safety};
 use super::{Context, Encoding, Encodings, FrameCosts, FrameFacts, Numbers, Price, Save, Target};
-use crate::llvm::mir::{Block, Class, Inst, Opcode, RegClass, Standard};
+use crate::llvm::mir::{Block, Class, Inst, Opcode, Operand, RegClass, Standard};
 use crate::llvm::{Architecture, Function, Table};
 use smallvec::smallvec;
 
@@ -31,11 +31,44 @@ impl<'f> Generic<'f> {
     pub fn new(function: &'f Function) -> Generic<'f> {
         Generic { function }
     }
+
+    /// The tied result within `whole`, if that is a register which the instruction defines implicitly and does not read.
+    fn updated_part<'i>(&self, inst: &'i Inst, whole: &Operand) -> Option<&'i Operand> {
+        let is_read = || inst.operands.iter().any(|source| source.reads() && source.reg == whole.reg);
+        if !whole.is_def || !whole.is_implicit || is_read() {
+            return None;
+        }
+        let mut updated = inst.operands.iter().filter(|result| result.is_def && result.tied.is_some());
+        updated.find(|part| self.function.is_sub_register(part.reg, whole.reg))
+    }
 }
 
 impl Safety for Generic<'_> {
     fn exclusive(&self, inst: &Inst) -> Option<Exclusive> {
         *EXCLUSIVE.get(self.function, inst.opcode)
+    }
+
+    /// Hexagon and PowerPC rename registers after allocation, to break false dependences. Where an instruction updates
+    /// a part of a register and also says that it defines the whole, they rename its source and not its result. So a
+    /// `KILL` after it defines the whole instead.
+    fn early_restraints(&self) -> Vec<Restraint> {
+        let mut restraints = Vec::new();
+        if !self.function.info.tracks_sub_registers {
+            return restraints;
+        }
+        let code = self.function.blocks();
+        let insts = code.iter().flat_map(|block| &block.insts);
+        for inst in insts.filter(|inst| !inst.is_inline_asm() && !inst.traits.is_terminator) {
+            // The last goes first, so that the others keep their numbers.
+            for (index, whole) in inst.operands.iter().enumerate().rev() {
+                let Some(part) = self.updated_part(inst, whole) else { continue };
+                restraints.push(Restraint::RemoveImplicit(inst.handle, index));
+                if !whole.is_dead && !part.is_dead {
+                    restraints.push(Restraint::DefineWhole { after: inst.handle, part: part.reg, whole: whole.reg });
+                }
+            }
+        }
+        restraints
     }
 }
 

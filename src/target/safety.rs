@@ -71,6 +71,8 @@ pub enum Restraint {
     UndefinedUse(InstHandle, Reg),
     /// No outlined sequence has both this instruction and the one before it.
     BarrierBefore(InstHandle),
+    /// The instruction loses the implicit operand with this number.
+    RemoveImplicit(InstHandle, usize),
     /// The instruction writes a part of a register, and the rest then counts as defined too.
     DefineWhole { after: InstHandle, part: Reg, whole: Reg },
 }

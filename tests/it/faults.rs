@@ -383,3 +383,12 @@ fn an_interrupt_handler_does_not_jump_to_a_shared_tail() {
 fn a_copy_finds_a_register_where_arguments_fill_its_stressed_class() {
     llc_listings("crowded-copy.mir", "-stress-regalloc=2 -enable-misched=false -start-before=machine-scheduler");
 }
+
+#[test]
+fn an_update_of_half_a_pair_does_not_say_that_it_defines_the_whole() {
+    for listing in llc_listings("updated-half.mir", "-start-before=machine-scheduler -stop-after=mcnf-validate") {
+        let mut lines = listing.lines().skip_while(|line| !line.contains("M2_acci"));
+        let [update, next] = [lines.next().unwrap(), lines.next().unwrap()];
+        assert!(!update.contains("implicit-def") && next.contains("= KILL"), "{listing}");
+    }
+}
