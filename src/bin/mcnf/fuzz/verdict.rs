@@ -64,12 +64,13 @@ impl FaultKind {
     }
 }
 
-/// Whether IR invokes a function whose convention is named, or is implied by scalable vectors.
+/// Whether IR invokes a function whose convention is named, or is implied by scalable vectors. `fastcc` and the
+/// base AAPCS do not count, since they preserve just what the platform's convention does.
 pub fn has_foreign_invoke(ir: &str) -> bool {
     let is_foreign = |call: &str| {
         let first = call.split(' ').next().unwrap_or_default();
         let is_convention = first.ends_with("cc") || first.ends_with("pcs");
-        (is_convention && first != "fastcc") || call.contains("<vscale")
+        (is_convention && !["fastcc", "arm_aapcscc"].contains(&first)) || call.contains("<vscale")
     };
     ir.lines().filter_map(|line| line.split_once(" invoke ")).any(|(_, call)| is_foreign(call))
 }
@@ -96,6 +97,7 @@ mod tests {
     fn stocks_wrong_code_excuses_nothing_around_a_foreign_invoke() {
         let excused = |ir| Behaviour.is_excused_by(Behaviour, has_foreign_invoke(ir));
         assert!(excused("  %1 = invoke fastcc i32 @f()\n  %2 = call win64cc i32 @g()"));
+        assert!(excused("  %1 = invoke arm_aapcscc i32 @f()"));
         assert!(!excused("  %1 = invoke win64cc i32 @f()"));
         assert!(!excused("  %1 = invoke aarch64_vector_pcs i32 @f()"));
     }
