@@ -6,7 +6,7 @@ use super::state::Compilation;
 use super::{report, trace};
 use crate::llvm::{Function, Phase};
 use crate::passes::{debug_values, invokes, masks, restraints, select, setjmp, shrink_wrap};
-use crate::support::catch_panic;
+use crate::support::{catch_panic, failure_of};
 use crate::target;
 
 /// The error means that the function's code is beyond repair, so that no later pass may see it. Any other failure is
@@ -52,12 +52,9 @@ fn survive(function: &Function, work: impl FnOnce()) {
 
 /// A convention that is not kept means wrong code, so it is an error whatever the flags.
 fn keep_conventions<E: ToString>(function: &Function, work: impl FnOnce() -> Result<(), E>) {
-    let reason = match catch_panic(work) {
-        Ok(Ok(())) => return,
-        Ok(Err(error)) => error.to_string(),
-        Err(panic) => panic.to_string(),
-    };
-    function.fail(&format!("{} cannot be compiled with -mcnf-ipra: {reason}", function.info.name));
+    if let Some(reason) = failure_of(work) {
+        function.fail(&format!("{} cannot be compiled with -mcnf-ipra: {reason}", function.info.name));
+    }
 }
 
 /// Where the function is allocated next, its stats wait until then, so that it has one line.

@@ -6,7 +6,7 @@ use super::state::Compilation;
 use super::{driver, start, trials};
 use crate::llvm::{Function, Module, copy_text, lend, sys};
 use crate::solvers::allocators;
-use crate::support::catch_panic;
+use crate::support::failure_of;
 use std::ffi::{CString, c_void};
 use std::fmt::Display;
 use std::mem::MaybeUninit;
@@ -26,11 +26,7 @@ pub extern "C" fn llvmGetPassPluginInfo() -> PassPluginInfo {
 
 /// Does the work, and hands the shim its error or its panic.
 fn complain<E: Display>(complaint: &mut sys::McnfString, work: impl FnOnce() -> Result<(), E>) {
-    let text = match catch_panic(work) {
-        Ok(Ok(())) => return,
-        Ok(Err(error)) => error.to_string(),
-        Err(panic) => panic.to_string(),
-    };
+    let Some(text) = failure_of(work) else { return };
     // SAFETY: the string is the shim's own, and the text outlives the call.
     unsafe { sys::mcnf_set_string(complaint, lend(&text)) }
 }

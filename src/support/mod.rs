@@ -10,4 +10,4 @@ pub use cfg::Cfg;
 pub use choice::choice;
 pub use gap::gap_percent;
 pub use liveness::{LiveSets, Mentions};
-pub use panic::{Panic, catch_panic};
+pub use panic::{Panic, catch_panic, failure_of};

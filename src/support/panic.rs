@@ -12,3 +12,11 @@ pub fn catch_panic<T>(work: impl FnOnce() -> T) -> Result<T, Panic> {
         Panic(text.unwrap_or("no message").into())
     })
 }
+
+/// Why the work failed, whether it returned an error or panicked.
+pub fn failure_of<E: ToString>(work: impl FnOnce() -> Result<(), E>) -> Option<String> {
+    match catch_panic(work) {
+        Ok(outcome) => outcome.err().map(|error| error.to_string()),
+        Err(panic) => Some(panic.to_string()),
+    }
+}

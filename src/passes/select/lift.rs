@@ -151,8 +151,11 @@ impl Lifter<'_> {
 
     fn instruction(&mut self, decoded: &Decoded) -> Option<()> {
         let tile = decoded.tile.tile(self.tiles);
-        // A register of a class that the target does not list as an integer one has no width to compute with.
-        if decoded.binding.leaves().any(|reg| self.nodes[reg.index()].is_none() || self.facts.live.width(reg) == 0) {
+        // A register of a class that the target does not list as an integer one has no width to compute with. It can
+        // only be what an opaque access stores.
+        let stored = decoded.binding.registers[0].filter(|_| matches!(tile.pattern, Pattern::Op(Op::Access(_), ..)));
+        let is_usable = |reg: Reg| self.facts.live.width(reg) != 0 || Some(reg) == stored;
+        if !decoded.binding.leaves().all(|reg| self.nodes[reg.index()].is_some() && is_usable(reg)) {
             return None;
         }
         let mut binding = decoded.binding.map(|reg| self.nodes[reg.index()].unwrap_or_else(|| unreachable!()));
