@@ -353,7 +353,7 @@ void mcnf_add_undefined_use(McnfFunction *function, McnfInst *inst, uint32_t reg
 /* A label that nothing refers to. */
 void mcnf_insert_label(McnfFunction *function, McnfInst *before);
 void mcnf_remove_operand(McnfInst *inst, uint32_t operand);
-void mcnf_insert_kill(McnfFunction *function, McnfInst *after, uint32_t part, uint32_t whole);
+void mcnf_insert_kill(McnfFunction *function, McnfInst *after, const uint32_t *parts, size_t count, uint32_t whole);
 /* Forbids later passes to put another physical register in an operand. */
 void mcnf_forbid_renaming(McnfInst *inst, uint32_t operand);
 /* Valid until the next call. */

@@ -55,12 +55,13 @@ void mcnf_insert_label(McnfFunction *F, McnfInst *Before) {
 
 void mcnf_remove_operand(McnfInst *Inst, uint32_t Index) { unwrap(Inst)->removeOperand(Index); }
 
-void mcnf_insert_kill(McnfFunction *F, McnfInst *After, uint32_t Part, uint32_t Whole) {
+void mcnf_insert_kill(McnfFunction *F, McnfInst *After, const uint32_t *Parts, size_t Count, uint32_t Whole) {
   MachineInstr &MI = *unwrap(After);
-  MachineInstr &Kill =
-      *BuildMI(*MI.getParent(), std::next(MI.getIterator()), DebugLoc(), F->TII.get(TargetOpcode::KILL), Whole)
-           .addReg(Part);
-  F->Indexes->insertMachineInstrInMaps(Kill);
+  const MachineInstrBuilder Kill =
+      BuildMI(*MI.getParent(), std::next(MI.getIterator()), DebugLoc(), F->TII.get(TargetOpcode::KILL), Whole);
+  for (const uint32_t Part : ArrayRef(Parts, Count))
+    Kill.addReg(Part);
+  F->Indexes->insertMachineInstrInMaps(*Kill);
 }
 
 McnfText mcnf_print_inst(McnfFunction *F, McnfInst *Inst) {

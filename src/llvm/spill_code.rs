@@ -124,10 +124,11 @@ impl Function {
         unsafe { sys::mcnf_remove_operand(inst.0, operand as u32) }
     }
 
-    /// After the rewriter: inserts a `KILL`, which emits nothing, reads `part` and defines `whole`.
-    pub fn insert_kill(&self, after: InstHandle, part: Reg, whole: Reg) {
-        // SAFETY: the handle is live, and the registers are the target's.
-        unsafe { sys::mcnf_insert_kill(self.raw, after.0, part.0, whole.0) }
+    /// After the rewriter: inserts a `KILL`, which emits nothing, reads `parts` and defines `whole`.
+    pub fn insert_kill(&self, after: InstHandle, parts: &[Reg], whole: Reg) {
+        let parts: Vec<u32> = parts.iter().map(|part| part.0).collect();
+        // SAFETY: the handle is live, the registers are the target's, and the array has the stated length.
+        unsafe { sys::mcnf_insert_kill(self.raw, after.0, parts.as_ptr(), parts.len(), whole.0) }
     }
 
     /// Has LLVM follow debug variables by value. Following them by register loses them at most moves.

@@ -2,7 +2,7 @@
 
 use super::safety::{Exclusive, Restraint, Safety};
 use super::{Context, Encoding, Encodings, FrameCosts, FrameFacts, Numbers, Price, Save, Target};
-use crate::llvm::mir::{Block, Class, Inst, Opcode, Operand, RegClass, Standard};
+use crate::llvm::mir::{Block, Class, Inst, Opcode, Operand, Reg, RegClass, Standard};
 use crate::llvm::{Architecture, Function, Table};
 use smallvec::smallvec;
 
@@ -32,14 +32,18 @@ impl<'f> Generic<'f> {
         Generic { function }
     }
 
-    /// The tied result within `whole`, if that is a register which the instruction defines implicitly and does not read.
-    fn updated_part<'i>(&self, inst: &'i Inst, whole: &Operand) -> Option<&'i Operand> {
-        let is_read = || inst.operands.iter().any(|source| source.reads() && source.reg == whole.reg);
-        if !whole.is_def || !whole.is_implicit || is_read() {
-            return None;
-        }
-        let mut updated = inst.operands.iter().filter(|result| result.is_def && result.tied.is_some());
-        updated.find(|part| self.function.is_sub_register(part.reg, whole.reg))
+    /// Whether the instruction has a tied result within `whole`, a register that it defines implicitly. If it also reads
+    /// that implicitly, the rest of the register passes through, and LLVM understands it.
+    fn updates_part(&self, inst: &Inst, whole: &Operand) -> bool {
+        let keeps_rest = |source: &Operand| source.reads() && source.is_implicit && source.reg == whole.reg;
+        whole.is_def
+            && whole.is_implicit
+            && !inst.operands.iter().any(keeps_rest)
+            && self.results_within(inst, whole).any(|part| part.tied.is_some())
+    }
+
+    fn results_within<'i>(&self, inst: &'i Inst, whole: &Operand) -> impl Iterator<Item = &'i Operand> {
+        inst.operands.iter().filter(|part| part.is_def && self.function.is_sub_register(part.reg, whole.reg))
     }
 }
 
@@ -60,11 +64,12 @@ impl Safety for Generic<'_> {
         let insts = code.iter().flat_map(|block| &block.insts);
         for inst in insts.filter(|inst| !inst.is_inline_asm() && !inst.traits.is_terminator) {
             // The last goes first, so that the others keep their numbers.
-            for (index, whole) in inst.operands.iter().enumerate().rev() {
-                let Some(part) = self.updated_part(inst, whole) else { continue };
+            for (index, whole) in inst.operands.iter().enumerate().rev().filter(|it| self.updates_part(inst, it.1)) {
                 restraints.push(Restraint::RemoveImplicit(inst.handle, index));
-                if !whole.is_dead && !part.is_dead {
-                    restraints.push(Restraint::DefineWhole { after: inst.handle, part: part.reg, whole: whole.reg });
+                let live = self.results_within(inst, whole).filter(|part| !part.is_dead && !whole.is_dead);
+                let parts: Vec<Reg> = live.map(|part| part.reg).collect();
+                if !parts.is_empty() {
+                    restraints.push(Restraint::DefineWhole { after: inst.handle, parts, whole: whole.reg });
                 }
             }
         }

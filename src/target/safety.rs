@@ -73,8 +73,8 @@ pub enum Restraint {
     BarrierBefore(InstHandle),
     /// The instruction loses the implicit operand with this number.
     RemoveImplicit(InstHandle, usize),
-    /// The instruction writes a part of a register, and the rest then counts as defined too.
-    DefineWhole { after: InstHandle, part: Reg, whole: Reg },
+    /// The instruction writes parts of a register, and the rest then counts as defined too.
+    DefineWhole { after: InstHandle, parts: Vec<Reg>, whole: Reg },
 }
 
 /// One end of an atomic operation that is built from a load and a conditional store.

@@ -387,8 +387,19 @@ fn a_copy_finds_a_register_where_arguments_fill_its_stressed_class() {
 #[test]
 fn an_update_of_half_a_pair_does_not_say_that_it_defines_the_whole() {
     for listing in llc_listings("updated-half.mir", "-start-before=machine-scheduler -stop-after=mcnf-validate") {
-        let mut lines = listing.lines().skip_while(|line| !line.contains("M2_acci"));
-        let [update, next] = [lines.next().unwrap(), lines.next().unwrap()];
-        assert!(!update.contains("implicit-def") && next.contains("= KILL"), "{listing}");
+        for (opcode, written) in [("M2_acci", 1), ("S2_insert_rp", 1), ("L2_loadri_pi", 2)] {
+            let mut lines = listing.lines().skip_while(|line| !line.contains(opcode));
+            let [update, next] = [lines.next().unwrap(), lines.next().unwrap()];
+            assert!(!update.contains("implicit-def") && next.contains("= KILL"), "{listing}");
+            assert_eq!(next.matches("$r").count(), written, "{listing}");
+        }
+    }
+}
+
+#[test]
+fn looking_beyond_a_stressed_class_does_not_reach_the_base_pointer() {
+    let flags = "-stress-regalloc=2 -enable-misched=false -start-before=machine-scheduler";
+    for listing in llc_listings("crowded-base-pointer.mir", flags) {
+        assert!(listing.contains("mv\ts1, sp") && !listing.contains("fadd.s\ts1"), "{listing}");
     }
 }

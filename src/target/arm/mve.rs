@@ -28,7 +28,7 @@ impl Arm<'_> {
     pub(super) fn started_tuple(&self, inst: &Inst) -> Option<Restraint> {
         let [part, _, whole] = inst.operands[..] else { return None };
         let starts = inst.is_copy() && whole.is_def && self.is(part.reg, RegisterKind::Vector);
-        starts.then_some(Restraint::DefineWhole { after: inst.handle, part: part.reg, whole: whole.reg })
+        starts.then(|| Restraint::DefineWhole { after: inst.handle, parts: vec![part.reg], whole: whole.reg })
     }
 
     /// A reload is harmless unless the loop also stores, and a move unless some vector outlives the loop.

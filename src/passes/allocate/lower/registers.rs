@@ -20,6 +20,8 @@ pub struct Class {
     pub copies: Copies,
     pub may_spill: bool,
     pub lanes: Vec<Reg>,
+    /// Registers that LLVM offers, and that must never become lanes.
+    withheld: Vec<Reg>,
     pub file: u8,
     pub units: Vec<u64>,
 }
@@ -88,14 +90,23 @@ impl Registers {
         if let Some(&known) = self.by_llvm_class.get(&own) {
             return Ok(known);
         }
-        let Handling { widening, copies, may_spill, .. } = safety::handling(function, target, own);
+        let Handling { widening, copies, may_spill, withheld } = safety::handling(function, target, own);
         let Widening { class: llvm, spill_class, registers: mut lanes } = widening;
         lanes.truncate(MAX_LANES);
         let is_alike = |class: &Class| {
             (class.llvm, class.spill_class, class.copies, class.may_spill) == (llvm, spill_class, copies, may_spill)
         };
         let id = self.classes.iter().find(|(_, class)| is_alike(class)).map(|(id, _)| id).unwrap_or_else(|| {
-            self.classes.push(Class { llvm, spill_class, copies, may_spill, lanes, file: 0, units: Vec::new() })
+            self.classes.push(Class {
+                llvm,
+                spill_class,
+                copies,
+                may_spill,
+                lanes,
+                withheld,
+                file: 0,
+                units: Vec::new(),
+            })
         });
         if self.classes[id].lanes.is_empty() {
             return Err(LowerError::EmptyClass { class: function.class(own).name });
@@ -109,12 +120,8 @@ impl Registers {
     pub fn restore_register(&mut self, function: &Function, id: ClassId, reg: Reg) {
         let class = &mut self.classes[id];
         let llvm = function.class(class.spill_class);
-        let is_withheld = !llvm.order.contains(&reg) && llvm.offers(reg);
-        if is_withheld
-            && !function.register(reg).reserved
-            && !class.lanes.contains(&reg)
-            && class.lanes.len() < MAX_LANES
-        {
+        let is_usable = llvm.offers(reg) && !function.register(reg).reserved && !class.withheld.contains(&reg);
+        if is_usable && !llvm.order.contains(&reg) && !class.lanes.contains(&reg) && class.lanes.len() < MAX_LANES {
             class.lanes.push(reg);
         }
     }
