@@ -8,8 +8,6 @@ pub fn apply(function: &Function, restraints: Vec<Restraint>) {
         match restraint {
             Restraint::UndefinedUse(inst, reg) => function.add_undefined_use(inst, reg),
             Restraint::BarrierBefore(inst) => function.insert_label(inst),
-            Restraint::RemoveImplicit(inst, operand) => function.remove_implicit(inst, operand),
-            Restraint::DefineWhole { after, parts, whole } => function.insert_kill(after, &parts, whole),
         }
     }
 }

@@ -4,14 +4,14 @@
 //! function to LLVM's greedy allocator. A failure after that stops the compile.
 
 use super::report;
-use super::state::Compilation;
+use super::state::{Compilation, Unvalidated};
 use super::stats::Record;
 use super::trace::Trace;
 use crate::check::{self, CheckError};
 use crate::llvm::{Function, Phase};
 use crate::model::allocation::Unallocatable;
 use crate::passes::allocate::lower::{self, LowerError, Lowered, Occurrences, Request, Strictness};
-use crate::passes::allocate::{validation, write_back};
+use crate::passes::allocate::{tuples, validation, write_back};
 use crate::solvers::allocators::{self, Allocator, Answer};
 use crate::solvers::flow::{Progress, Settings, Solver};
 use crate::support::{Panic, catch_panic};
@@ -77,14 +77,14 @@ pub fn allocate(compilation: &mut Compilation, function: &Function) -> Result<()
 
 /// Runs after LLVM's last rewriter. A pipeline that stops before that leaves an earlier function unvalidated.
 pub fn validate(compilation: &mut Compilation, function: &Function) -> Result<(), WrongCode> {
-    let Some((_, original)) = compilation.unvalidated.take().filter(|(name, _)| *name == function.info.name) else {
-        return Ok(());
-    };
+    let unvalidated = compilation.unvalidated.take().filter(|it| it.name == function.info.name);
+    let Some(Unvalidated { original, starts, .. }) = unvalidated else { return Ok(()) };
     let _timer = Phase::Validate.start();
     let verdict = catch_panic(|| {
         let verdict = validate::validate(function, &original);
         verdict.map_err(|refusal| WrongCode::new(function, &refusal.describe(function)))?;
         validation::restrain_later_passes(function, &original);
+        tuples::define_with_kills(function, &starts);
         Ok(())
     });
     verdict.unwrap_or_else(|panic| Err(WrongCode::new(function, &panic.to_string())))
@@ -181,10 +181,14 @@ impl Job<'_> {
                 None => self.record.describe(&lowered.problem, answer),
                 Some(reason) => self.record.fallback = Some(reason.to_string()),
             }
+            written.starts
         });
-        self.compilation.allocated.insert(self.function.info.name.clone());
-        self.compilation.unvalidated = Some((self.function.info.name.clone(), original));
-        written.map_err(|panic| WrongCode::new(self.function, &format!("at {}: {panic}", in_hand.get())))
+        let starts =
+            written.map_err(|panic| WrongCode::new(self.function, &format!("at {}: {panic}", in_hand.get())))?;
+        let name = self.function.info.name.clone();
+        self.compilation.allocated.insert(name.clone());
+        self.compilation.unvalidated = Some(Unvalidated { name, original, starts });
+        Ok(())
     }
 }
 

@@ -9,6 +9,7 @@ use super::plan::Plan;
 use crate::llvm::{Function, Module};
 use crate::model::problem::Objective;
 use crate::passes::allocate::lower::Repeats;
+use crate::passes::allocate::tuples;
 use crate::passes::debug_values::SourceNames;
 use crate::passes::ipra::Conventions;
 use crate::passes::select;
@@ -27,14 +28,20 @@ pub struct Compilation {
     pub repeats: Repeats,
     /// What the selector did to the function that is allocated next.
     pub selected: Option<select::Report>,
-    /// The function that has been allocated and not yet validated: its name, and what it was.
-    pub unvalidated: Option<(String, Original)>,
+    pub unvalidated: Option<Unvalidated>,
     /// The names of the functions that the plugin has allocated, and so not left to greedy.
     pub allocated: FxHashSet<String>,
     /// For the trace of the function that is allocated next.
     pub source_names: SourceNames,
     /// Whether `-mcnf-trace` has found a function.
     pub has_traced: bool,
+}
+
+/// The function that has been allocated, and that LLVM's rewriter has yet to finish.
+pub struct Unvalidated {
+    pub name: String,
+    pub original: Original,
+    pub starts: Vec<tuples::Start>,
 }
 
 impl Compilation {

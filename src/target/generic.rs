@@ -1,8 +1,8 @@
 //! Costs for a machine that has no model of its own: every register is alike, and inserted code takes four bytes.
 
-use super::safety::{Exclusive, Restraint, Safety};
+use super::safety::{Exclusive, Safety};
 use super::{Context, Encoding, Encodings, FrameCosts, FrameFacts, Numbers, Price, Save, Target};
-use crate::llvm::mir::{Block, Class, Inst, Opcode, Operand, Reg, RegClass, Standard};
+use crate::llvm::mir::{Block, Class, Inst, Opcode, RegClass, Standard};
 use crate::llvm::{Architecture, Function, Table};
 use smallvec::smallvec;
 
@@ -31,49 +31,11 @@ impl<'f> Generic<'f> {
     pub fn new(function: &'f Function) -> Generic<'f> {
         Generic { function }
     }
-
-    /// Whether the instruction has a tied result within `whole`, a register that it defines implicitly. If it also reads
-    /// that implicitly, the rest of the register passes through, and LLVM understands it.
-    fn updates_part(&self, inst: &Inst, whole: &Operand) -> bool {
-        let keeps_rest = |source: &Operand| source.reads() && source.is_implicit && source.reg == whole.reg;
-        whole.is_def
-            && whole.is_implicit
-            && !inst.operands.iter().any(keeps_rest)
-            && self.results_within(inst, whole).any(|part| part.tied.is_some())
-    }
-
-    fn results_within<'i>(&self, inst: &'i Inst, whole: &Operand) -> impl Iterator<Item = &'i Operand> {
-        inst.operands.iter().filter(|part| part.is_def && self.function.is_sub_register(part.reg, whole.reg))
-    }
 }
 
 impl Safety for Generic<'_> {
     fn exclusive(&self, inst: &Inst) -> Option<Exclusive> {
         *EXCLUSIVE.get(self.function, inst.opcode)
-    }
-
-    /// Hexagon and PowerPC rename registers after allocation, to break false dependences. Where an instruction updates
-    /// a part of a register and also says that it defines the whole, they rename its source and not its result. So a
-    /// `KILL` after it defines the whole instead.
-    fn early_restraints(&self) -> Vec<Restraint> {
-        let mut restraints = Vec::new();
-        if !self.function.info.tracks_sub_registers {
-            return restraints;
-        }
-        let code = self.function.blocks();
-        let insts = code.iter().flat_map(|block| &block.insts);
-        for inst in insts.filter(|inst| !inst.is_inline_asm() && !inst.traits.is_terminator) {
-            // The last goes first, so that the others keep their numbers.
-            for (index, whole) in inst.operands.iter().enumerate().rev().filter(|it| self.updates_part(inst, it.1)) {
-                restraints.push(Restraint::RemoveImplicit(inst.handle, index));
-                let live = self.results_within(inst, whole).filter(|part| !part.is_dead && !whole.is_dead);
-                let parts: Vec<Reg> = live.map(|part| part.reg).collect();
-                if !parts.is_empty() {
-                    restraints.push(Restraint::DefineWhole { after: inst.handle, parts, whole: whole.reg });
-                }
-            }
-        }
-        restraints
     }
 }
 

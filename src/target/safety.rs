@@ -71,10 +71,6 @@ pub enum Restraint {
     UndefinedUse(InstHandle, Reg),
     /// No outlined sequence has both this instruction and the one before it.
     BarrierBefore(InstHandle),
-    /// The instruction loses the implicit operand with this number.
-    RemoveImplicit(InstHandle, usize),
-    /// The instruction writes parts of a register, and the rest then counts as defined too.
-    DefineWhole { after: InstHandle, parts: Vec<Reg>, whole: Reg },
 }
 
 /// One end of an atomic operation that is built from a load and a conditional store.

@@ -393,6 +393,9 @@ fn an_update_of_half_a_pair_does_not_say_that_it_defines_the_whole() {
             assert!(!update.contains("implicit-def") && next.contains("= KILL"), "{listing}");
             assert_eq!(next.matches("$r").count(), written, "{listing}");
         }
+        let copied = between(&listing, "name:            copied", "A2_addi");
+        let [.., copy, kill] = &copied[..] else { panic!("{listing}") };
+        assert!(copy.contains("= COPY") && !copy.contains("implicit-def") && kill.contains("= KILL"), "{listing}");
     }
 }
 

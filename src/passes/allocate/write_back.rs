@@ -3,6 +3,7 @@
 //! A variable that stays in one register keeps its virtual register. Any other is split into one virtual register for
 //! each lane that it visits. LLVM's own interference test sees every assignment, as a second check.
 
+use super::tuples::Start;
 use crate::llvm::mir::{self, Piece, Recipe, Reg, RegClass, Replacement, Standard};
 use crate::llvm::{Function, InstHandle, Point, Source};
 use crate::model::allocation::{Action, Allocation, Edit};
@@ -27,10 +28,12 @@ struct Writer<'a> {
     placeholders: Vec<(Reg, Reg)>,
     /// Deleted last, since they are anchors for inserted code and patterns for rematerialisation.
     to_erase: Vec<InstHandle>,
+    starts: Vec<Start>,
 }
 
 pub struct Written {
     pub replacements: Vec<Replacement>,
+    pub starts: Vec<Start>,
     /// Why LLVM's allocator has some registers left to assign. The code is right all the same.
     pub unfinished: Option<Unfinished>,
 }
@@ -54,6 +57,7 @@ pub fn apply(function: &Function, lowered: &Lowered, allocation: &Allocation, in
         parts: SecondaryMap::new(),
         placeholders: Vec::new(),
         to_erase: Vec::new(),
+        starts: Vec::new(),
     };
     function.keep_entry_drafts();
     writer.give_slots(lowered.slot_order);
@@ -81,11 +85,12 @@ pub fn apply(function: &Function, lowered: &Lowered, allocation: &Allocation, in
         }
     }
     in_hand.set("its end");
+    let starts = std::mem::take(&mut writer.starts);
     let unfinished = writer.finish().err();
     if target::can_track_debug_values(function) {
         function.track_debug_values();
     }
-    Written { replacements: rewritten.into_iter().flatten().collect(), unfinished }
+    Written { replacements: rewritten.into_iter().flatten().collect(), starts, unfinished }
 }
 
 impl<'a> Writer<'a> {
@@ -320,17 +325,20 @@ impl<'a> Writer<'a> {
             }
         }
         if self.function.info.tracks_sub_registers {
-            self.complete_definitions(inst, &regs);
+            self.complete_definitions(id, inst, &regs);
         }
     }
 
-    /// A move or a spill reads a tuple whole, and LLVM's verifier objects if a member has not been defined yet.
-    fn complete_definitions(&self, inst: &mir::Inst, regs: &[Reg]) {
+    /// See [`super::tuples`].
+    fn complete_definitions(&mut self, id: InstId, inst: &mir::Inst, regs: &[Reg]) {
         let mut started: SmallVec<[Reg; 2]> = SmallVec::new();
         for (operand, &part) in inst.operands.iter().zip(regs) {
             if operand.is_def && operand.is_undef && part != operand.reg && !started.contains(&part) {
                 self.function.define_whole(inst.handle, part, operand.is_early_clobber);
                 started.push(part);
+                let (var, place) = self.place_of(id, operand).expect("only a variable gets a new register");
+                let position = self.function.position_of(inst.handle).expect("every instruction has a position");
+                self.starts.push(Start { position, whole: self.physical(var, place.0) });
             }
         }
     }

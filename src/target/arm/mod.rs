@@ -141,13 +141,7 @@ impl Safety for Arm<'_> {
     }
 
     fn early_restraints(&self) -> Vec<Restraint> {
-        if !self.function.has_feature("mve") {
-            return Vec::new();
-        }
-        let code = self.function.blocks();
-        let mut restraints = self.unpredicable_loops(&code);
-        restraints.extend(code.iter().flat_map(|block| &block.insts).filter_map(|inst| self.started_tuple(inst)));
-        restraints
+        if self.function.has_feature("mve") { self.unpredicable_loops(&self.function.blocks()) } else { Vec::new() }
     }
 
     /// Stock LLVM never copies a Thumb-1 value from or to a high register, so its pseudo-instructions can claim to

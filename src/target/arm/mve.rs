@@ -1,4 +1,4 @@
-//! Restrains LLVM's pass for low-overhead loops, which tail-predicates MVE loops and expands copies of vectors.
+//! Restrains LLVM's pass for low-overhead loops, which tail-predicates MVE loops.
 //!
 //! A loop in which the allocation moves or spills a vector must not be tail-predicated.
 //! In such a loop every vector instruction leaves out the lanes past the end of the data, moves and spills too. An
@@ -21,14 +21,6 @@ impl Arm<'_> {
             .filter(|inst| !inst.traits.is_terminator)
             .map(|inst| Restraint::UndefinedUse(inst.handle, predicate))
             .collect()
-    }
-
-    /// A copy to the first member of a tuple says that it defines the whole, since a move or a spill reads the whole.
-    /// The expansion of the copy forgets that, and the machine verifier would then object.
-    pub(super) fn started_tuple(&self, inst: &Inst) -> Option<Restraint> {
-        let [part, _, whole] = inst.operands[..] else { return None };
-        let starts = inst.is_copy() && whole.is_def && self.is(part.reg, RegisterKind::Vector);
-        starts.then(|| Restraint::DefineWhole { after: inst.handle, parts: vec![part.reg], whole: whole.reg })
     }
 
     /// A reload is harmless unless the loop also stores, and a move unless some vector outlives the loop.
