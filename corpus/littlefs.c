@@ -2,7 +2,12 @@
 #include "workload.h"
 #include <lfs.h>
 
+#if __AVR__
+enum { BLOCK = 256, BLOCKS = 124, FILES = 9, LONGEST = 700, STEPS = 120 };
+#else
 enum { BLOCK = 512, BLOCKS = 512, FILES = 24, LONGEST = 3000, STEPS = 3600 };
+#endif
+enum { STEPS_PER_MOUNT = STEPS / 12 };
 static uint8_t flash[BLOCKS][BLOCK];
 static lfs_t lfs;
 static struct {
@@ -127,8 +132,8 @@ int main(void) {
     CHECK(lfs_mkdir(&lfs, directories[directory]) == 0);
   for (int count = 1; count <= STEPS; count++) {
     step(data);
-    if (count % 300 == 0)
-      remount(count / 300);
+    if (count % STEPS_PER_MOUNT == 0)
+      remount(count / STEPS_PER_MOUNT);
   }
   for (int file = 0; file < FILES; file++)
     verify_file(file, path_of(file, path));

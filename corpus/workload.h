@@ -30,7 +30,7 @@ static inline char *sample(size_t size) {
   for (int word = 0; word < WORDS; word++)
     for (int letter = 0; letter < 12; letter++)
       words[word][letter] = (char)('a' + below(1 + below(26)));
-  char *data = malloc(size + LONGEST_PIECE);
+  char *data = (char *)malloc(size + LONGEST_PIECE);
   CHECK(data);
   for (size_t at = 0, length; at < size; at += length) {
     uint32_t kind = below(400);
@@ -63,5 +63,5 @@ static inline void report(const char *what, int setting, const void *bytes, size
       memcpy(&word, (const char *)bytes + at, size - at);
     digest = ((digest << 5 | digest >> 27) ^ word) * 2654435761u;
   }
-  printf("%s %d: %zu bytes, %08x\n", what, setting, size, (unsigned)digest);
+  printf("%s %d: %lu bytes, %08lx\n", what, setting, (unsigned long)size, (unsigned long)digest);
 }

@@ -1,5 +1,6 @@
 //! The `mcnf` command. Each subcommand is a module with an `Arguments` type and a `run` function.
 
+mod avr;
 mod compare;
 mod corpus;
 mod doctor;

@@ -39,7 +39,7 @@ impl Finished {
     /// machine verifier names the pass that upset it further up.
     pub fn complaint(&self) -> String {
         let text = String::from_utf8_lossy(&self.stderr);
-        let lines = text.lines().filter(|line| !line.trim().is_empty());
+        let lines = text.lines().filter(|line| !line.trim().is_empty() && !line.starts_with("remark: "));
         let lines: Vec<&str> = lines.take_while(|line| !line.starts_with("PLEASE submit")).collect();
         let is_error = |line: &&str| ["error:", "ERROR:", "*** Bad"].iter().any(|mark| line.contains(mark));
         let first = lines.iter().position(is_error).unwrap_or(0);

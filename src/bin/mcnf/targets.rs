@@ -34,13 +34,28 @@ pub static BARE_METAL: [Target; 3] = [
     target("rv32imac", "riscv32-unknown-elf", &["-march=rv32imac", "-mabi=ilp32", RISCV_PICOLIBC]),
 ];
 
+/// Its 128 KB are the most flash that 16-bit code pointers reach.
+pub const AVR_MCU: &str = "atmega1284p";
+
+/// Compiled against avr-libc, and run in simavr.
+pub static AVR: Target = target("avr", "avr", &["-mmcu=atmega1284p"]);
+
 impl Target {
     pub fn all() -> impl Iterator<Item = &'static Target> {
-        HOSTED.iter().chain(&BARE_METAL)
+        HOSTED.iter().chain(&BARE_METAL).chain([&AVR])
     }
 
     pub fn is_hosted(&self) -> bool {
         HOSTED.contains(self)
+    }
+
+    pub fn is_avr(&self) -> bool {
+        *self == AVR
+    }
+
+    /// What llc needs that the IR does not say. AVR's back end ignores the CPU that a function names.
+    pub fn llc_flags(&self) -> Vec<String> {
+        self.is_avr().then(|| format!("-mcpu={AVR_MCU}")).into_iter().collect()
     }
 
     pub fn clang_flags(&self) -> Vec<String> {

@@ -118,6 +118,12 @@ impl Module {
         if last(|flag| flag.ends_with("data-sections")) == Some("-fdata-sections") {
             self.llc_flags.push("-data-sections".into());
         }
+        // AVR's back end ignores the CPU that a function names.
+        if let Some(mcu) = last(|flag| flag.starts_with("-mmcu="))
+            && flags.iter().any(|flag| flag.starts_with("--target=avr"))
+        {
+            self.llc_flags.push(mcu.replace("-mmcu", "-mcpu"));
+        }
         self.llc_flags.extend(flags.windows(2).filter(|pair| pair[0] == "-mllvm").map(|pair| pair[1].clone()));
     }
 }

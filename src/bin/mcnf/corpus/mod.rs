@@ -3,23 +3,30 @@
 //! The plugin always runs with `-mcnf-strict`, so no figure includes greedy's work. One build's failure leaves the
 //! others standing, and makes the command fail.
 
+mod apt;
 mod cache;
+mod catalogue;
 mod coverage;
 mod fetch;
+mod frames;
 mod programs;
 mod report;
+mod rust;
+mod selection;
 mod speed;
 mod subject;
+mod text;
 
-use crate::locate;
 use crate::measure::{self, Behaviour, Configuration, Jobs, Measurement, Unit};
 use crate::process::{self, Finished};
-use crate::targets::{self, Target};
-use anyhow::{Context, Result, anyhow, ensure};
+use crate::targets::Target;
+use crate::{avr, locate};
+use anyhow::{Context, Result, anyhow};
 use cache::Cache;
 use clap::builder::PossibleValuesParser;
-use programs::PROGRAMS;
-use report::{Build, ProgramReport, Report, TargetReport};
+use programs::Group;
+use report::{Build, LeftOut, ProgramReport, Report, TargetReport};
+use selection::Selection;
 use speed::Executed;
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
@@ -32,11 +39,11 @@ pub struct Arguments {
     configurations: Vec<Configuration>,
     /// Targets, separated by commas; `all` is the seven Linux ones
     #[arg(short, long = "target", value_name = "TARGETS", value_delimiter = ',', default_value = "x86-64",
-        value_parser = PossibleValuesParser::new(Target::all().map(|target| target.name).chain(["all"])))]
+        value_parser = PossibleValuesParser::new(Target::all().map(|target| target.name).chain([selection::ALL])))]
     targets: Vec<String>,
-    /// Programs, separated by commas [default: all that the target can build]
-    #[arg(short, long = "program", value_name = "PROGRAMS", value_delimiter = ',',
-        value_parser = PossibleValuesParser::new(PROGRAMS.iter().map(|program| program.name)))]
+    /// Programs or groups, separated by commas; `classic` is the seven C programs, and `wide` the others
+    #[arg(short, long = "program", value_name = "PROGRAMS", value_delimiter = ',', default_value = Group::Classic.name(),
+        value_parser = PossibleValuesParser::new(selection::program_names()))]
     programs: Vec<String>,
     /// Clang's optimisation level
     #[arg(short = 'O', long, default_value = "z", value_parser = ["z", "s", "1", "2", "3"])]
@@ -98,10 +105,16 @@ struct Outcome {
 
 pub fn run(arguments: &Arguments) -> Result<ExitCode> {
     let configurations = arguments.configurations()?;
-    let cache = Cache::open()?;
+    let Selection { pairs, left_out } = Selection::of(arguments)?;
+    if !arguments.no_run && pairs.iter().any(|(target, _)| target.is_avr()) {
+        avr::require_tools().context("cannot run programs for avr")?;
+    }
+    let cache = &Cache::open()?;
     let version = process::run(locate::llvm("clang").arg("--version"))?.stdout;
     let version = String::from_utf8_lossy(&version);
-    let subjects = arguments.subjects(&cache, version.lines().next().unwrap_or_default())?;
+    let compiler = version.lines().next().unwrap_or_default();
+    let subject = |(target, program)| Subject { program, target, arguments, cache, compiler };
+    let subjects: Vec<Subject> = pairs.into_iter().map(subject).collect();
     let workspace = arguments.workspace()?;
 
     let units = arguments.jobs.map("preparing", &subjects, Subject::units)?;
@@ -119,7 +132,7 @@ pub fn run(arguments: &Arguments) -> Result<ExitCode> {
     })?;
 
     let mut outcomes = outcomes.into_iter();
-    let mut report = arguments.empty_report();
+    let mut report = arguments.empty_report(left_out);
     for group in subjects.chunk_by(|a, b| a.target == b.target) {
         let programs =
             group.iter().map(|subject| judge(subject, outcomes.by_ref().take(configurations.len()).collect()));
@@ -144,8 +157,9 @@ fn build(
     let compiled = units.iter().zip(&objects).map(|(unit, object)| compile(subject, unit, configuration, object));
     let measurements: Vec<Measurement> = compiled.collect::<Result<_>>()?;
     outcome.build.totals = Some(measurements.iter().map(|measurement| &measurement.totals).sum());
+    outcome.build.frames_by_object = measurements.into_iter().map(|measurement| measurement.frames).collect();
     outcome.build.coverage = subject.arguments.debug_info.then(|| coverage::of(&objects)).transpose()?;
-    if subject.arguments.no_run || !subject.target.is_hosted() {
+    if subject.arguments.no_run || !subject.can_run() {
         return Ok(());
     }
     let executable = directory.join(subject.program.name);
@@ -185,7 +199,7 @@ fn judge(subject: &Subject, outcomes: Vec<Outcome>) -> ProgramReport {
             Err(error) => builds[0].error = Some(format!("while timing the builds: {error:#}")),
         }
     }
-    ProgramReport { program: subject.program.name, builds }
+    ProgramReport { program: subject.program.name, group: subject.program.group.name(), builds }
 }
 
 impl Arguments {
@@ -199,33 +213,6 @@ impl Arguments {
         Ok(strict.map(|(at, it)| if self.verify && at > 0 { it.with("-verify-machineinstrs") } else { it }).collect())
     }
 
-    fn subjects<'a>(&'a self, cache: &'a Cache, compiler: &'a str) -> Result<Vec<Subject<'a>>> {
-        let has = |names: &[String], name: &str| names.iter().any(|chosen| chosen == name);
-        let is_chosen = |it: &&Target| has(&self.targets, it.name) || (has(&self.targets, "all") && it.is_hosted());
-        let mut subjects = Vec::new();
-        for target in Target::all().filter(is_chosen) {
-            let name = target.name;
-            let is_native = target.is_hosted() && targets::emulator(target.triple).is_none();
-            let measures_speed = self.cachegrind || self.profile || self.time > 0;
-            ensure!(
-                is_native || !measures_speed,
-                "--cachegrind, --time and --profile need a native target, not {name}"
-            );
-            let chosen =
-                PROGRAMS.iter().filter(|program| self.programs.is_empty() || has(&self.programs, program.name));
-            let programs: Vec<_> = chosen.filter(|program| program.bare_metal || target.is_hosted()).collect();
-            ensure!(!programs.is_empty(), "none of the chosen programs builds for {name}: try littlefs or lz4");
-            subjects.extend(programs.into_iter().map(|program| Subject {
-                program,
-                target,
-                arguments: self,
-                cache,
-                compiler,
-            }));
-        }
-        Ok(subjects)
-    }
-
     fn workspace(&self) -> Result<tempfile::TempDir> {
         let Some(parent) = &self.keep else { return measure::scratch() };
         let mut builder = tempfile::Builder::new();
@@ -236,7 +223,7 @@ impl Arguments {
         Ok(directory)
     }
 
-    fn empty_report(&self) -> Report {
+    fn empty_report(&self, left_out: Vec<LeftOut>) -> Report {
         Report {
             version: report::VERSION,
             level: self.level.clone(),
@@ -245,6 +232,7 @@ impl Arguments {
             whole_program: self.whole_program,
             reused_stock: self.reuse_stock,
             targets: Vec::new(),
+            left_out,
         }
     }
 }

@@ -1,134 +1,109 @@
-//! The corpus: real C programs that come inside published crates, each with a workload of our own.
+//! What the command knows of a program: where its sources come from, and how and for what it is built.
 
 use anyhow::{Context, Result};
+use std::hash::{Hash, Hasher};
 use std::path::{Path, PathBuf};
 
-#[derive(Debug, Hash)]
+/// Names and texts.
+pub type Files = &'static [(&'static str, &'static str)];
+
+/// A set of programs that has a mean of its own.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Group {
+    /// The seven C programs.
+    Classic,
+    /// C++, Rust and firmware.
+    Wide,
+}
+
+impl Group {
+    pub const ALL: [Group; 2] = [Group::Classic, Group::Wide];
+
+    pub const fn name(self) -> &'static str {
+        match self {
+            Group::Classic => "classic",
+            Group::Wide => "wide",
+        }
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Language {
+    C,
+    Cxx,
+    Rust,
+}
+
+/// The targets that a program can be built for.
+#[derive(Clone, Copy, Debug)]
+pub enum Reach {
+    Linux,
+    /// Linux and the 32-bit microcontrollers.
+    Firmware,
+    Everywhere,
+    Avr,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub enum Origin {
+    Crate,
+    /// The upstream archive of a source package.
+    Debian,
+    /// The additions are a Rust package, and cargo fetches what its manifest names.
+    Manifest,
+}
+
+#[derive(Debug)]
 pub struct Sources {
+    pub origin: Origin,
     pub package: &'static str,
     pub version: &'static str,
-    /// The directory within the crate.
+    /// The directory within the package.
     pub root: &'static str,
     /// Files, and directories whose C files are all taken.
     pub files: &'static [&'static str],
+    /// Files of those directories that are not taken.
+    pub except: &'static [&'static str],
     pub flags: &'static [&'static str],
+    /// Files of `corpus/` that are laid among the sources: a configuration, or uses of a library of templates.
+    pub additions: Files,
+}
+
+impl Hash for Sources {
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        (self.package, self.version, self.root, self.files, self.flags).hash(state);
+        Hash::hash_slice(self.except, state);
+        Hash::hash_slice(self.additions, state);
+    }
 }
 
 #[derive(Debug)]
 pub struct Program {
     pub name: &'static str,
+    pub group: Group,
+    pub language: Language,
     pub sources: Sources,
-    /// Needs no operating system.
-    pub bare_metal: bool,
-    /// The files of `corpus/` that make its workload. `NAME.c` is the driver.
-    pub workload: &'static [(&'static str, &'static str)],
+    pub reach: Reach,
+    /// The files of `corpus/` that make its workload.
+    pub workload: Files,
+    /// What clang needs for AVR besides the sources' flags.
+    pub avr_flags: &'static [&'static str],
     pub link_flags: &'static [&'static str],
 }
 
-macro_rules! workload {
-    ($($file:literal),*) => {
-        &[$(($file, include_str!(concat!(env!("CARGO_MANIFEST_DIR"), "/corpus/", $file)))),*]
-    };
+impl Program {
+    /// The workload's file that has `main`.
+    pub fn driver(&self) -> String {
+        format!("{}.{}", self.name, if self.language == Language::Cxx { "cpp" } else { "c" })
+    }
 }
 
-pub static PROGRAMS: [Program; 7] = [
-    Program {
-        name: "bzip2",
-        sources: Sources {
-            package: "bzip2-sys",
-            version: "0.1.13",
-            root: "bzip2-1.0.8",
-            files: &[
-                "blocksort.c",
-                "bzip2.c",
-                "bzlib.c",
-                "compress.c",
-                "crctable.c",
-                "decompress.c",
-                "huffman.c",
-                "randtable.c",
-            ],
-            flags: &[],
-        },
-        bare_metal: false,
-        workload: workload!("workload.h", "bzip2.c"),
-        // The program has a main of its own, which the driver calls.
-        link_flags: &["-Wl,--wrap=main"],
-    },
-    Program {
-        name: "zlib",
-        sources: Sources {
-            package: "libz-sys",
-            version: "1.1.33",
-            root: "src/zlib",
-            files: &["."],
-            flags: &["-DHAVE_UNISTD_H"],
-        },
-        bare_metal: false,
-        workload: workload!("workload.h", "zlib.c"),
-        link_flags: &[],
-    },
-    Program {
-        name: "lua",
-        sources: Sources { package: "lua-src", version: "551.1.1", root: "lua-5.4.9", files: &["."], flags: &[] },
-        bare_metal: false,
-        workload: workload!("workload.h", "lua.c", "workload.lua"),
-        link_flags: &[],
-    },
-    Program {
-        name: "lz4",
-        sources: Sources { package: "lz4-sys", version: "1.11.1", root: "liblz4/lib", files: &["."], flags: &[] },
-        bare_metal: true,
-        workload: workload!("workload.h", "lz4.c"),
-        link_flags: &[],
-    },
-    Program {
-        name: "littlefs",
-        sources: Sources {
-            package: "littlefs2-sys",
-            version: "0.4.0",
-            root: "littlefs",
-            files: &["lfs.c", "lfs_util.c"],
-            flags: &[],
-        },
-        bare_metal: true,
-        workload: workload!("workload.h", "littlefs.c"),
-        link_flags: &[],
-    },
-    Program {
-        name: "zstd",
-        sources: Sources {
-            package: "zstd-sys",
-            version: "2.2.0",
-            root: "zstd/lib",
-            files: &["common", "compress", "decompress"],
-            flags: &["-DZSTD_DISABLE_ASM"],
-        },
-        bare_metal: false,
-        workload: workload!("workload.h", "zstd.c"),
-        link_flags: &[],
-    },
-    Program {
-        name: "sqlite",
-        sources: Sources {
-            package: "libsqlite3-sys",
-            version: "0.41.0",
-            root: "sqlite3",
-            files: &["sqlite3.c"],
-            flags: &["-DSQLITE_THREADSAFE=0", "-DSQLITE_OMIT_LOAD_EXTENSION"],
-        },
-        bare_metal: false,
-        workload: workload!("workload.h", "sqlite.c", "workload.sql"),
-        link_flags: &[],
-    },
-];
-
 impl Sources {
-    /// The C files, relative to `root` and in a fixed order, since the order of linking decides the layout.
+    /// The source files, relative to `root` and in a fixed order, since the order of linking decides the layout.
     pub fn list(&self, root: &Path) -> Result<Vec<PathBuf>> {
         let mut files = Vec::new();
         for &name in self.files {
-            if name.ends_with(".c") {
+            if Path::new(name).extension().is_some() {
                 files.push(name.into());
                 continue;
             }
@@ -140,6 +115,7 @@ impl Sources {
                 }
             }
         }
+        files.retain(|file| !self.except.iter().any(|name| file.ends_with(name)));
         files.sort();
         Ok(files)
     }

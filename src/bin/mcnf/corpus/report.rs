@@ -1,10 +1,11 @@
-//! The corpus command's results, as JSON and as tables.
+//! The corpus command's results, in the shape of its JSON.
 //!
 //! A configuration has a summary only if it built every program, so a failure cannot flatter a mean.
 
+use super::frames::FrameReport;
 use super::speed::{Executed, Spread};
-use crate::measure::{Behaviour, Totals};
-use crate::table::{Table, cell, change, ratio, times};
+use crate::measure::{Behaviour, Frames, Totals};
+use crate::table::ratio;
 use serde::Serialize;
 
 pub const VERSION: u32 = 1;
@@ -19,18 +20,37 @@ pub struct Report {
     /// Stock's time and memory may be from an earlier run.
     pub reused_stock: bool,
     pub targets: Vec<TargetReport>,
+    pub left_out: Vec<LeftOut>,
+}
+
+/// A program that was chosen, and that cannot be built for a target that was chosen.
+#[derive(Serialize)]
+pub struct LeftOut {
+    pub target: &'static str,
+    pub program: &'static str,
+    pub reason: &'static str,
 }
 
 #[derive(Serialize)]
 pub struct TargetReport {
     pub target: &'static str,
     pub programs: Vec<ProgramReport>,
+    /// Over all the programs.
+    pub summary: Vec<Summary>,
+    pub groups: Vec<GroupReport>,
+}
+
+/// The summaries over the programs of one group.
+#[derive(Serialize)]
+pub struct GroupReport {
+    pub group: &'static str,
     pub summary: Vec<Summary>,
 }
 
 #[derive(Serialize)]
 pub struct ProgramReport {
     pub program: &'static str,
+    pub group: &'static str,
     /// One for each configuration, stock first.
     pub builds: Vec<Build>,
 }
@@ -41,6 +61,9 @@ pub struct Build {
     pub error: Option<String>,
     #[serde(flatten)]
     pub totals: Option<Totals>,
+    #[serde(skip)]
+    pub frames_by_object: Vec<Frames>,
+    pub frames: Option<FrameReport>,
     pub behaviour: Option<Behaviour>,
     /// The share of the bytes in variables' scopes at which they have a location.
     pub coverage: Option<f64>,
@@ -53,6 +76,10 @@ pub struct Build {
 #[derive(Default, Serialize)]
 pub struct Ratios {
     pub size: Option<f64>,
+    /// Of code and unwind data together.
+    pub size_with_unwind: Option<f64>,
+    /// Of the sum of the frames.
+    pub stack: Option<f64>,
     pub compile_time: Option<f64>,
     pub memory: Option<f64>,
     pub coverage: Option<f64>,
@@ -66,6 +93,7 @@ pub struct Summary {
     pub configuration: String,
     #[serde(flatten)]
     pub totals: Totals,
+    pub frames: FrameReport,
     /// Geometric means over the programs; but compile time is that of the totals, and memory the worst.
     pub ratios: Ratios,
 }
@@ -76,6 +104,8 @@ impl Build {
         let of = |figure: fn(&Build) -> Option<f64>| ratio(figure(self)?, figure(stock)?);
         Ratios {
             size: of(|build| Some(build.totals.as_ref()?.text_bytes as f64)),
+            size_with_unwind: of(|build| build.totals.as_ref().map(|it| (it.text_bytes + it.unwind_bytes) as f64)),
+            stack: of(|build| Some(build.frames.as_ref()?.bytes as f64)),
             compile_time: of(|build| Some(build.totals.as_ref()?.usage.cpu_seconds)),
             memory: of(|build| Some(build.totals.as_ref()?.usage.peak_memory_bytes as f64)),
             coverage: of(|build| build.coverage),
@@ -99,64 +129,24 @@ impl Build {
 
 impl TargetReport {
     pub fn new(target: &'static str, mut programs: Vec<ProgramReport>) -> TargetReport {
-        for program in &mut programs {
-            for index in 1..program.builds.len() {
-                program.builds[index].ratios = program.builds[index].ratios_to(&program.builds[0]);
-            }
-        }
-        let configurations = programs.first().map_or(0, |program| program.builds.len());
-        let summary = (0..configurations).filter_map(|index| summarise(&programs, index)).collect();
-        TargetReport { target, programs, summary }
-    }
-
-    fn table(&self) -> String {
-        #[rustfmt::skip]
-        let mut table = Table::new(2, &[
-            "program", "configuration", ".text", "size", "CPU s", "CPU", "MB", "memory", "gap", "optimal", "spills",
-            "reloads", "moves", "coverage", "instructions", "accesses", "run time (quartiles)", "output",
-        ]);
-        for program in &self.programs {
-            for build in &program.builds {
-                let mut row = vec![program.program.into(), build.configuration.clone()];
-                match &build.totals {
-                    Some(totals) => row.extend(figures(totals, &build.ratios, Some(build))),
-                    None => row.push("FAILED".into()),
+        for ProgramReport { program, builds, .. } in &mut programs {
+            for index in 0..builds.len() {
+                let (ours, stock) = (&builds[index].frames_by_object, &builds[0].frames_by_object);
+                builds[index].frames =
+                    builds[index].totals.as_ref().map(|_| FrameReport::compare(program, ours, stock));
+                if index > 0 {
+                    builds[index].ratios = builds[index].ratios_to(&builds[0]);
                 }
-                let failed = build.totals.as_ref().and(build.error.as_ref()).map(|_| "FAILED".into());
-                row.extend(failed.or(build.behaviour.as_ref().map(Behaviour::word)));
-                table.row(row);
             }
         }
-        for summary in self.summary.iter().filter(|_| self.programs.len() > 1) {
-            let names = ["all".into(), summary.configuration.clone()];
-            table.row(names.into_iter().chain(figures(&summary.totals, &summary.ratios, None)));
-        }
-        table.render()
+        let summaries = |programs: &[ProgramReport]| {
+            let configurations = programs.first().map_or(0, |program| program.builds.len());
+            (0..configurations).filter_map(|index| summarise(programs, index)).collect()
+        };
+        let groups = programs.chunk_by(|a, b| a.group == b.group);
+        let groups = groups.map(|group| GroupReport { group: group[0].group, summary: summaries(group) }).collect();
+        TargetReport { target, summary: summaries(&programs), groups, programs }
     }
-}
-
-fn figures(totals: &Totals, ratios: &Ratios, build: Option<&Build>) -> [String; 15] {
-    let (executed, coverage) = (build.and_then(|build| build.executed), build.and_then(|build| build.coverage));
-    let relative = |ratio: Option<f64>, count: Option<u64>| ratio.map_or(cell(count, |n| n.to_string()), change);
-    let spread =
-        |s: Spread| format!("{} ({}, {})", change(s.median), change(s.lower_quartile), change(s.upper_quartile));
-    [
-        totals.text_bytes.to_string(),
-        cell(ratios.size, change),
-        format!("{:.2}", totals.usage.cpu_seconds),
-        cell(ratios.compile_time, times),
-        (totals.usage.peak_memory_bytes >> 20).to_string(),
-        cell(ratios.memory, times),
-        cell(totals.proof, |proof| format!("{:.2}%", proof.gap_percent)),
-        cell(totals.proof, |proof| format!("{}/{}", proof.optimal, proof.functions)),
-        cell(totals.traffic, |traffic| traffic.spills.to_string()),
-        cell(totals.traffic, |traffic| traffic.reloads.to_string()),
-        cell(totals.traffic, |traffic| traffic.moves.to_string()),
-        ratios.coverage.map_or(cell(coverage, |share| format!("{:.1}%", 100.0 * share)), change),
-        relative(ratios.instructions, executed.map(|executed| executed.instructions)),
-        relative(ratios.accesses, executed.map(Executed::accesses)),
-        cell(ratios.run_time, spread),
-    ]
 }
 
 fn summarise(programs: &[ProgramReport], index: usize) -> Option<Summary> {
@@ -168,6 +158,8 @@ fn summarise(programs: &[ProgramReport], index: usize) -> Option<Summary> {
     let rounds = (0..).map_while(|round| geometric_mean(runs.iter().map(|ratios| ratios.get(round).copied())));
     let ratios = Ratios {
         size: mean(|ratios| ratios.size),
+        size_with_unwind: mean(|ratios| ratios.size_with_unwind),
+        stack: mean(|ratios| ratios.stack),
         compile_time: ratio(totals.usage.cpu_seconds, stock.usage.cpu_seconds),
         memory: column(index).filter_map(|build| build.ratios.memory).reduce(f64::max),
         coverage: mean(|ratios| ratios.coverage),
@@ -176,7 +168,8 @@ fn summarise(programs: &[ProgramReport], index: usize) -> Option<Summary> {
         run_time: Spread::of(rounds.collect()),
     };
     let configuration = programs[0].builds[index].configuration.clone();
-    Some(Summary { configuration, totals, ratios: if index == 0 { Ratios::default() } else { ratios } })
+    let frames = FrameReport::join(&column(index).map(|build| build.frames.as_ref()).collect::<Option<Vec<_>>>()?);
+    Some(Summary { configuration, totals, frames, ratios: if index == 0 { Ratios::default() } else { ratios } })
 }
 
 /// `None` if any value is missing.
@@ -186,22 +179,11 @@ fn geometric_mean(values: impl ExactSizeIterator<Item = Option<f64>>) -> Option<
 }
 
 impl Report {
-    pub fn text(&self) -> String {
-        let profile = if self.profile { ", with a profile" } else { "" };
-        let whole = if self.whole_program { ", as a whole program" } else { "" };
-        let reused = if self.reused_stock { "; stock's time and memory may be from an earlier run" } else { "" };
-        let host = &self.host;
-        let section = |target: &TargetReport| {
-            format!("{} at -O{} through {host}{whole}{profile}{reused}\n{}", target.target, self.level, target.table())
-        };
-        self.targets.iter().map(section).collect::<Vec<_>>().join("\n")
-    }
-
     /// Every build that failed or behaved otherwise than stock's.
     pub fn problems(&self) -> Vec<String> {
         let mut problems = Vec::new();
         for target in &self.targets {
-            for ProgramReport { program, builds } in &target.programs {
+            for ProgramReport { program, builds, .. } in &target.programs {
                 let named = |build: &Build| {
                     Some(format!("{program} for {} with {}: {}", target.target, build.configuration, build.problem()?))
                 };
@@ -219,7 +201,23 @@ mod tests {
     fn report(sizes: [[Option<u64>; 2]; 2]) -> TargetReport {
         let totals = |text_bytes| Totals { text_bytes, ..Totals::default() };
         let build = |size: Option<u64>| Build { totals: size.map(totals), ..Build::default() };
-        TargetReport::new("t", sizes.map(|row| ProgramReport { program: "p", builds: row.map(build).into() }).into())
+        let program = |(group, row): (_, [_; 2])| ProgramReport { program: "p", group, builds: row.map(build).into() };
+        TargetReport::new("t", ["classic", "wide"].into_iter().zip(sizes).map(program).collect())
+    }
+
+    #[test]
+    fn each_group_keeps_a_mean_of_its_own() {
+        let report = report([[Some(100), Some(25)], [Some(9000), None]]);
+        assert!((report.groups[0].summary[1].ratios.size.unwrap() - 0.25).abs() < 1e-9);
+        assert_eq!((report.groups[1].group, report.groups[1].summary.len()), ("wide", 1));
+    }
+
+    #[test]
+    fn unwind_data_counts_in_its_own_ratio_only() {
+        let totals = |text_bytes, unwind_bytes| Some(Totals { text_bytes, unwind_bytes, ..Totals::default() });
+        let builds = [totals(80, 20), totals(60, 50)].map(|totals| Build { totals, ..Build::default() });
+        let ratios = builds[1].ratios_to(&builds[0]);
+        assert_eq!((ratios.size, ratios.size_with_unwind), (Some(0.75), Some(1.1)));
     }
 
     #[test]

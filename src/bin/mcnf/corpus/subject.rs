@@ -3,8 +3,9 @@
 //! The driver is always stock's work and an object of its own, so it is in no measured size.
 
 use super::cache::Cache;
-use super::programs::Program;
-use super::{Arguments, Host, fetch};
+use super::programs::{Language, Program};
+use super::{Arguments, Host, fetch, rust};
+use crate::avr::{self, Board};
 use crate::locate;
 use crate::measure::{self, Configuration, Launch, Measurement, Unit};
 use crate::process::{self, Finished};
@@ -36,14 +37,19 @@ impl Subject<'_> {
             flags.push(format!("-fprofile-use={}", self.profile()?.display()));
         }
         flags.extend(self.arguments.debug_info.then(|| "-g".into()));
-        match self.arguments.host {
+        let units = match self.arguments.host {
             Host::Llc => {
                 let linked = self.bitcode(&flags)?;
                 let path = if self.arguments.whole_program { self.internalised(&linked)? } else { linked };
-                Ok(vec![Unit::Ir { path, flags: Vec::new() }])
+                vec![Unit::Ir { path, flags: self.target.llc_flags() }]
             }
-            Host::Clang => self.source_units(&flags),
-        }
+            Host::Clang => self.source_units(&flags)?,
+        };
+        Ok(units.into_iter().map(Unit::with_frames).collect())
+    }
+
+    pub fn can_run(&self) -> bool {
+        self.target.is_hosted() || self.target.is_avr()
     }
 
     /// Stock's build of `unit`, from the cache if it is there.
@@ -61,12 +67,24 @@ impl Subject<'_> {
         let mut all: Vec<OsString> = inputs.iter().map(OsString::from).collect();
         all.push(self.driver()?.into());
         all.extend(self.program.link_flags.iter().map(OsString::from));
+        match self.program.language {
+            Language::C => {}
+            Language::Cxx => all.push("-lstdc++".into()),
+            Language::Rust => all.push(self.rust_library()?.into()),
+        }
+        if self.target.is_avr() {
+            return self.board()?.link(&all, executable);
+        }
         measure::link(&self.target.clang_flags(), &all, executable)
     }
 
     /// Runs the workload in a new, empty directory: under `wrapper` if there is one, else as the target needs.
     pub fn run(&self, executable: &Path, mut wrapper: Vec<OsString>) -> Result<Finished> {
-        wrapper.extend(targets::emulator(self.target.triple).map(OsString::from));
+        if self.target.is_avr() {
+            wrapper.extend(self.board()?.launcher());
+        } else {
+            wrapper.extend(targets::emulator(self.target.triple).map(OsString::from));
+        }
         let scratch = measure::scratch()?;
         let directory = Some(scratch.path().to_owned());
         let finished = Launch { wrapper, directory, timeout: TIMEOUT, ..Launch::default() }.run(executable)?;
@@ -78,6 +96,7 @@ impl Subject<'_> {
         let mut flags = self.target.clang_flags();
         flags.extend([format!("-O{level}"), "-fno-pic".into(), "-w".into()]);
         flags.extend(self.program.sources.flags.iter().map(|&flag| flag.into()));
+        flags.extend(self.program.avr_flags.iter().filter(|_| self.target.is_avr()).map(|&flag| flag.into()));
         flags
     }
 
@@ -95,17 +114,32 @@ impl Subject<'_> {
             process::run(clang.arg("-o").arg(&output)).map(|_| output)
         };
         let outputs: Result<_> = self.source_units(flags)?.into_iter().enumerate().map(compile).collect();
-        let set = if self.target.is_hosted() { "test" } else { "bare-metal" };
+        let set = match self.target {
+            target if target.is_hosted() => "test",
+            target if target.is_avr() => "avr",
+            _ => "bare-metal",
+        };
         outputs.with_context(|| format!("cannot compile the sources (`scripts/setup {set}` installs the headers)"))
     }
 
     fn bitcode(&self, flags: &[String]) -> Result<PathBuf> {
-        let entry = self.entry(&format!("bitcode-O{}", self.arguments.level), flags, |entry| {
+        let Arguments { level, debug_info, .. } = self.arguments;
+        let make = |entry: &Path| {
             let scratch = measure::scratch()?;
-            let modules = self.compile_sources(&[flags, &["-emit-llvm".into()]].concat(), scratch.path())?;
+            let modules = if self.program.language == Language::Rust {
+                let package = fetch::sources(self.cache, &self.program.sources)?.join(self.program.sources.root);
+                rust::modules(&package, level, *debug_info, scratch.path())?
+            } else {
+                self.compile_sources(&[flags, &["-emit-llvm".into()]].concat(), scratch.path())?
+            };
             process::run(locate::llvm("llvm-link").args(modules).arg("-o").arg(entry.join("linked.bc"))).map(drop)
-        })?;
-        Ok(entry.join("linked.bc"))
+        };
+        let kind = format!("bitcode-O{level}");
+        let entry = match self.program.language {
+            Language::Rust => self.entry(&kind, (flags, rust::version()?), make),
+            Language::C | Language::Cxx => self.entry(&kind, flags, make),
+        };
+        Ok(entry?.join("linked.bc"))
     }
 
     /// The module with nothing visible but `main` and what the driver needs.
@@ -141,12 +175,21 @@ impl Subject<'_> {
     fn driver(&self) -> Result<PathBuf> {
         let flags = self.flags("2");
         let entry = self.entry("driver", (&flags, self.program.workload), |entry| {
-            self.program.workload.iter().try_for_each(|(name, text)| fs::write(entry.join(name), text))?;
+            fetch::write(self.program.workload, entry)?;
             let mut clang = locate::llvm("clang");
-            clang.current_dir(entry).args(&flags).arg("-I").arg(fetch::sources(self.cache, &self.program.sources)?);
-            process::run(clang.arg("-c").arg(format!("{}.c", self.program.name)).args(["-o", "driver.o"])).map(drop)
+            clang.current_dir(fetch::sources(self.cache, &self.program.sources)?).args(&flags).args(["-I.", "-c"]);
+            process::run(clang.arg(entry.join(self.program.driver())).arg("-o").arg(entry.join("driver.o"))).map(drop)
         })?;
         Ok(entry.join("driver.o"))
+    }
+
+    fn rust_library(&self) -> Result<PathBuf> {
+        let write = |entry: &Path| rust::write_standard_library(&entry.join("std.a"));
+        Ok(self.cache.entry("rust-std", rust::version()?, write)?.join("std.a"))
+    }
+
+    fn board(&self) -> Result<Board> {
+        self.cache.entry("avr-board", avr::SOURCES, |entry| Board::build(entry).map(drop)).map(Board)
     }
 
     fn entry(&self, kind: &str, key: impl Hash, make: impl FnOnce(&Path) -> Result<()>) -> Result<PathBuf> {

@@ -5,6 +5,7 @@
 
 mod configuration;
 mod execute;
+mod frames;
 mod jobs;
 mod listing;
 mod sizes;
@@ -12,12 +13,13 @@ mod statistics;
 
 pub use configuration::Configuration;
 pub use execute::{Behaviour, Launch, link};
+pub use frames::Frames;
 pub use jobs::Jobs;
 pub use listing::Traffic;
 pub use statistics::{Proof, Statistics};
 
 use crate::locate;
-use crate::process::{self, Usage};
+use crate::process::{self, Finished, Usage};
 use anyhow::{Context, Result};
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
@@ -47,6 +49,7 @@ pub struct Function {
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Totals {
     pub text_bytes: u64,
+    pub unwind_bytes: u64,
     #[serde(flatten)]
     pub usage: Usage,
     pub traffic: Option<Traffic>,
@@ -58,6 +61,8 @@ pub struct Totals {
 pub struct Measurement {
     pub totals: Totals,
     pub functions: BTreeMap<String, Function>,
+    /// Empty unless the unit was made by [`Unit::with_frames`].
+    pub frames: Frames,
 }
 
 impl<'a> std::iter::Sum<&'a Totals> for Totals {
@@ -65,6 +70,7 @@ impl<'a> std::iter::Sum<&'a Totals> for Totals {
         let mut sum = Totals::default();
         for part in parts {
             sum.text_bytes += part.text_bytes;
+            sum.unwind_bytes += part.unwind_bytes;
             sum.usage.add(part.usage);
             sum.fallbacks += part.fallbacks;
             part.traffic.into_iter().for_each(|traffic| sum.traffic.get_or_insert_default().add(traffic));
@@ -83,9 +89,10 @@ impl Unit {
             fs::write(&statistics_file, "")?;
             flags.push(path_flag("-mcnf-stats=", &statistics_file));
         }
-        let usage = process::run(self.command(configuration, Output::Object, &flags)?.arg("-o").arg(object))?.usage;
+        let Finished { usage, stderr, .. } =
+            process::run(self.command(configuration, Output::Object, &flags)?.arg("-o").arg(object))?;
         let sizes = sizes::read(object)?;
-        let mut totals = Totals { text_bytes: sizes.text, usage, ..Totals::default() };
+        let mut totals = Totals { text_bytes: sizes.text, unwind_bytes: sizes.unwind, usage, ..Totals::default() };
         let sized = sizes.functions.into_iter().map(|(name, bytes)| (name, Function { bytes, ..Function::default() }));
         let mut functions: BTreeMap<String, Function> = sized.collect();
         for (name, statistics) in statistics::read(&statistics_file)? {
@@ -96,7 +103,7 @@ impl Unit {
             }
             function.statistics = Some(statistics);
         }
-        Ok(Measurement { totals, functions })
+        Ok(Measurement { totals, functions, frames: frames::read(self, object, &stderr)? })
     }
 
     /// Compiles once more, to the assembly file `path`. Counts spills, reloads and moves into `measurement`, and

@@ -1,13 +1,17 @@
-//! Reads code sizes from an object file.
+//! Reads the sizes of code and unwind data from an object file.
 
 use anyhow::{Context, Result, ensure};
 use object::{BinaryFormat, Object, ObjectSection, ObjectSymbol, SymbolKind};
 use std::collections::BTreeMap;
 use std::path::Path;
 
+/// How the names of the sections with unwind tables and landing-pad tables begin.
+const UNWIND_SECTIONS: [&str; 4] = [".eh_frame", ".gcc_except_table", ".ARM.exidx", ".ARM.extab"];
+
 pub struct Sizes {
     /// All executable sections: `.text*`, and any that the program names itself.
     pub text: u64,
+    pub unwind: u64,
     pub functions: BTreeMap<String, u64>,
 }
 
@@ -26,5 +30,7 @@ pub fn read(path: &Path) -> Result<Sizes> {
             places.entry(place).or_insert((name, symbol.size()));
         }
     }
-    Ok(Sizes { text: code.map(|section| section.size()).sum(), functions: places.into_values().collect() })
+    let is_unwind = |name: &str| UNWIND_SECTIONS.iter().any(|prefix| name.starts_with(prefix));
+    let unwind = file.sections().filter(|section| section.name().is_ok_and(is_unwind)).map(|it| it.size()).sum();
+    Ok(Sizes { text: code.map(|section| section.size()).sum(), unwind, functions: places.into_values().collect() })
 }
