@@ -90,16 +90,12 @@ pub static PROGRAMS: [Program; 13] = [
             version: "0.4.0",
             root: "littlefs",
             files: &["lfs.c", "lfs_util.c"],
+            additions: files!("littlefs/avr.h"),
             ..CRATE
         },
         reach: Reach::Everywhere,
         workload: files!("workload.h", "littlefs.c"),
-        // It takes an int to have 32 bits.
-        avr_flags: &[
-            "-D__builtin_clz=__builtin_clzl",
-            "-D__builtin_ctz=__builtin_ctzl",
-            "-D__builtin_popcount=__builtin_popcountl",
-        ],
+        avr_flags: &["-includelittlefs/avr.h"],
         ..CLASSIC
     },
     Program {

@@ -1,6 +1,6 @@
 //! One program for one target: its cached bitcode, profile and driver, and how it is linked and run.
 //!
-//! The driver is always stock's work and an object of its own, so it is in no measured size.
+//! The driver is always the work of stock clang, or of avr-gcc, and an object of its own, so it is in no measured size.
 
 use super::cache::Cache;
 use super::programs::{Language, Program};
@@ -173,12 +173,14 @@ impl Subject<'_> {
     }
 
     fn driver(&self) -> Result<PathBuf> {
-        let flags = self.flags("2");
+        // LLVM's AVR back end has too many faults of its own to be trusted with the checks.
+        let flags = if self.target.is_avr() { vec!["-std=gnu11".into(), "-Os".into()] } else { self.flags("2") };
         let entry = self.entry("driver", (&flags, self.program.workload), |entry| {
             fetch::write(self.program.workload, entry)?;
-            let mut clang = locate::llvm("clang");
-            clang.current_dir(fetch::sources(self.cache, &self.program.sources)?).args(&flags).args(["-I.", "-c"]);
-            process::run(clang.arg(entry.join(self.program.driver())).arg("-o").arg(entry.join("driver.o"))).map(drop)
+            let mut compiler = if self.target.is_avr() { avr::gcc() } else { locate::llvm("clang") };
+            compiler.current_dir(fetch::sources(self.cache, &self.program.sources)?).args(&flags).args(["-I.", "-c"]);
+            process::run(compiler.arg(entry.join(self.program.driver())).arg("-o").arg(entry.join("driver.o")))
+                .map(drop)
         })?;
         Ok(entry.join("driver.o"))
     }

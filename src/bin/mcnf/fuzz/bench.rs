@@ -1,7 +1,8 @@
 //! What the batches for one machine share: its flags, the compiled harness, and the way to generate, link and run.
 
 use super::Arguments;
-use super::machines::{Machine, Runner};
+use super::machines::{Library, Machine, Runner};
+use crate::avr::{self, Board};
 use crate::measure::{self, Launch};
 use crate::{locate, process};
 use anyhow::{Context, Result};
@@ -31,17 +32,35 @@ pub enum Source {
 pub struct Bench<'a> {
     pub machine: Machine,
     pub arguments: &'a Arguments,
+    /// The user's flags for clang, which are not meant for a stand-in.
+    further_flags: &'a [String],
     /// `None` if programs are only compiled.
     launcher: Option<Vec<String>>,
     /// What is linked with each batch.
     link_inputs: Vec<PathBuf>,
+    simulator: Option<Board>,
+    /// The bench that gives the reference, where the machine's own back end cannot.
+    pub stand_in: Option<Box<Bench<'a>>>,
     directory: tempfile::TempDir,
 }
 
 impl<'a> Bench<'a> {
     pub fn new(machine: Machine, arguments: &'a Arguments) -> Result<Bench<'a>> {
+        Bench::with_flags(machine, arguments, &arguments.clang_flags)
+    }
+
+    fn with_flags(machine: Machine, arguments: &'a Arguments, further_flags: &'a [String]) -> Result<Bench<'a>> {
         let (launcher, directory) = (machine.launcher(), measure::scratch()?);
-        let mut bench = Bench { machine, arguments, launcher, link_inputs: Vec::new(), directory };
+        let mut bench = Bench {
+            machine,
+            arguments,
+            further_flags,
+            launcher,
+            link_inputs: Vec::new(),
+            simulator: None,
+            stand_in: None,
+            directory,
+        };
         if arguments.source == Source::Ir {
             bench.prepare().with_context(|| format!("cannot prepare for {}", machine.name))?;
         }
@@ -51,6 +70,12 @@ impl<'a> Bench<'a> {
     fn prepare(&mut self) -> Result<()> {
         self.compile(TEMPLATE, self.clang().arg("-emit-llvm"))?;
         if !self.can_run() {
+            return Ok(());
+        }
+        if self.machine.runner == Runner::Simavr {
+            self.simulator = Some(Board::build(self.directory.path())?);
+            self.link_inputs.push(self.compile(HARNESS, avr::gcc().arg("-std=gnu11"))?);
+            self.stand_in = Some(Box::new(Bench::with_flags(Machine::stand_in(), self.arguments, &[])?));
             return Ok(());
         }
         // Exceptions pass through the harness.
@@ -69,11 +94,11 @@ impl<'a> Bench<'a> {
         Ok(())
     }
 
-    fn compile(&self, (name, text): (&str, &str), clang: &mut Command) -> Result<PathBuf> {
+    fn compile(&self, (name, text): (&str, &str), compiler: &mut Command) -> Result<PathBuf> {
         let source = self.directory.path().join(name);
         let output = source.with_extension("o");
         fs::write(&source, text)?;
-        process::run(clang.args(["-O1", "-c"]).arg(source).arg("-o").arg(&output))?;
+        process::run(compiler.args(["-O1", "-c"]).arg(source).arg("-o").arg(&output))?;
         Ok(output)
     }
 
@@ -83,11 +108,11 @@ impl<'a> Bench<'a> {
 
     /// The names and texts of the C files that random IR is linked with.
     pub fn runtime_sources(&self) -> Vec<(&'static str, &'static str)> {
-        if self.machine.host().is_some() { vec![HARNESS] } else { vec![HARNESS, FREESTANDING] }
+        if let Library::Freestanding = self.machine.library { vec![HARNESS, FREESTANDING] } else { vec![HARNESS] }
     }
 
     fn with_further_flags(&self, flags: Vec<String>) -> Vec<String> {
-        [&flags[..], &["-fno-pic".into()], &self.arguments.clang_flags].concat()
+        [&flags[..], &["-fno-pic".into()], self.further_flags].concat()
     }
 
     fn clang(&self) -> Command {
@@ -136,6 +161,9 @@ impl<'a> Bench<'a> {
 
     pub fn link(&self, object: &Path, executable: &Path) -> Result<()> {
         let inputs = [&[object.to_owned()], &self.link_inputs[..]].concat();
+        if let Some(simulator) = &self.simulator {
+            return simulator.link(&inputs, executable);
+        }
         if self.machine.host().is_some() {
             return measure::link(&self.runtime_flags(), &inputs, executable);
         }
@@ -144,7 +172,8 @@ impl<'a> Bench<'a> {
     }
 
     pub fn launch(&self, directory: &Path, timeout: Duration) -> Launch {
-        let wrapper = self.launcher.iter().flatten().map(Into::into).collect();
+        let words = self.launcher.iter().flatten().map(Into::into);
+        let wrapper = self.simulator.iter().flat_map(Board::launcher).chain(words).collect();
         Launch { wrapper, directory: Some(directory.into()), timeout, ..Launch::default() }
     }
 }

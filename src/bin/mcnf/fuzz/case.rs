@@ -1,9 +1,9 @@
-//! Compiles and runs one batch of programs. The reference is stock LLVM at `-O0`.
+//! Compiles and runs one batch of programs. The reference is stock LLVM at `-O0`, for the machine or its stand-in.
 
 use super::bench::{Bench, Source};
 use super::machines::{Runner, Verifier};
 use super::verdict::{self, Fault, FaultKind, Verdict};
-use super::{encodings, ndd};
+use super::{encodings, ndd, retarget};
 use crate::locate;
 use crate::measure::{self, Behaviour, Configuration};
 use crate::process::{self, Finished};
@@ -57,8 +57,15 @@ impl<'a> Case<'a> {
 
     /// llc's arguments but for the files.
     pub fn llc_arguments(&self, configuration: &Configuration) -> Result<Vec<String>> {
+        let verifier = match self.bench.machine.verifier {
+            Verifier::UntilAllocated if self.bench.can_run() => Verifier::Off,
+            other => other,
+        };
+        self.arguments_with(configuration, verifier)
+    }
+
+    fn arguments_with(&self, configuration: &Configuration, verifier: Verifier) -> Result<Vec<String>> {
         let mut arguments = self.stock_arguments("-O2");
-        let verifier = self.bench.machine.verifier;
         arguments.extend((verifier != Verifier::Off).then(|| "-verify-machineinstrs".into()));
         arguments.extend((verifier == Verifier::UntilAllocated).then(|| "-stop-after=virtregrewriter".into()));
         if configuration.needs_plugin() {
@@ -95,6 +102,11 @@ impl<'a> Case<'a> {
     }
 
     fn reference(&self) -> Result<Finished> {
+        if let Some(bench) = &self.bench.stand_in {
+            let case = Case { bench, batch: self.batch, directory: measure::scratch()? };
+            fs::write(case.ir(), retarget::to(bench.machine.triple, &fs::read_to_string(self.ir())?))?;
+            return case.reference();
+        }
         let patience = if self.bench.arguments.source == Source::Csmith { REFERENCE_TIME } else { RUN_TIME };
         let mut arguments = self.stock_arguments("-O0");
         // GlobalISel, which is AArch64's selector at this level, gets some variable-length arrays wrong.
@@ -110,6 +122,10 @@ impl<'a> Case<'a> {
     }
 
     fn check(&self, configuration: &Configuration, expected: Option<&Finished>) -> Result<()> {
+        // A compile that stops after allocation leaves nothing to run, so it is one of its own.
+        if self.bench.machine.verifier == Verifier::UntilAllocated && self.bench.can_run() {
+            self.compile(&self.ir(), &self.arguments_with(configuration, Verifier::UntilAllocated)?)?;
+        }
         let object = self.compile(&self.ir(), &self.llc_arguments(configuration)?)?;
         if self.bench.machine.is_thumb()
             && let Some(instruction) = encodings::unpredictable(&object)?

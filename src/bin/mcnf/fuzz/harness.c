@@ -1,5 +1,5 @@
 /* The fixed half of every random IR program: it fills memory, runs each program on several inputs, and prints one
-   checksum for each. Stock LLVM compiles it, with freestanding.c where there is no C library. */
+   checksum for each. Stock LLVM or avr-gcc compiles it, with freestanding.c where there is no C library. */
 #include <stdint.h>
 
 enum { REGION_BYTES = 768, INPUTS = 6 };
@@ -19,7 +19,13 @@ extern const struct program {
 typedef double scale_t;
 
 static void print(const char *text) { fputs(text, stdout); }
+#else
+typedef uint32_t scale_t;
 
+void print(const char *text);
+#endif
+
+#if __STDC_HOSTED__ && !__AVR__
 /* `throw (int)value`, in the C++ ABI's terms. */
 static void throw(uint32_t value) {
   extern char _ZTIi[];
@@ -30,10 +36,6 @@ static void throw(uint32_t value) {
   __cxa_throw(exception, _ZTIi, 0);
 }
 #else
-typedef uint32_t scale_t;
-
-void print(const char *text);
-
 static void throw(uint32_t value) {}
 #endif
 

@@ -1,7 +1,7 @@
 //! The machines that the fuzzer compiles for, and how each one's programs are linked and run.
 
-use crate::locate;
 use crate::targets::{self, HOSTED, Target};
+use crate::{avr, locate};
 
 /// A name for many machines at once.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -41,6 +41,8 @@ pub enum Library {
     Of(&'static str),
     /// `freestanding.c`, which has no unwinder, so nothing is thrown.
     Freestanding,
+    /// avr-libc and avr-gcc's helpers, which have no unwinder and no arithmetic on doubles.
+    Avr,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -55,6 +57,8 @@ pub enum Runner {
     WithoutNdd,
     /// This board of qemu-system-arm, if that is installed.
     Board(&'static str),
+    /// simavr, if that is installed.
+    Simavr,
     Nothing,
 }
 
@@ -121,6 +125,8 @@ const SUBTARGETS: &[Machine] = &[
 ];
 
 const MIPS: Flags = &["-mno-abicalls", "-G0"];
+/// The back end never aligns the stack, yet counts on a local's alignment unless it is told so.
+const AVR: Flags = &["-mmcu=atmega1284p", "-Xclang", "-default-function-attr", "-Xclang", "no-realign-stack"];
 
 /// lld cannot link for M68k or Xtensa, so their emulators go unused. Stock's loop passes crash on AVR's shift
 /// loops, and its vector code for VE fails the verifier.
@@ -141,8 +147,9 @@ const GENERIC: &[Machine] = &[
     bare("xtensa", "xtensa", &[], Runner::Nothing),
     bare("msp430", "msp430", &[], Runner::Nothing),
     bare("xcore", "xcore", &[], Runner::Nothing),
-    bare("avr", "avr", &["-mmcu=atmega328p"], Runner::Nothing)
-        .with_llc_flags(&["-disable-lsr"])
+    Machine { library: Library::Avr, ..bare("avr", "avr", AVR, Runner::Simavr) }
+        .without_floats()
+        .with_llc_flags(&["-mcpu=atmega1284p", "-disable-lsr"])
         .verified(Verifier::UntilAllocated),
     bare("ve", "ve", &[], Runner::Nothing).with_llc_flags(&["-mattr=-vpu"]).verified(Verifier::UntilAllocated),
     bare("lanai", "lanai", &[], Runner::Nothing).verified(Verifier::Off),
@@ -178,6 +185,11 @@ impl Machine {
         main.chain(of(Group::Subtargets, SUBTARGETS)).chain(of(Group::Generic, GENERIC))
     }
 
+    /// A little-endian machine whose back end can be trusted, to run the programs of one whose back end cannot.
+    pub fn stand_in() -> Machine {
+        hosted("x86-64", X86_64, &[], "x86-64", Runner::Plain)
+    }
+
     pub fn clang_flags(&self) -> Vec<String> {
         Target { name: self.name, triple: self.triple, flags: self.flags }.clang_flags()
     }
@@ -208,6 +220,7 @@ impl Machine {
                 let words = format!("qemu-system-arm -M {board} -display none -nic none -semihosting -kernel");
                 words.split(' ').map(str::to_owned).collect()
             }),
+            Runner::Simavr => avr::require_tools().is_ok().then(Vec::new),
             Runner::Nothing => None,
         }
     }

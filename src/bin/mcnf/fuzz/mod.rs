@@ -10,18 +10,19 @@ mod encodings;
 mod feature;
 mod machines;
 mod ndd;
+mod retarget;
 mod verdict;
 
 use crate::measure::{Configuration, Jobs};
-use crate::process;
 use crate::table::Table;
+use crate::{avr, process};
 use anyhow::{Context, Result, ensure};
 use bench::{Bench, Source};
 use case::{Batch, Case};
 use clap::ValueEnum;
 use clap::builder::PossibleValuesParser;
 use feature::Feature;
-use machines::{Group, Machine, Verifier};
+use machines::{Group, Machine, Runner, Verifier};
 use std::path::PathBuf;
 use std::process::ExitCode;
 use verdict::Verdict;
@@ -136,6 +137,12 @@ impl Arguments {
         for machine in Machine::all().filter(|machine| is_named(machine.name) || is_named(machine.group.name())) {
             let suits = self.source == Source::Ir || machine.has_headers();
             ensure!(suits || !is_named(machine.name), "{} has no C library for Csmith's programs", machine.name);
+            if is_named(machine.name)
+                && machine.runner == Runner::Simavr
+                && let Err(error) = avr::require_tools()
+            {
+                eprintln!("mcnf: programs for {} are only verified: {error}", machine.name);
+            }
             chosen.extend(suits.then_some(machine));
         }
         ensure!(!chosen.is_empty(), "none of these targets has a C library for Csmith's programs");
