@@ -40,6 +40,9 @@ pub struct Architecture {
     /// The features that stock LLVM or the unwinder gets wrong.
     pub lacks: &'static [(&'static str, Feature)],
     pub most_parameters: usize,
+    /// The most bytes that the parameters may take together, where each takes at least two and so does a pointer.
+    pub most_parameter_bytes: Option<u64>,
+    pub has_computed_gotos: bool,
     /// Whether the constraint `r` takes 32 bits.
     pub has_word_operands: bool,
     /// Whether `preserve_most` restores the registers of the arguments and of the result, so that it can pass neither.
@@ -83,7 +86,8 @@ pub fn of(triple: &str) -> &'static Architecture {
         "loongarch64" => &LOONGARCH,
         "s390x" => &SYSTEMZ,
         "hexagon" => &HEXAGON,
-        "avr" | "msp430" | "xtensa" => &MICROCONTROLLER,
+        "avr" => &AVR,
+        "msp430" | "xtensa" => &MICROCONTROLLER,
         "m68k" => &M68K,
         "lanai" => &LANAI,
         "ve" => &VE,
@@ -124,6 +128,8 @@ const GENERIC: Architecture = Architecture {
     largest_local: 70000,
     lacks: &[],
     most_parameters: 13,
+    most_parameter_bytes: None,
+    has_computed_gotos: true,
     has_word_operands: true,
     preserves_arguments: false,
 };
@@ -135,6 +141,15 @@ const M68K: Architecture = Architecture { largest_local: 5000, ..GENERIC };
 const LANAI: Architecture = Architecture { lacks: &[NO_EXCEPTIONS], ..M68K };
 /// A select among the stores of stack arguments upsets the verifier.
 const MICROCONTROLLER: Architecture = Architecture { most_parameters: 1, has_word_operands: false, ..LANAI };
+/// Stock gets three things wrong: an argument on the stack that is stored after a select, a block's address, and a
+/// variable-length array, whose first byte the next call overwrites.
+const AVR: Architecture = Architecture {
+    most_parameter_bytes: Some(16),
+    has_computed_gotos: false,
+    lacks: &[NO_EXCEPTIONS, NO_FRAMES],
+    has_word_operands: false,
+    ..M68K
+};
 const VE: Architecture = Architecture { lacks: &[NO_EXCEPTIONS, NO_FRAMES], ..GENERIC };
 const XCORE: Architecture = Architecture { largest_local: 0, ..VE };
 

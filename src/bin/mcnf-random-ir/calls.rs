@@ -53,7 +53,13 @@ impl<'c> Body<'c, '_> {
 
     pub fn declare_helper(&self, name: &str, goal: &[&str]) -> Callee<'c> {
         let count = self.below(self.subtarget.architecture.most_parameters + 1);
-        let parameters = (0..count).map(|_| passable(self.kind_or_pointer())).collect();
+        let mut parameters: Vec<Kind> = (0..count).map(|_| passable(self.kind_or_pointer())).collect();
+        if let Some(limit) = self.subtarget.architecture.most_parameter_bytes {
+            let bytes = |&kind: &Kind| if kind == Kind::Pointer { 2 } else { kind.bytes().max(2) };
+            while parameters.iter().map(bytes).sum::<u64>() > limit {
+                parameters.pop();
+            }
+        }
         if self.has(Feature::Conventions) && !self.one_in(4) {
             return self.declare_foreign(name, parameters, goal);
         }

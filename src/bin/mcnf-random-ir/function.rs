@@ -285,7 +285,7 @@ impl<'c> Body<'c, '_> {
                 let cases: Vec<_> = (0..2 + self.below(5) as i64).map(case).collect();
                 builder.build_switch(index.into_int_value(), next, &cases)
             }
-            5 if later.len() > 1 && self.one_in(3) => {
+            5 if later.len() > 1 && self.subtarget.architecture.has_computed_gotos && self.one_in(3) => {
                 let targets = [next, self.pick(&later[1..])];
                 // SAFETY: the addresses go only to this function's indirect branch, and neither is its entry's.
                 let [a, b] = targets.map(|block| unsafe { block.get_address() }.unwrap().into());

@@ -41,8 +41,11 @@ impl Finished {
         let text = String::from_utf8_lossy(&self.stderr);
         let lines = text.lines().filter(|line| !line.trim().is_empty() && !line.starts_with("remark: "));
         let lines: Vec<&str> = lines.take_while(|line| !line.starts_with("PLEASE submit")).collect();
-        let is_error =
-            |line: &&str| ["error:", "ERROR:", "*** Bad", "undefined reference"].iter().any(|mark| line.contains(mark));
+        let is_error = |line: &&str| {
+            ["error:", "ERROR:", "*** Bad", "undefined reference", "relocation truncated"]
+                .iter()
+                .any(|mark| line.contains(mark))
+        };
         let first = lines.iter().position(is_error).unwrap_or(0);
         let pass = lines[..first].iter().find(|line| line.starts_with("# After "));
         pass.into_iter().chain(&lines[first..]).take(COMPLAINT_LINES).map(|line| format!("\n    {line}")).collect()
