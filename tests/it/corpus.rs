@@ -17,7 +17,20 @@ fn builds_and_runs_natively_and_under_qemu() {
         assert!(sizes[0] > 15000.0 && sizes[0] != sizes[1]);
         assert!((target["summary"][1]["ratios"]["size"].as_f64().unwrap() - sizes[1] / sizes[0]).abs() < 1e-9);
         assert_eq!(builds[1]["behaviour"], json!({"verdict": "same"}));
+
+        let [stock, basic] = [0, 1].map(|index| &builds[index]["frames"]);
+        assert!(builds[0]["unwind_bytes"].as_u64().unwrap() >= 8 * stock["functions"].as_u64().unwrap());
+        assert!(stock["functions"].as_u64().unwrap() > 50 && stock["larger"] == 0);
+        let worst = &basic["excesses"][0];
+        assert!(worst["bytes"].as_u64().unwrap() > worst["stock_bytes"].as_u64().unwrap(), "basic spills more");
+        assert_eq!(&target["groups"][0]["summary"][1]["frames"], basic);
     }
+}
+
+#[test]
+fn avr_says_which_tools_it_lacks() {
+    let errors = fail(mcnf().env("PATH", "/nonexistent").args(["corpus", "-t", "avr", "-c", "basic"]));
+    assert!(errors.contains("avr-gcc") && errors.contains("scripts/setup avr"), "{errors}");
 }
 
 #[test]
@@ -71,6 +84,7 @@ fn clang_hosts_the_plugin_and_cachegrind_counts_the_run() {
     assert!(builds[1]["proof"]["functions"].as_u64().unwrap() > 50, "the plugin did the work");
     assert_eq!(builds[1]["behaviour"], json!({"verdict": "same"}));
     assert!(builds[1]["executed"]["reads"].as_u64().unwrap() > 1_000_000);
+    assert!(builds[1]["frames"]["functions"].as_u64().unwrap() > 50, "clang lists the frames too");
     assert_ne!(builds[0]["executed"], builds[1]["executed"]);
     assert_eq!(builds[1]["run_seconds"].as_array().unwrap().len(), 2);
 }

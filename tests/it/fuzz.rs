@@ -173,6 +173,16 @@ fn wrong_code_is_noticed_by_every_way_of_running() {
     }
 }
 
+/// `scripts/setup test` does not install the simulator.
+#[test]
+fn avr_is_simulated_or_is_said_not_to_be() {
+    let script = editing_llc("-regalloc=", XOR_TO_OR);
+    let ended = output(&mut fuzzer_with_llc(&Scratch::default(), &script, "-t avr -s 1 -n 1"));
+    let is_missing = String::from_utf8_lossy(&ended.stderr).contains("scripts/setup avr");
+    let report = String::from_utf8_lossy(&ended.stdout);
+    assert!(report.contains(if is_missing { "only verified" } else { "avr-ir-1: wrong code" }), "{report}");
+}
+
 #[test]
 fn exceptions_reach_both_catches_and_cleanups() {
     let trap = "call void @llvm.trap()";
