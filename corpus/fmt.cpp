@@ -1,4 +1,4 @@
-// Formats random numbers and dates with fmt and with the C library, which must agree, and catches what bad formats throw.
+// Formats random numbers and dates with fmt and with the C library, which must agree. Bad formats must throw.
 #include "fmt/uses.h"
 #include "workload.h"
 #include <cmath>
@@ -47,8 +47,9 @@ static void times() {
   CHECK(strftime(expected, sizeof expected, fields.c_str(), gmtime(&moment)));
   CHECK(agree(uses::calendar("{:" + fields + "}", *gmtime(&moment)), expected));
   int span = static_cast<int>(below(86400)) * 1000 + 1 + static_cast<int>(below(999));
-  CHECK(agree(uses::duration("{0:%H:%M:%S} {0}", span),
-              by_libc("%02d:%02d:%02d.%03d %dms", span / 3600000, span / 60000 % 60, span / 1000 % 60, span % 1000, span)));
+  CHECK(
+      agree(uses::duration("{0:%H:%M:%S} {0}", span), by_libc("%02d:%02d:%02d.%03d %dms", span / 3600000,
+                                                              span / 60000 % 60, span / 1000 % 60, span % 1000, span)));
 }
 
 template <typename Error = std::runtime_error, typename Action> static bool throws(Action action) {
