@@ -81,6 +81,9 @@ fn improve(search: &mut Search, iteration: u32) {
         search.tidy();
     }
     search.sweep();
+    if iteration % tuning::WHOLE_ROUTE_PERIOD == 1 {
+        search.rescan();
+    }
     if iteration.is_multiple_of(tuning::WHOLE_ROUTE_PERIOD) {
         search.tidy();
     }

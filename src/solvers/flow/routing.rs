@@ -6,6 +6,7 @@
 
 use super::kernel::INFINITE;
 use super::network::{Link, Network, PieceIndex, State, Step, Tick, indices};
+use super::tuning::MISMATCH_IN_COST;
 use super::twins::TwinPlaces;
 use crate::model::problem::{Home, InstId, Place, Var, lanes_of};
 use cranelift_entity::SecondaryMap;
@@ -108,9 +109,14 @@ impl<'n> Routing<'n> {
         self.body_cost() + self.network.problem.frame.cost(self.paid, self.spilled)
     }
 
-    /// What the search minimises: the cost, and among equal costs the mismatch of twins.
+    /// The cost, and the mismatch of twins.
     pub fn standing(&mut self) -> (i64, i64) {
         (self.cost(), self.concord.mismatch())
+    }
+
+    /// What the search minimises, in units of mismatch: the cost, and what later passes will lose where twins differ.
+    pub(super) fn estimate(&mut self) -> i64 {
+        self.cost() * i64::from(MISMATCH_IN_COST) + self.concord.mismatch()
     }
 
     /// The reads and writes of stack slots.

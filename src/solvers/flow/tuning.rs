@@ -15,6 +15,15 @@ pub const TIE_BREAK: i32 = 1;
 /// common place gain by moving to the more common one.
 pub const TWIN_MISMATCH: [i32; 4] = [8, 2, 1, 0];
 
+/// A mismatch counts this many times in a run of at least so many twins. Such a run is nearly always merged if it
+/// matches, and one other register cuts it in two.
+pub const LONG_RUN_WEIGHT: i32 = 4;
+pub const LONG_RUN: usize = 4;
+
+/// The search gives up one unit of cost for this much less mismatch. Few twins are merged in the end even if they do
+/// match, so a higher price loses more in the allocation than later passes gain.
+pub const MISMATCH_IN_COST: i32 = 20;
+
 /// Routing one variable.
 pub mod router {
     /// The charge for a register is shared among at most this many definitions of a variable, so that the share of
@@ -159,9 +168,9 @@ pub mod search {
     /// less is taken.
     pub const INSERTION_PARTS: i32 = 32;
 
-    /// The price of a unit of mismatch among twins is drawn from zero up to this, so that some routes follow the twins
-    /// and some do not.
-    pub const MOST_MISMATCH_PRICE: i32 = 4;
+    /// The price of a unit of mismatch among twins is drawn from zero up to this many times its worth, so that some
+    /// routes follow the twins and some do not.
+    pub const MOST_MISMATCH_PRICE: i32 = 2;
 
     /// In the last pass, an access to a stack slot counts as this much mismatch. A reload is often as short as a move,
     /// but it is slower.
@@ -178,6 +187,9 @@ pub mod search {
 
     /// The same limit for freeing a register throughout the function, which is tried only once in a sweep.
     pub const MOST_VACATED: usize = 24;
+
+    /// A block with fewer local variables is not scanned again, since a regrouping can lift them all.
+    pub const LEAST_RESCANNED: usize = 4;
 
     /// A regrouping lifts up to this many variables besides the first, which bounds its work.
     pub const MOST_REGROUPED: u32 = 5;

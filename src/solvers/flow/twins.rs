@@ -4,8 +4,8 @@
 //! to how many of its set were in the same place before it: see [`TWIN_MISMATCH`].
 
 use super::kernel::Row;
-use super::tuning::TWIN_MISMATCH;
-use crate::model::problem::{MAX_LANES, OperandIndex, Place, Places, Problem, lanes_of};
+use super::tuning::{LONG_RUN, LONG_RUN_WEIGHT, TWIN_MISMATCH};
+use crate::model::problem::{InstId, MAX_LANES, OperandIndex, Place, Places, Problem, lanes_of};
 use cranelift_entity::PrimaryMap;
 use cranelift_entity::packed_option::PackedOption;
 
@@ -20,6 +20,8 @@ struct OperandSet {
     members: [u32; MAX_LANES + 1],
     /// The places that have members.
     places: Places,
+    /// Multiplies its mismatch.
+    weight: i32,
 }
 
 #[derive(Clone)]
@@ -30,21 +32,39 @@ pub struct TwinPlaces {
     mismatch: i64,
 }
 
-fn added_mismatch(members: u32) -> i32 {
-    TWIN_MISMATCH[(members as usize).min(TWIN_MISMATCH.len() - 1)]
+impl OperandSet {
+    /// For one more operand in this place.
+    fn added_mismatch(&self, place: Place) -> i32 {
+        self.weight * TWIN_MISMATCH[(self.members[usize::from(place.0)] as usize).min(TWIN_MISMATCH.len() - 1)]
+    }
+}
+
+/// For each group of twins, the number of groups in its run: those whose members each follow the same member of the last.
+fn run_lengths(problem: &Problem) -> Vec<usize> {
+    let follows = |a: &[InstId], b: &[InstId]| {
+        a.len() > 1 && a.len() == b.len() && a.iter().zip(b).all(|(a, b)| a.as_u32() + 1 == b.as_u32())
+    };
+    let mut order: Vec<usize> = (0..problem.twins.len()).collect();
+    order.sort_by_key(|&group| problem.twins[group].first());
+    let mut lengths = vec![0; order.len()];
+    for run in order.chunk_by(|&a, &b| follows(&problem.twins[a], &problem.twins[b])) {
+        run.iter().for_each(|&group| lengths[group] = run.len());
+    }
+    lengths
 }
 
 impl TwinPlaces {
     pub fn new(problem: &Problem) -> TwinPlaces {
         let set_of = vec![None.into(); problem.operands.len()];
         let mut twins = TwinPlaces { set_of, sets: PrimaryMap::new(), mismatch: 0 };
-        for group in &problem.twins {
+        for (group, run) in problem.twins.iter().zip(run_lengths(problem)) {
+            let weight = if run >= LONG_RUN { LONG_RUN_WEIGHT } else { 1 };
             let first = twins.sets.len() as u32;
             for &inst in group {
                 for (operand, set) in problem.insts[inst].operand_range().zip((first..).map(OperandSetId)) {
                     twins.set_of[operand] = set.into();
                     if !twins.sets.is_valid(set) {
-                        twins.sets.push(OperandSet { members: [0; _], places: Places::NONE });
+                        twins.sets.push(OperandSet { members: [0; _], places: Places::NONE, weight });
                     }
                 }
             }
@@ -68,15 +88,15 @@ impl TwinPlaces {
     #[inline]
     pub fn update(&mut self, operand: OperandIndex, place: Place, arrives: bool) {
         let Some(set) = self.set_of[operand as usize].map(|id| &mut self.sets[id]) else { return };
-        let members = &mut set.members[usize::from(place.0)];
+        let at = usize::from(place.0);
         if arrives {
-            self.mismatch += i64::from(added_mismatch(*members));
-            *members += 1;
+            self.mismatch += i64::from(set.added_mismatch(place));
+            set.members[at] += 1;
         } else {
-            *members -= 1;
-            self.mismatch -= i64::from(added_mismatch(*members));
+            set.members[at] -= 1;
+            self.mismatch -= i64::from(set.added_mismatch(place));
         }
-        if *members == u32::from(arrives) {
+        if set.members[at] == u32::from(arrives) {
             set.places = Places(set.places.0 ^ Places::only(place).0);
         }
     }
@@ -98,8 +118,8 @@ impl TwinPlaces {
     #[inline(always)]
     pub(super) fn mismatch_prices<R: Row>(&self, operand: OperandIndex, unit: i32) -> Option<(R, i32)> {
         let set = self.set(operand).filter(|_| unit != 0)?;
-        let cost = |place: Place| added_mismatch(set.members[usize::from(place.0)]) * unit;
-        let mut row = R::splat(TWIN_MISMATCH[0] * unit);
+        let cost = |place: Place| set.added_mismatch(place) * unit;
+        let mut row = R::splat(set.weight * TWIN_MISMATCH[0] * unit);
         for lane in lanes_of(set.places.lanes()) {
             row = R::splat(cost(Place(lane))).select(1 << lane, row);
         }

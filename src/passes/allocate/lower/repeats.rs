@@ -1,8 +1,9 @@
 //! Finds instructions that the machine outliner could share, provided that they get the same registers.
 //!
 //! The outliner works on a whole module, so each function is told which registers the same code was given in earlier
-//! ones. An instruction is known by itself together with a long stretch of the code around it, or failing that with one
-//! or both of its neighbours. A function that repeats an earlier one gets the same advice, and so the same registers.
+//! ones. An instruction is known by itself together with the opcodes of a very long stretch around it, which finds code
+//! that is alike but for its constants. Failing that, it goes with the whole of a shorter stretch, or with one or both of
+//! its neighbours. A function that repeats an earlier one gets the same advice, and so the same registers.
 
 use super::Lowered;
 use super::twins::{hash, shapes};
@@ -16,6 +17,8 @@ use rustc_hash::FxHashMap;
 const MOST_OPERANDS: usize = 4;
 /// How many instructions on each side make up a long stretch.
 const REACH: usize = 6;
+/// The same where only opcodes count.
+const OPCODE_REACH: usize = 12;
 
 /// The registers that most instructions of one kind have had, by Boyer and Moore's vote.
 #[derive(Clone, Copy, Default)]
@@ -39,7 +42,7 @@ type Advice = (Vec<Vec<InstId>>, Vec<(u32, Place)>);
 pub struct Occurrences(Vec<Occurrence>);
 
 /// An instruction and its keys, the most telling first.
-struct Occurrence(InstId, [Option<u64>; 4]);
+struct Occurrence(InstId, [Option<u64>; 5]);
 
 /// A hash of the opcodes, and of which variables they name.
 fn structure(lowered: &Lowered) -> u64 {
@@ -47,22 +50,29 @@ fn structure(lowered: &Lowered) -> u64 {
     lowered.problem.insts.keys().zip(&lowered.insts).fold(0, |sum, (id, inst)| hash((sum, inst.opcode, operands(id))))
 }
 
+/// The items before one, and those from it on.
+fn around<T>(items: &[T], at: usize, reach: usize) -> (&[T], &[T]) {
+    (&items[at.saturating_sub(reach)..at], &items[at..items.len().min(at + reach + 1)])
+}
+
 fn find(function: &Function, lowered: &Lowered) -> Vec<Occurrence> {
     let Lowered { problem, insts, .. } = lowered;
     let blocks =
         problem.blocks.iter().map(|(id, block)| shapes(function, problem, insts, block).map(move |shape| (id, shape)));
     let (blocks, (ids, code)): (Vec<_>, (Vec<InstId>, Vec<u64>)) = blocks.flatten().unzip();
+    let opcodes: Vec<_> = ids.iter().map(|id| insts[id.as_u32() as usize].opcode).collect();
     let occurrence = |at: usize| {
         let neighbour = |other: usize| (blocks.get(other) == Some(&blocks[at])).then(|| code[other]);
         let (before, after) = (neighbour(at.wrapping_sub(1)), neighbour(at + 1));
         let key = |before: Option<u64>, after: Option<u64>| hash((before, code[at], after));
-        let stretch = hash((&code[at.saturating_sub(REACH)..at], &code[at..code.len().min(at + REACH + 1)]));
+        let stretch = hash(around(&code, at, REACH));
+        let outline = hash((around(&opcodes, at, OPCODE_REACH), code[at]));
         let near = [
             before.and(after).map(|_| key(before, after)),
             after.map(|_| key(None, after)),
             before.map(|_| key(before, None)),
         ];
-        Occurrence(ids[at], [Some(stretch), near[0], near[1], near[2]])
+        Occurrence(ids[at], [Some(outline), Some(stretch), near[0], near[1], near[2]])
     };
     (0..ids.len())
         .filter(|&at| (1..=MOST_OPERANDS).contains(&problem.operands_of(ids[at]).len()))

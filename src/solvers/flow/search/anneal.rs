@@ -29,7 +29,7 @@ impl Search<'_> {
         self.temperature = temperature;
         self.try_everywhere();
         self.temperature = 0;
-        if self.routing.standing() < best.standing() {
+        if self.routing.estimate() < best.estimate() {
             best.clone_from(&self.routing);
         }
         self.annealed = Some(std::mem::replace(&mut self.routing, best));

@@ -1,5 +1,5 @@
 //! Local search on a complete flow: lift a few competing variables, route them again at exact cost, and keep the
-//! result unless it costs more.
+//! result unless it is worse. That goes by the cost, and by how well the twins match.
 //!
 //! Effort goes where the cost is. A sweep visits each stretch of a variable that pays for inserted code or a long
 //! encoding, and tries one change there. The choices come from a seeded generator, so they are the same on every run.
@@ -7,6 +7,7 @@
 mod anneal;
 mod exchange;
 mod reroute;
+mod rescan;
 #[cfg(test)]
 mod tests;
 mod trial;
@@ -15,7 +16,7 @@ use super::charges::Charges;
 use super::network::{Network, PieceIndex, indices};
 use super::router::{Router, Terms, Window};
 use super::routing::Routing;
-use super::tuning::{TIE_BREAK, search as tuning};
+use super::tuning::{MISMATCH_IN_COST, TIE_BREAK, search as tuning};
 use crate::model::problem::{Lanes, OperandIndex, Var, lanes_of};
 use cranelift_entity::EntitySet;
 use trial::Trial;
@@ -34,7 +35,7 @@ pub struct Search<'n> {
     random: fastrand::Rng,
     /// Windows that are lifted and waiting for a route.
     pending: Vec<Window>,
-    /// A change that leaves the cost above this is undone.
+    /// A change is given up once the cost is above this.
     limit: i64,
     /// For each piece, how many sweeps to pass it over, and how many attempts at it have failed in a row.
     backoff: Vec<(u8, u8)>,
@@ -104,8 +105,8 @@ impl<'n> Search<'n> {
     /// registers, which later passes can merge.
     pub fn tidy(&mut self) {
         for var in self.network.commodities.keys() {
-            let before = self.routing.standing();
-            let after = self.route_alone(var, 0).then(|| self.routing.standing());
+            let before = self.routing.estimate();
+            let after = self.route_alone(var, self.pull(), 0).then(|| self.routing.estimate());
             self.conclude(after.is_some_and(|after| after <= before));
         }
     }
@@ -122,15 +123,20 @@ impl<'n> Search<'n> {
         };
         for var in self.network.commodities.keys().filter(|&var| !fixed.contains(var)) {
             let before = standing(&mut self.routing);
-            let after = self.route_alone(var, tuning::ACCESS_MISMATCH).then(|| standing(&mut self.routing));
+            let after = self.route_alone(var, TIE_BREAK, tuning::ACCESS_MISMATCH).then(|| standing(&mut self.routing));
             self.conclude(after.is_some_and(|after| after.0 == before.0 && after.1 <= before.1));
         }
     }
 
-    fn route_alone(&mut self, var: Var, access: i32) -> bool {
+    /// What a unit of mismatch is worth, in the network's scale.
+    fn pull(&self) -> i32 {
+        (self.network.scale / MISMATCH_IN_COST).max(TIE_BREAK)
+    }
+
+    fn route_alone(&mut self, var: Var, pull: i32, access: i32) -> bool {
         let window = Window::whole(self.network, var);
         self.trial.lift(&mut self.routing, &window);
-        let terms = Terms { pull: TIE_BREAK, insertion: TIE_BREAK, access, ..self.charges.terms(&self.routing, var) };
+        let terms = Terms { pull, insertion: TIE_BREAK, access, ..self.charges.terms(&self.routing, var) };
         self.route_and_place(&window, &terms)
     }
 
@@ -152,10 +158,10 @@ impl<'n> Search<'n> {
     /// Runs a change, which says whether it placed everything again. It is kept if it is no worse, or costs no more
     /// than the slack. Returns whether it was better.
     fn attempt(&mut self, slack: i64, change: impl FnOnce(&mut Self) -> bool) -> bool {
-        let before = self.routing.standing();
-        self.limit = before.0 + slack;
-        let after = change(self).then(|| self.routing.standing());
-        self.conclude(after.is_some_and(|after| after <= before || slack > 0 && after.0 <= self.limit));
+        let before = self.routing.estimate();
+        self.limit = self.routing.cost() + slack;
+        let after = change(self).then(|| self.routing.estimate());
+        self.conclude(after.is_some_and(|after| after <= before + slack * i64::from(MISMATCH_IN_COST)));
         after.is_some_and(|after| after < before)
     }
 
@@ -204,7 +210,7 @@ impl<'n> Search<'n> {
             bits >>= tuning::NOISE_BITS;
         }
         let contest_cost = TIE_BREAK + self.random.i32(0..=scale / tuning::CONTEST_PARTS);
-        let (pull, seed) = (self.random.i32(0..=tuning::MOST_MISMATCH_PRICE), self.random.u32(..));
+        let (pull, seed) = (self.random.i32(0..=tuning::MOST_MISMATCH_PRICE * self.pull()), self.random.u32(..));
         Terms { contested, contest_cost, pull, insertion: scale / tuning::INSERTION_PARTS, seed, ..terms }
     }
 
