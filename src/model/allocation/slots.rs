@@ -1,8 +1,10 @@
 //! Shares stack slots between variables whose stored values are never needed at the same time.
 //!
-//! The most accessed variables are placed first, so accesses gather in few slots, which get the short offsets.
+//! The most accessed variables are placed first, so accesses gather in few slots, which get the short offsets. Where
+//! that wastes too much, they are placed in the order in which they start, which leaves straight code no gaps. Where
+//! that does too, [neighbours](super::neighbours) are parted.
 
-use super::tuning::MOST_SLOT_TRIES;
+use super::tuning::{MOST_SLOT_TRIES, WASTE_BYTES, WASTE_PERCENT};
 use super::{Action, Code, Edit, code_of, neighbours};
 use crate::model::problem::{BlockId, Home, InstKind, Place, Problem, Var};
 use crate::support::Cfg;
@@ -47,24 +49,86 @@ pub fn assign(
     if spilled.is_empty() {
         return assigned;
     }
-    let mut rows = neighbours::rows(problem, &spilled, &accesses);
-    rows.sort_by_key(|row| Reverse(row.iter().map(|&var| accesses[var].len()).sum::<usize>().div_ceil(row.len())));
-
     let mut lifetimes = Lifetimes { cfg, block_times, live_out: SecondaryMap::new() };
-    let mut slots: Vec<Slot> = Vec::new();
-    for row in rows {
-        let spans: Vec<_> = row.iter().map(|&var| lifetimes.of(var, &accesses[var])).collect();
-        let bytes = problem.class_of(row[0]).slot_bytes;
-        let tries = if problem.frame.share_slots { MOST_SLOT_TRIES.min(slots.len()) } else { 0 };
-        let fits = |(slot, spans): (&Slot, &Spans)| slot.bytes == bytes && spans.iter().all(|span| slot.is_free(span));
-        let first = (0..tries).find(|&first| slots[first..].iter().zip(&spans).all(fits)).unwrap_or(slots.len());
-        slots.resize_with(slots.len().max(first + row.len()), || Slot { bytes, busy: BTreeMap::new() });
-        for ((var, spans), index) in row.into_iter().zip(spans).zip(first..) {
-            slots[index].busy.extend(spans.iter().map(|span| (span.start, span.end)));
-            assigned[var] = Some(index as u32);
+    let mut spans: SecondaryMap<Var, Spans> = SecondaryMap::new();
+    spilled.iter().for_each(|&var| spans[var] = lifetimes.of(var, &accesses[var]));
+    let uses = |row: &[Var]| row.iter().map(|&var| accesses[var].len()).sum::<usize>().div_ceil(row.len());
+    let mut rows = neighbours::rows(problem, &spilled, &accesses);
+    rows.sort_by_key(|row| Reverse(uses(row)));
+    let mut layout = Layout::new(problem, &rows, &spans);
+    let least = peak_bytes(problem, &spilled, &spans);
+    let tolerated = least + least * WASTE_PERCENT / 100 + WASTE_BYTES;
+    let mut singles: Vec<Vec<Var>> = spilled.iter().map(|&var| vec![var]).collect();
+    for rows in [&mut rows, &mut singles] {
+        if layout.bytes > tolerated && problem.frame.share_slots {
+            rows.sort_by_key(|row| row.iter().map(|&var| spans[var][0].start).min());
+            let packed = Layout::new(problem, rows, &spans).busiest_first(&accesses);
+            layout = if packed.bytes < layout.bytes { packed } else { layout };
         }
     }
+    layout
+        .rows
+        .iter()
+        .flat_map(|(row, first)| row.iter().zip(*first..))
+        .for_each(|(&var, slot)| assigned[var] = Some(slot));
     assigned
+}
+
+/// Rows of variables, each with the slot of its first.
+struct Layout {
+    rows: Vec<(Vec<Var>, u32)>,
+    slots: usize,
+    bytes: u32,
+}
+
+impl Layout {
+    /// Puts each row in turn in the first slots that are free for it.
+    fn new(problem: &Problem, rows: &[Vec<Var>], spans: &SecondaryMap<Var, Spans>) -> Layout {
+        let mut slots: Vec<Slot> = Vec::new();
+        let mut place = |row: &Vec<Var>| {
+            let bytes = problem.class_of(row[0]).slot_bytes;
+            let tries = if problem.frame.share_slots { MOST_SLOT_TRIES.min(slots.len()) } else { 0 };
+            let fits =
+                |(slot, &var): (&Slot, &Var)| slot.bytes == bytes && spans[var].iter().all(|it| slot.is_free(it));
+            let first = (0..tries).find(|&first| slots[first..].iter().zip(row).all(fits)).unwrap_or(slots.len());
+            slots.resize_with(slots.len().max(first + row.len()), || Slot { bytes, busy: BTreeMap::new() });
+            for (slot, &var) in slots[first..].iter_mut().zip(row) {
+                slot.busy.extend(spans[var].iter().map(|span| (span.start, span.end)));
+            }
+            (row.clone(), first as u32)
+        };
+        let rows = rows.iter().map(&mut place).collect();
+        Layout { rows, slots: slots.len(), bytes: slots.iter().map(|slot| slot.bytes).sum() }
+    }
+
+    /// Numbers the slots again by their accesses. Those that a row joins stay together.
+    fn busiest_first(mut self, accesses: &Accesses) -> Layout {
+        let (mut uses, mut joined) = (vec![0; self.slots], vec![false; self.slots]);
+        for (row, first) in &self.rows {
+            for (slot, &var) in (*first as usize..).zip(row) {
+                uses[slot] += accesses[var].len();
+                joined[slot] |= slot > *first as usize;
+            }
+        }
+        let slots: Vec<usize> = (0..self.slots).collect();
+        let mut groups: Vec<&[usize]> = slots.chunk_by(|_, &next| joined[next]).collect();
+        groups.sort_by_key(|group| Reverse(group.iter().map(|&slot| uses[slot]).sum::<usize>().div_ceil(group.len())));
+        let mut numbers = vec![0; self.slots];
+        groups.concat().into_iter().zip(0..).for_each(|(slot, number)| numbers[slot] = number);
+        self.rows.iter_mut().for_each(|(_, first)| *first = numbers[*first as usize]);
+        self
+    }
+}
+
+/// The most bytes that are needed at one time. No layout has fewer.
+fn peak_bytes(problem: &Problem, spilled: &[Var], spans: &SecondaryMap<Var, Spans>) -> u32 {
+    let mut changes = Vec::new();
+    for &var in spilled {
+        let bytes = problem.class_of(var).slot_bytes as i32;
+        changes.extend(spans[var].iter().flat_map(|span| [(span.start, bytes), (span.end, -bytes)]));
+    }
+    changes.sort_unstable();
+    changes.iter().fold((0, 0), |(now, peak), (_, change)| (now + change, peak.max(now + change))).1 as u32
 }
 
 struct Lifetimes<'a> {

@@ -10,3 +10,8 @@ pub const PAIRING_DISTANCE: u32 = 8;
 /// At most this many variables are given consecutive slots, since a longer row is harder to fit into slots that other
 /// variables use too.
 pub const LONGEST_ROW: usize = 4;
+
+/// A layout is good enough if it exceeds the most bytes needed at one time by no more than this share of them plus these
+/// bytes. A tighter one has longer offsets and fewer paired accesses.
+pub const WASTE_PERCENT: u32 = 5;
+pub const WASTE_BYTES: u32 = 8;
