@@ -2,6 +2,7 @@
 
 use super::error::SelectError;
 use super::facts::{Blocks, Place, PlaceFacts};
+use super::tuning::CROWD;
 use crate::llvm::Function;
 use crate::llvm::mir::{BlockNumber, Inst, Reg, RegClass, Standard};
 use crate::solvers::tiling::tile::Machine;
@@ -43,6 +44,8 @@ pub struct Liveness {
     live_out: SecondaryMap<BlockNumber, Vec<u32>>,
     /// At each place.
     pub pressure: Vec<Pressure>,
+    /// At each place: far more values are live than there are registers.
+    pub is_crowded: Vec<bool>,
     /// How many of the places before each one are short of registers: those that are not calls, and all.
     shortages: Vec<[u32; 2]>,
 }
@@ -62,6 +65,7 @@ impl Liveness {
             originals: (0..count as u32).collect(),
             live_out: SecondaryMap::new(),
             pressure: vec![Pressure::None; insts.len()],
+            is_crowded: vec![false; insts.len()],
             shortages: vec![[0; 2]],
         };
         live.find_definitions(function, machine, insts)?;
@@ -211,6 +215,7 @@ impl Liveness {
                     false if occupied >= machine.registers.into() => Pressure::Spill,
                     false => Pressure::None,
                 };
+                self.is_crowded[place] = occupied >= CROWD * usize::from(machine.registers);
                 nearest[self.pressure[place] as usize] = place;
                 for operand in registers().filter(|operand| operand.reads()) {
                     let index = self.original(operand.reg);

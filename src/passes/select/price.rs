@@ -7,7 +7,7 @@ use super::facts::{Facts, Place};
 use super::lift::{Lifted, Origin, Site};
 use super::live::Pressure;
 use super::tile_id::TileId;
-use super::tuning::{BUSY, FIRST_LOCAL, PLAIN_USE_THIRDS};
+use super::tuning::{BUSY, FIRST_LOCAL, PLAIN_USE_THIRDS, RELOADS_IN_SAVE};
 use crate::llvm::Function;
 use crate::llvm::mir::Reg;
 use crate::solvers::tiling::dag::{NodeId, Op};
@@ -119,8 +119,11 @@ impl<'a> Pricer<'a> {
         let [here, there] = [user, site].map(|site| self.facts.places[site.place]);
         let is_distant = here.region != there.region || !site.is_part() && here.block != there.block;
         let reload = match site.result {
-            // The allocator would sooner repeat a frame address than keep it across a call.
-            Some(_) if self.is_frame_address(leaf) && self.pressure[leaf] != Pressure::None => self.prices.reload,
+            Some(reg) if self.is_frame_address(leaf) && self.pressure[leaf] != Pressure::None => {
+                self.frame_address(reg, self.pressure[leaf])
+            }
+            // A new value keeps no register there from one use to the next, and its reload displaces another.
+            None if site.is_part() && self.facts.live.is_crowded[user.place] => 2 * self.prices.reload,
             _ if !is_distant => 0,
             Some(reg) if self.lifted.dag.constant(leaf).is_none() => self.reload(reg, user, spanned),
             _ if self.pressure[leaf] == Pressure::Spill => self.prices.reload,
@@ -134,6 +137,12 @@ impl<'a> Pricer<'a> {
             _ => 0,
         };
         reload + extension
+    }
+
+    /// The allocator repeats a frame address after a call, unless it has enough uses to repay a saved register.
+    fn frame_address(&self, reg: Reg, pressure: Pressure) -> Cost {
+        let uses = if pressure == Pressure::Call { self.facts.live.use_count(reg).min(1 << 16) as Cost } else { 0 };
+        self.prices.reload * RELOADS_IN_SAVE / uses.max(RELOADS_IN_SAVE)
     }
 
     /// The more uses a value has, the likelier it is to be in a register where they are short.

@@ -22,6 +22,10 @@ pub const OUT_OF_REACH_SAVING: u8 = 4;
 pub const BUSY: Cost = 16;
 /// The thirds of a reload that a plain use pays, since it can often read the slot itself.
 pub const PLAIN_USE_THIRDS: Cost = 2;
+/// Keeping a frame address in a saved register costs about as much as repeating it this often.
+pub const RELOADS_IN_SAVE: Cost = 2;
+/// With this many live values for each register, no value that the selector shares stays in one.
+pub const CROWD: usize = 3;
 
 /// The first local's distance from the stack pointer. Spill slots and arguments are taken to lie below it.
 pub const FIRST_LOCAL: i64 = 16;
