@@ -99,16 +99,19 @@ void mcnf_insert_store(McnfFunction *F, McnfPoint At, uint32_t From, int32_t Slo
   });
 }
 
-void mcnf_insert_rematerialization(McnfFunction *F, McnfPoint At, uint32_t To, McnfInst *Definition, bool Verbatim) {
+McnfInst *mcnf_insert_rematerialization(McnfFunction *F, McnfPoint At, uint32_t To, McnfInst *Definition,
+                                        bool Verbatim) {
+  MachineInstr *Repeated = nullptr;
   insert(*F, At, [&](MachineBasicBlock &Block, MachineBasicBlock::iterator Before) {
     if (Verbatim)
       F->TII.TargetInstrInfo::reMaterialize(Block, Before, To, /*SubIdx=*/0, *unwrap(Definition));
     else
       F->TII.reMaterialize(Block, Before, To, /*SubIdx=*/0, *unwrap(Definition));
-    MachineInstr &Repeated = *std::prev(Before);
-    Repeated.clearRegisterDeads(To);
-    Repeated.setDebugLoc(DebugLoc());
+    Repeated = &*std::prev(Before);
+    Repeated->clearRegisterDeads(To);
+    Repeated->setDebugLoc(DebugLoc());
   });
+  return wrap(Repeated);
 }
 
 McnfInst *mcnf_draft_on_entry(McnfFunction *F, uint32_t Reg) {

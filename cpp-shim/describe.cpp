@@ -61,6 +61,10 @@ void mcnf_function_info(McnfFunction *F, McnfFunctionInfo *Info) {
   Info->has_debug_info = MF.getFunction().getSubprogram() != nullptr;
   Info->tracks_debug_values = MF.useDebugInstrRef();
   Info->has_fake_uses = MF.hasFakeUses();
+  Info->needs_unwind_entry = MF.getFunction().needsUnwindTableEntry();
+  Info->unwinds_by_dwarf = MF.getTarget().getMCAsmInfo()->getExceptionHandlingType() == ExceptionHandling::DwarfCFI;
+  Info->pointer_bytes = MF.getDataLayout().getPointerSize();
+  Info->stack_bytes = Frame.getStackSize() + Frame.getUnsafeStackSize();
   Info->is_shrink_wrapped = !Frame.getSavePoints().empty();
   Info->has_sjlj_exceptions = MF.getTarget().getMCAsmInfo()->getExceptionHandlingType() == ExceptionHandling::SjLj;
   Info->module_is_asynchronous = MF.getFunction().getParent()->getModuleFlag("eh-asynch") != nullptr;

@@ -56,6 +56,10 @@ typedef struct McnfFunctionInfo {
   /* Its debug information names instructions, and not registers. */
   bool tracks_debug_values;
   bool has_fake_uses;
+  bool needs_unwind_entry;
+  bool unwinds_by_dwarf;
+  uint32_t pointer_bytes;
+  uint64_t stack_bytes;
   bool is_shrink_wrapped;
   /* Exceptions are thrown with longjmp. */
   bool has_sjlj_exceptions;
@@ -248,6 +252,8 @@ uint32_t mcnf_inst_size(McnfFunction *function, McnfInst *inst);
 /* A hash of everything but its virtual registers and the blocks that it names. */
 uint64_t mcnf_inst_shape(McnfInst *inst);
 bool mcnf_is_rematerializable(McnfFunction *function, McnfInst *inst);
+/* The same, wherever the virtual registers that it reads have the same values. */
+bool mcnf_is_recomputable(McnfFunction *function, McnfInst *inst);
 /* The physical register that an operand reads has one value throughout the function. */
 bool mcnf_never_changes(McnfFunction *function, McnfInst *inst, uint32_t operand);
 /* False unless the operand names a global. */
@@ -311,8 +317,8 @@ void mcnf_insert_copy(McnfFunction *function, McnfPoint at, uint32_t to, uint32_
 void mcnf_insert_load(McnfFunction *function, McnfPoint at, uint32_t to, int32_t slot, uint32_t class_id);
 void mcnf_insert_store(McnfFunction *function, McnfPoint at, uint32_t from, int32_t slot, uint32_t class_id);
 /* Repeats a definition: verbatim, or in the way that the target prefers at that point. */
-void mcnf_insert_rematerialization(McnfFunction *function, McnfPoint at, uint32_t to, McnfInst *definition,
-                                   bool verbatim);
+McnfInst *mcnf_insert_rematerialization(McnfFunction *function, McnfPoint at, uint32_t to, McnfInst *definition,
+                                        bool verbatim);
 /* A draft that gives a register an undefined value on entry to the function, and the way to keep it. */
 McnfInst *mcnf_draft_on_entry(McnfFunction *function, uint32_t virtual_register);
 void mcnf_draft_keep(McnfFunction *function, McnfInst *draft);
@@ -515,7 +521,8 @@ typedef enum McnfStep {
   McnfValidate,
   /* After shrink-wrapping. */
   McnfCheckSavePoints,
-  /* These two see the finished code, just before the machine outliner. */
+  /* These three see the finished code, just before the machine outliner. */
+  McnfMeasureFrame,
   McnfAuditConventions,
   McnfRestrainOutliner,
   McnfStepCount,

@@ -120,6 +120,7 @@ const struct {
   RegisterPass<AllocatorPass> Allocate{"mcnf-allocate", "mcnf register allocator"};
   RegisterPass<ValidatorPass> Validate{"mcnf-validate", "mcnf validator"};
   RegisterPass<PassOf<McnfCheckSavePoints>> SavePoints{"mcnf-save-points", "mcnf check of shrink-wrapping"};
+  RegisterPass<PassOf<McnfMeasureFrame>> Frame{"mcnf-frame", "mcnf measurement of the frame"};
   RegisterPass<PassOf<McnfAuditConventions>> Audit{"mcnf-audit", "mcnf audit of calling conventions"};
   RegisterPass<PassOf<McnfRestrainOutliner>> Outliner{"mcnf-outliner", "mcnf restraints on the outliner"};
 } Passes;
@@ -128,7 +129,7 @@ const struct {
 
 const PassInfo &mcnf::passOf(McnfStep Step) {
   const std::array<const PassInfo *, McnfStepCount> All = {
-      &Passes.Select,   &Passes.Setjmp,   &Passes.Calls,      &Passes.Conventions, &Passes.Bindings,
-      &Passes.Allocate, &Passes.Validate, &Passes.SavePoints, &Passes.Audit,       &Passes.Outliner};
+      &Passes.Select,   &Passes.Setjmp,     &Passes.Calls, &Passes.Conventions, &Passes.Bindings, &Passes.Allocate,
+      &Passes.Validate, &Passes.SavePoints, &Passes.Frame, &Passes.Audit,       &Passes.Outliner};
   return *All[Step];
 }

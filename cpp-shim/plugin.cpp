@@ -108,6 +108,7 @@ AnalysisID predecessorOf(McnfStep Step) {
     return &VirtRegRewriterID;
   case McnfCheckSavePoints:
     return &ShrinkWrapID;
+  case McnfMeasureFrame:
   case McnfAuditConventions:
   case McnfRestrainOutliner:
     return &StackMapLivenessID;

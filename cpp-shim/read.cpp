@@ -154,6 +154,8 @@ bool mcnf_is_rematerializable(McnfFunction *F, McnfInst *Inst) {
   return F->TII.isTriviallyReMaterializable(*unwrap(Inst));
 }
 
+bool mcnf_is_recomputable(McnfFunction *F, McnfInst *Inst) { return F->TII.isReMaterializable(*unwrap(Inst)); }
+
 bool mcnf_never_changes(McnfFunction *F, McnfInst *Inst, uint32_t Index) {
   const MachineOperand &Operand = unwrap(Inst)->getOperand(Index);
   return F->MRI.isConstantPhysReg(Operand.getReg()) || F->TII.isIgnorableUse(Operand);

@@ -264,6 +264,7 @@ impl Function {
             may_load: info.may_load,
             may_store: info.may_store,
             can_fold_as_load: info.can_fold_as_load,
+            is_recomputation: false,
         };
         let operands = operands.iter().map(Operand::from).collect();
         let opcode = Opcode(info.opcode);
@@ -287,6 +288,12 @@ impl Function {
     pub fn is_rematerializable(&self, inst: InstHandle) -> bool {
         // SAFETY: the handle is live.
         unsafe { sys::mcnf_is_rematerializable(self.raw, inst.0) }
+    }
+
+    /// The same, anywhere that the virtual registers which it reads have the same values.
+    pub fn is_recomputable(&self, inst: InstHandle) -> bool {
+        // SAFETY: the handle is live.
+        unsafe { sys::mcnf_is_recomputable(self.raw, inst.0) }
     }
 
     /// Whether the physical register that an operand reads has one value throughout the function.

@@ -20,6 +20,11 @@ pub struct Info {
     /// Its debug information names instructions, and not registers.
     pub tracks_debug_values: bool,
     pub has_fake_uses: bool,
+    /// It has an entry in `.eh_frame`, which grows with each save and each move of the stack pointer. `-g` has no say.
+    pub has_unwind_entry: bool,
+    pub pointer_bytes: u32,
+    /// The size of the frame as `-fstack-usage` gives it. Known once the prologue has been made.
+    pub stack_bytes: u64,
     pub is_shrink_wrapped: bool,
     /// The machine outliner will look at it.
     pub outlined: bool,
@@ -77,6 +82,9 @@ impl Info {
             has_debug_info: info.has_debug_info,
             tracks_debug_values: info.tracks_debug_values,
             has_fake_uses: info.has_fake_uses,
+            has_unwind_entry: info.needs_unwind_entry && info.unwinds_by_dwarf,
+            pointer_bytes: info.pointer_bytes,
+            stack_bytes: info.stack_bytes,
             is_shrink_wrapped: info.is_shrink_wrapped,
             outlined: info.outliner_is_enabled && info.has_outlining_rule && info.meets_outlining_rule,
             calls_setjmp: info.exposes_returns_twice || info.calls_builtin_setjmp || has_unnoted_setjmp,

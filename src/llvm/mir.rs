@@ -128,6 +128,8 @@ pub struct Traits {
     pub may_load: bool,
     pub may_store: bool,
     pub can_fold_as_load: bool,
+    /// The function does not have it: lowering made it, as a copy of the instruction whose handle it has.
+    pub is_recomputation: bool,
 }
 
 /// LLVM's target-independent opcodes, as far as the plugin tells them apart.

@@ -50,9 +50,11 @@ impl Function {
     }
 
     /// Repeats a definition: verbatim, or in the way that the target prefers at that point.
-    pub fn insert_rematerialization(&self, at: Point, to: Reg, definition: InstHandle, verbatim: bool) {
+    pub fn insert_rematerialization(&self, at: Point, to: Reg, definition: InstHandle, verbatim: bool) -> InstHandle {
         // SAFETY: the point, the register and the definition belong to this function.
-        unsafe { sys::mcnf_insert_rematerialization(self.raw, self.point(at), to.0, definition.0, verbatim) }
+        InstHandle(unsafe {
+            sys::mcnf_insert_rematerialization(self.raw, self.point(at), to.0, definition.0, verbatim)
+        })
     }
 
     /// Says that an instruction defines the whole of a new register, and not only the part that it writes.

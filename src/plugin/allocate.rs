@@ -176,7 +176,7 @@ impl Job<'_> {
         let in_hand = Cell::new("its start");
         let written = catch_panic(|| {
             let written = write_back::apply(self.function, lowered, &answer.allocation, &in_hand);
-            original.note_changes(self.function, written.replacements);
+            original.note_changes(self.function, written.replacements, written.recomputations);
             match written.unfinished {
                 None => self.record.describe(&lowered.problem, answer),
                 Some(reason) => self.record.fallback = Some(reason.to_string()),

@@ -3,7 +3,7 @@
 use super::allocate::{self, WrongCode};
 use super::plan::Step;
 use super::state::Compilation;
-use super::{report, trace};
+use super::{guard, report, trace};
 use crate::llvm::{Function, Phase};
 use crate::passes::{debug_values, invokes, masks, restraints, select, setjmp, shrink_wrap};
 use crate::support::{catch_panic, failure_of};
@@ -28,6 +28,7 @@ pub fn run(step: Step, compilation: &mut Compilation, function: &Function) -> Re
         Step::CheckSavePoints if is_ours && info.is_shrink_wrapped => {
             survive(function, || shrink_wrap::undo_if_wrong(function, &*target::of(function)));
         }
+        Step::MeasureFrame => drop(compilation.frames.insert(guard::symbol_of(&info.name).into(), info.stack_bytes)),
         Step::AuditConventions => keep_conventions(function, || compilation.conventions.audit(function)),
         Step::RestrainOutliner if compilation.allocated.contains(&info.name) => {
             survive(function, || restraints::apply(function, target::of(function).outliner_restraints()))

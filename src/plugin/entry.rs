@@ -86,6 +86,7 @@ const STEPS: [(sys::McnfStep, Step); sys::McnfStep::McnfStepCount.0 as usize] = 
     (sys::McnfStep::McnfAllocate, Step::Allocate),
     (sys::McnfStep::McnfValidate, Step::Validate),
     (sys::McnfStep::McnfCheckSavePoints, Step::CheckSavePoints),
+    (sys::McnfStep::McnfMeasureFrame, Step::MeasureFrame),
     (sys::McnfStep::McnfAuditConventions, Step::AuditConventions),
     (sys::McnfStep::McnfRestrainOutliner, Step::RestrainOutliner),
 ];
@@ -98,6 +99,7 @@ unsafe extern "C" fn mcnf_rs_start_module(raw: *mut sys::McnfModule, plan: sys::
         allocate: has(sys::McnfStep::McnfAllocate),
         conventions: has(sys::McnfStep::McnfSetConventions),
         trials: plan.trials,
+        measure_frames: has(sys::McnfStep::McnfMeasureFrame),
     };
     let mut compilation = Box::new(Compilation::new(options::current(), plan));
     if plan.trials {

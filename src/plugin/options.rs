@@ -26,6 +26,8 @@ pub struct Options {
     pub selector: Selector,
     pub strict: bool,
     pub guard: bool,
+    /// The guard compares frames too.
+    pub guard_stack: bool,
     /// Names of functions, or their starts followed by `*`.
     pub rejected: Vec<String>,
     /// `None` keeps the platform's calling convention.
@@ -110,8 +112,13 @@ pub const FLAGS: &[Flag] = &[
     Flag {
         name: "mcnf-guard",
         value: None,
-        help: "Compile both ways first, and keep stock LLVM's code for each function where that is smaller",
-        set: |options, value| switch(value).map(|on| options.guard = on),
+        help: "Compile both ways first, and keep stock LLVM's code where that is smaller; =stack compares frames too",
+        set: |options, value| {
+            let is_stack = value == "stack";
+            options.guard = is_stack || switch(value).map_err(|expected| expected + ", stack")?;
+            options.guard_stack = is_stack;
+            Ok(())
+        },
     },
     Flag {
         name: "mcnf-ipra",

@@ -16,6 +16,7 @@ pub enum Step {
     Allocate,
     Validate,
     CheckSavePoints,
+    MeasureFrame,
     AuditConventions,
     RestrainOutliner,
 }
@@ -29,6 +30,8 @@ pub struct Plan {
     pub conventions: bool,
     /// Copies of the module are compiled first, for the guard or for the conventions.
     pub trials: bool,
+    /// Only in such a copy.
+    pub measure_frames: bool,
 }
 
 impl Plan {
@@ -43,12 +46,13 @@ impl Plan {
         };
         // Where `-mcnf-ipra` cannot work, it is its trial that says why.
         let trials = is_optimizing && options.ipra.is_some() || options.guard && (allocate || select);
-        Plan { select, allocate, conventions: allocate && options.ipra.is_some(), trials }
+        Plan { select, allocate, conventions: allocate && options.ipra.is_some(), trials, measure_frames: false }
     }
 
     pub fn has(self, step: Step) -> bool {
         match step {
             Step::Select => self.select,
+            Step::MeasureFrame => self.measure_frames,
             Step::SetConventions | Step::AuditConventions => self.conventions,
             // The selector too can make a value live across a `setjmp`.
             Step::PrepareSetjmp => self.select || self.allocate,

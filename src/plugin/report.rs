@@ -1,5 +1,6 @@
 //! Tells the user what happened to a function: in the stats, a dump, a remark, a warning or an error.
 
+use super::guard::Size;
 use super::state::Compilation;
 use super::stats::{self, Record};
 use crate::llvm::Function;
@@ -7,6 +8,7 @@ use crate::model::dump;
 use crate::model::problem::{Objective, Problem};
 use crate::passes::select;
 use crate::solvers::allocators::Allocator;
+use serde::Serialize;
 use std::sync::Once;
 
 pub fn new_record(
@@ -21,16 +23,44 @@ pub fn new_record(
         target: function.info.triple.clone(),
         allocator: allocator.into(),
         objective: Some(compilation.objective(function)),
-        guard: compilation.guard.as_ref().map(|guard| guard.verdict(&function.info.name)),
+        guard: compilation.guard.as_ref().map(|guard| guard.contest(&function.info.name).verdict()),
         isel,
         ..Record::default()
+    }
+}
+
+/// A line of the stats: the record, and the keys that it has no field for.
+#[derive(Serialize)]
+struct Line<'a> {
+    #[serde(flatten)]
+    record: &'a Record,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    unwind_bytes: Option<Both>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    frame_bytes: Option<Both>,
+}
+
+/// What the guard's trials measured.
+#[derive(Serialize)]
+struct Both {
+    stock: Option<u64>,
+    plugin: Option<u64>,
+}
+
+impl<'a> Line<'a> {
+    fn new(compilation: &Compilation, record: &'a Record) -> Line<'a> {
+        let contest = compilation.guard.as_ref().map(|guard| guard.contest(&record.function));
+        let both =
+            |part: fn(Size) -> u64| contest.map(|it| Both { stock: it.stock.map(part), plugin: it.plugin.map(part) });
+        let frame_bytes = both(|size| size.frame).filter(|_| compilation.options.guard_stack);
+        Line { record, unwind_bytes: both(|size| size.unwind), frame_bytes }
     }
 }
 
 pub fn append_stats(compilation: &Compilation, function: &Function, record: &Record) {
     if let Some(path) = &compilation.options.stats
         && !compilation.is_trial
-        && let Err(error) = stats::append(path, record)
+        && let Err(error) = stats::append(path, &Line::new(compilation, record))
     {
         fail_to_write(function, &format!("cannot write the stats to {}: {error}", path.display()));
     }

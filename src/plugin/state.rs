@@ -14,7 +14,7 @@ use crate::passes::debug_values::SourceNames;
 use crate::passes::ipra::Conventions;
 use crate::passes::select;
 use crate::validate::Original;
-use rustc_hash::FxHashSet;
+use rustc_hash::{FxHashMap, FxHashSet};
 use std::sync::Arc;
 
 pub struct Compilation {
@@ -24,6 +24,8 @@ pub struct Compilation {
     /// A trial writes no file and prints nothing.
     pub is_trial: bool,
     pub guard: Option<Guard>,
+    /// In a trial for `-mcnf-guard=stack`: the size of each frame, by the function's symbol.
+    pub frames: FxHashMap<String, u64>,
     pub conventions: Conventions,
     pub repeats: Repeats,
     /// What the selector did to the function that is allocated next.
@@ -51,6 +53,7 @@ impl Compilation {
             plan,
             is_trial: false,
             guard: None,
+            frames: FxHashMap::default(),
             conventions: Conventions::default(),
             repeats: Repeats::default(),
             selected: None,

@@ -41,15 +41,19 @@ fn choose_winners(real: &Compilation, module: &mut Module) -> Result<Guard, guar
     if module.pipeline_is_partial() {
         return Err(guard::Obstacle::PartialPipeline);
     }
-    let mut measure = |trial: &mut Compilation| Sizes::read(trial.compile(module).ok_or(guard::Obstacle::TrialFailed)?);
+    let mut measure = |trial: &mut Compilation| {
+        trial.plan.measure_frames = real.options.guard_stack;
+        let object = trial.compile(module).ok_or(guard::Obstacle::TrialFailed)?;
+        Sizes::read(object, &trial.frames)
+    };
     let stock = measure(&mut Compilation { plan: Plan::default(), ..real.trial() })?;
     let mut answers = Answers::default();
-    let verdicts = guard::decide(&stock, |verdicts| {
-        let guard = Guard { verdicts: verdicts.clone(), answers: std::mem::take(&mut answers) };
+    let contests = guard::decide(&stock, |contests| {
+        let guard = Guard { contests: contests.clone(), answers: std::mem::take(&mut answers) };
         let mut trial = Compilation { guard: Some(guard), ..real.trial() };
         let sizes = measure(&mut trial);
         answers = trial.guard.map(|guard| guard.answers).unwrap_or_default();
         sizes
     })?;
-    Ok(Guard { verdicts, answers })
+    Ok(Guard { contests, answers })
 }

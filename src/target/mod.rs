@@ -30,6 +30,14 @@ pub mod time {
     pub const SAVE: u16 = 2 * INSTRUCTION + STORE + LOAD;
 }
 
+/// The bytes of DWARF's instructions in an unwind entry.
+mod unwind {
+    /// The stack pointer has moved. This includes the advance to the instruction that moved it.
+    pub const MOVE: u16 = 3;
+    pub const SAVE: u16 = 2;
+    pub const RESTORE: u16 = 1;
+}
+
 /// A set of registers: bit `n` stands for those whose [`Target::number`] is `n`.
 pub type Numbers = u64;
 pub const EVERY: Numbers = Numbers::MAX;
@@ -240,6 +248,18 @@ pub trait Target: Safety {
     fn slot_access(&self, class: &Class) -> Price;
 
     fn frame(&self, facts: &FrameFacts, code: &[Block]) -> FrameCosts;
+
+    /// The size of the frame with this many of the optional registers saved, and this much in spill slots.
+    fn stack_bytes(&self, function: &Function, facts: &FrameFacts, saves: u64, spill_bytes: u64) -> u64 {
+        let info = &function.info;
+        let saved = (facts.always_saved.len() as u64 + saves) * u64::from(info.pointer_bytes);
+        (saved + facts.local_bytes + facts.argument_bytes + spill_bytes).next_multiple_of(info.stack_alignment.into())
+    }
+
+    /// What one more saved register adds to the function's entry in `.eh_frame`, if it has one.
+    fn unwind_bytes_per_save(&self, facts: &FrameFacts) -> u16 {
+        unwind::SAVE + unwind::RESTORE * facts.exits
+    }
 
     fn merge_windows(&self, _block: &Block, _is_entry: bool) -> Vec<MergeWindow> {
         Vec::new()

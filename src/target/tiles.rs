@@ -20,7 +20,8 @@ pub struct X86Variant {
     pub absolute: bool,
     /// Instructions that are shorter but slower may be chosen.
     pub at_any_price: bool,
-    /// It may keep values below the stack pointer, so that LLVM will not push and pop a constant.
+    /// No constant is to be pushed and popped. LLVM will not do that in a function that may keep values below the stack
+    /// pointer, and where an unwind entry has to follow it, it costs more there than it saves.
     pub red_zone: bool,
 }
 
@@ -38,7 +39,8 @@ impl Variant {
                 let is_coff = triple.is_coff();
                 let is_low = info.small_code_model && !is_coff && !triple.is_apple();
                 let absolute = !function.is_position_independent() && (is_low || !is_64_bit);
-                let (at_any_price, red_zone) = (info.minimize_size && !is_coff, is_64_bit && !info.has_calls);
+                let at_any_price = info.minimize_size && !is_coff;
+                let red_zone = is_64_bit && !info.has_calls || info.has_unwind_entry && !info.has_frame_pointer;
                 Some(Variant::X86(X86Variant { is_64_bit, absolute, at_any_price, red_zone }))
             }
             Arm if function.has_feature("thumb-mode") && function.has_feature("thumb2") => Some(Variant::Thumb2),

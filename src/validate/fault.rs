@@ -31,6 +31,8 @@ pub enum Fault {
     SharedSlot,
     #[error("it does not get the value of %{} on every path", .0.index())]
     Stale(Reg),
+    #[error("it computes %{} again where its sources may have changed", .0.index())]
+    ChangedSource(Reg),
 }
 
 /// The instruction that a refusal names.

@@ -8,15 +8,20 @@ use crate::llvm::mir::{Inst, Operand, Reg, Standard};
 use smallvec::SmallVec;
 
 impl<'a> Pairing<'a> {
-    pub fn inserted(&mut self, inst: &'a Inst) -> Result<(), Fault> {
+    /// New code does not change the flow of control, or a fixed register that is live.
+    pub fn require_harmless(&self, inst: &Inst) -> Result<(), Fault> {
         let traits = inst.traits;
         require(!(traits.is_call || traits.is_terminator || traits.is_label), Fault::Unknown)?;
         require(!inst.operands.iter().any(|operand| operand.reg.is_virtual()), Fault::Unknown)?;
-        let results = || inst.operands.iter().filter(|operand| operand.is_def && operand.reg.is_physical());
-        results().try_for_each(|result| self.fixed.require_dead(result.reg))?;
+        results(inst).try_for_each(|result| self.fixed.require_dead(result.reg))?;
         if !traits.is_meta {
             self.original.scratch.iter().try_for_each(|scratch| self.fixed.require_dead(scratch.reg))?;
         }
+        Ok(())
+    }
+
+    pub fn inserted(&mut self, inst: &'a Inst) -> Result<(), Fault> {
+        self.require_harmless(inst)?;
         let slots: SmallVec<[i32; 1]> = self.original.slots_of(inst).collect();
         let is_plain = |source: &Operand| source.reads() && !self.function.register(source.reg).reserved;
         let (step, written): (_, SmallVec<[Reg; 2]>) = match (inst.standard, &inst.operands[..], &slots[..]) {
@@ -30,7 +35,7 @@ impl<'a> Pairing<'a> {
                 return Ok(());
             }
             (_, _, &[slot]) => self.transfer(inst, slot)?,
-            (_, [result, ..], []) if result.is_def && result.reg.is_physical() && !traits.may_store => {
+            (_, [result, ..], []) if result.is_def && result.reg.is_physical() && !inst.traits.may_store => {
                 require(!self.function.register(result.reg).reserved, Fault::Unknown)?;
                 (Step::Repeat(inst), [result.reg].into_iter().collect())
             }
@@ -38,7 +43,7 @@ impl<'a> Pairing<'a> {
         };
         // The rewriter adds the register that encloses what is written. Any other result is a side effect.
         let encloses = |reg: Reg| written.iter().any(|&part| contains(self.function, reg, part));
-        let others: SmallVec<[Reg; 2]> = results().map(|result| result.reg).filter(|&reg| !encloses(reg)).collect();
+        let others: SmallVec<[Reg; 2]> = results(inst).map(|result| result.reg).filter(|&reg| !encloses(reg)).collect();
         others.into_iter().for_each(|reg| self.destroy(reg));
         self.steps.push(step);
         Ok(())
@@ -68,4 +73,8 @@ impl<'a> Pairing<'a> {
         require(!registers.is_empty(), Fault::Unknown)?;
         Ok(registers)
     }
+}
+
+fn results(inst: &Inst) -> impl Iterator<Item = &Operand> {
+    inst.operands.iter().filter(|operand| operand.is_def && operand.reg.is_physical())
 }

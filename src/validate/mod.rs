@@ -16,6 +16,7 @@ mod opcodes;
 mod operands;
 mod original;
 mod pairing;
+mod recomputed;
 mod replaced;
 mod step;
 

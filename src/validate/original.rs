@@ -1,6 +1,6 @@
 //! The function as it was before allocation, with what the target allows for its values.
 
-use super::opcodes;
+use super::{opcodes, recomputed};
 use crate::llvm::mir::{
     self, Bar, Block, BlockNumber, Inst, Kind, Operand, Reg, RegClass, Replacement, Scratch, Standard,
 };
@@ -55,6 +55,8 @@ struct Value {
     definitions: u32,
     /// The block and the index of its only definition, if that can be repeated.
     constant: Option<(BlockNumber, u32)>,
+    /// The same for a definition that can be repeated where its sources are unchanged.
+    derivation: Option<(BlockNumber, u32)>,
     /// LLVM forbids a spill of it.
     is_pinned: bool,
 }
@@ -72,6 +74,8 @@ pub struct Original {
     values: Vec<Value>,
     classes: Vec<Option<Class>>,
     pub(super) replacements: FxHashMap<Position, Replacement>,
+    /// The value that each of these new instructions is said to compute again.
+    pub(super) recomputed: FxHashMap<Position, Reg>,
     /// The whole register of each operand, for the instructions that will not show it: the rewriter reorders implicit
     /// operands, and one register can be the same member of two tuples.
     pub(super) assignments: FxHashMap<Position, Vec<Reg>>,
@@ -93,6 +97,7 @@ impl Original {
             classes: Vec::new(),
             blocks,
             replacements: FxHashMap::default(),
+            recomputed: FxHashMap::default(),
             assignments: FxHashMap::default(),
         };
         original.read_classes(function, rules);
@@ -114,7 +119,13 @@ impl Original {
     }
 
     /// Takes what is claimed about the changes, once they are all made. Each claim is checked, and none is trusted.
-    pub fn note_changes(&mut self, function: &Function, replacements: Vec<Replacement>) {
+    pub fn note_changes(
+        &mut self,
+        function: &Function,
+        replacements: Vec<Replacement>,
+        recomputed: Vec<(Position, Reg)>,
+    ) {
+        self.recomputed = recomputed.into_iter().collect();
         self.replacements = replacements.into_iter().map(|replacement| (replacement.position, replacement)).collect();
         let insts = self.blocks.iter().flat_map(|block| &block.insts);
         for (inst, position) in insts.zip(self.positions.iter().flatten()) {
@@ -158,6 +169,15 @@ impl Original {
         Some(&self.blocks[block].insts[index as usize])
     }
 
+    /// The block and the index of a value's only definition, if it computes the value from others and from nothing else.
+    pub(super) fn derivation(&self, value: Reg) -> Option<(BlockNumber, usize)> {
+        self.values.get(value.index())?.derivation.map(|(block, index)| (block, index as usize))
+    }
+
+    pub(super) fn is_repeatable(&self, value: Reg) -> bool {
+        self.constant(value).is_some() || self.derivation(value).is_some()
+    }
+
     pub(super) fn constants(&self) -> impl Iterator<Item = &Inst> {
         let places = self.values.iter().filter_map(|value| value.constant);
         places.map(|(block, index)| &self.blocks[block].insts[index as usize])
@@ -195,6 +215,9 @@ fn values(function: &Function, rules: &dyn Rules, blocks: &[Block]) -> Vec<Value
                     value.definitions += 1;
                     let is_constant = value.definitions == 1 && is_constant(function, rules, inst);
                     value.constant = is_constant.then_some((block, index));
+                    let is_derived =
+                        value.definitions == 1 && !is_constant && recomputed::is_derivation(function, inst);
+                    value.derivation = is_derived.then_some((block, index));
                 }
             }
         }

@@ -7,9 +7,11 @@ use super::exits::{frame_lost_at, frameless_gaps, has_own_label, side_exits};
 use super::fault::{Culprit, Fault, Refusal, require};
 use super::fixed::Fixed;
 use super::original::{Original, whole_register};
+use super::recomputed::{self, Recomputation};
 use super::step::{Part, Place, Step};
-use crate::llvm::mir::{Block, BlockNumber, Inst, Kind, Operand, Reg, Standard};
+use crate::llvm::mir::{self, Block, BlockNumber, Inst, Kind, Operand, Reg, Standard};
 use crate::llvm::{Function, Position};
+use cranelift_entity::EntityRef;
 use fixedbitset::FixedBitSet;
 
 pub struct Pairing<'a> {
@@ -17,11 +19,13 @@ pub struct Pairing<'a> {
     pub original: &'a Original,
     pub fixed: Fixed<'a>,
     /// The position of the original instruction in hand.
-    position: Option<Position>,
+    pub position: Option<Position>,
     /// The units that a value could be in.
     allocatable: FixedBitSet,
     /// Those of the block in hand, last first.
     pub steps: Vec<Step<'a>>,
+    /// Those of the whole function so far.
+    pub recomputations: Vec<Recomputation<'a>>,
 }
 
 /// Each block's steps, last first.
@@ -45,14 +49,17 @@ pub fn steps<'a>(
         position: None,
         allocatable,
         steps: Vec::new(),
+        recomputations: Vec::new(),
     };
-    code.iter().enumerate().map(|(index, block)| pairing.block(index, block)).collect()
+    let steps = mir::numbered(code).map(|(number, block)| pairing.block(number, block)).collect::<Result<_, _>>()?;
+    recomputed::require_same_sources(original, pairing.recomputations)?;
+    Ok(steps)
 }
 
 impl<'a> Pairing<'a> {
-    fn block(&mut self, index: usize, now: &'a Block) -> Result<Vec<Step<'a>>, Refusal> {
+    fn block(&mut self, number: BlockNumber, now: &'a Block) -> Result<Vec<Step<'a>>, Refusal> {
         let Pairing { function, original, .. } = *self;
-        let (was, positions) = (&original.blocks[index], &original.positions[index]);
+        let (was, positions) = (&original.blocks[number], &original.positions[number.index()]);
         self.fixed.start(&original.blocks, was);
         self.steps = Vec::with_capacity(3 * now.insts.len());
         self.steps.extend(was.exit_mask.map(Step::Call));
@@ -83,7 +90,11 @@ impl<'a> Pairing<'a> {
                 self.steps.extend(original.has_asynchronous_exceptions.then_some(Step::Trap));
             } else {
                 exits.iter().filter(|exit| exit.at < waiting).for_each(|exit| self.late_writes(inst, exit.to));
-                self.inserted(inst).map_err(|fault| fault.at(inst))?;
+                let outcome = match original.recomputed.get(&position) {
+                    Some(&value) => self.recomputed(value, (number, waiting), inst),
+                    None => self.inserted(inst),
+                };
+                outcome.map_err(|fault| fault.at(inst))?;
             }
         }
         (0..waiting).rev().try_for_each(|at| self.deleted(&was.insts[at], positions[at]))?;
@@ -117,7 +128,7 @@ impl<'a> Pairing<'a> {
         })
     }
 
-    /// Only a copy within one register, a constant's definition or an undefined value's may be gone.
+    /// Only a copy within one register, or the definition of a repeatable or an undefined value, may be gone.
     fn deleted(&mut self, inst: &'a Inst, position: Option<Position>) -> Result<(), Refusal> {
         self.position = position;
         let result = inst.operands.first().filter(|result| result.is_def).ok_or(Fault::Missing.at_gone(inst.name))?;
@@ -127,7 +138,7 @@ impl<'a> Pairing<'a> {
                 self.steps.extend((!keeps_rest(inst, result.reg)).then_some(Step::Undefine(result.reg)));
                 Ok(())
             }
-            _ if result.reg.is_virtual() && self.original.constant(result.reg).is_some() => self.deleted_constant(inst),
+            _ if result.reg.is_virtual() && self.original.is_repeatable(result.reg) => self.deleted_definition(inst),
             _ => Err(Fault::Missing),
         };
         self.fixed.step_back(inst);
@@ -135,7 +146,7 @@ impl<'a> Pairing<'a> {
     }
 
     /// Whatever needs the value must have repeated the instruction, and nothing may need its other results.
-    fn deleted_constant(&mut self, inst: &Inst) -> Result<(), Fault> {
+    fn deleted_definition(&mut self, inst: &Inst) -> Result<(), Fault> {
         self.steps.push(Step::Omit(inst.operands[0].reg));
         let mut results = inst.operands.iter().filter(|operand| operand.is_def && operand.reg.is_physical());
         results.try_for_each(|result| self.fixed.require_dead(result.reg).or(Err(Fault::Missing)))

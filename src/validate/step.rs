@@ -54,7 +54,7 @@ pub enum Step<'a> {
 
     // Only the original code takes these.
     Undefine(Reg),
-    /// A constant's definition that has been deleted.
+    /// The definition of a constant or of a derived value, which has been deleted.
     Omit(Reg),
     /// A copy that has vanished, because both of its ends are in one register.
     Rename {

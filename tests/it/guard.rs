@@ -1,8 +1,9 @@
 //! `-mcnf-guard`.
 
-use crate::support::{Scratch, fail, llc, output, repository, target, text_size};
-use mcnf::stats::{Record, Winner};
-use object::{Object, ObjectSymbol};
+use crate::support::{Scratch, fail, llc, llvm, output, repository, succeed, target, text_size};
+use mcnf::stats::{Record, Verdict, Winner};
+use object::{Object, ObjectSection, ObjectSymbol};
+use serde_json::Value;
 use std::collections::HashMap;
 use std::fs;
 use std::path::{Path, PathBuf};
@@ -22,6 +23,67 @@ fn guarded(scratch: &Scratch, ir: &Path, flags: &[&str]) -> (PathBuf, Vec<Record
     (object, fs::read_to_string(stats).unwrap().lines().map(|line| serde_json::from_str(line).unwrap()).collect())
 }
 
+fn winners_bytes(verdict: Verdict) -> Option<u64> {
+    if verdict.winner == Winner::Stock { verdict.stock_bytes } else { verdict.plugin_bytes }
+}
+
+/// The lines of the stats, with the keys that a `Record` lacks.
+fn contests(scratch: &Scratch, ir: &Path, flags: &[&str]) -> (PathBuf, Vec<Value>) {
+    let stats = scratch.write("stats", "");
+    let object = scratch.object(ir, &[flags, &[&format!("-mcnf-stats={}", stats.display())]].concat());
+    (object, fs::read_to_string(stats).unwrap().lines().map(|line| serde_json::from_str(line).unwrap()).collect())
+}
+
+#[test]
+fn stock_wins_just_where_the_code_or_the_code_with_its_unwind_data_would_grow() {
+    let (scratch, mut has_lost_by_unwind_data) = (Scratch::default(), false);
+    for name in ["x86-64", "i386"] {
+        let ir = scratch.bitcode(target(name), &repository("examples/huffman.c"), &["-Oz", "-fno-inline"]);
+        for line in contests(&scratch, &ir, &["-regalloc=ssa", "-mcnf-guard"]).1 {
+            let [stock, plugin] = ["stock_bytes", "plugin_bytes"].map(|key| line["guard"][key].as_u64().unwrap());
+            let [stock_unwind, unwind] = ["stock", "plugin"].map(|key| line["unwind_bytes"][key].as_u64().unwrap());
+            let grows = plugin + unwind > stock + stock_unwind;
+            assert_eq!(line["guard"]["winner"] == "stock", plugin > stock || grows, "{line}");
+            has_lost_by_unwind_data |= grows && plugin <= stock;
+        }
+    }
+    assert!(has_lost_by_unwind_data);
+}
+
+#[test]
+fn the_unwind_tables_are_divided_among_the_functions() {
+    let scratch = Scratch::default();
+    for name in ["x86-64", "i386", "thumb2", "riscv64"] {
+        let ir = scratch.bitcode(target(name), &repository("tests/costs/members.cpp"), &["-O1"]);
+        let (_, lines) = contests(&scratch, &ir, &["-regalloc=linear-scan", "-mcnf-guard"]);
+        let measured: u64 = lines.iter().map(|line| line["unwind_bytes"]["stock"].as_u64().unwrap()).sum();
+        let bytes = fs::read(scratch.object(&ir, &[])).unwrap();
+        let file = object::File::parse(&*bytes).unwrap();
+        let is_unwind = |name: &str| [".eh_frame", ".gcc_except", ".ARM.ex"].iter().any(|it| name.starts_with(it));
+        let all: u64 = file.sections().filter(|it| it.name().is_ok_and(is_unwind)).map(|it| it.size()).sum();
+        // The rest is the entry that the functions share.
+        assert!((all - 40..=all).contains(&measured), "{name}: {measured} of {all}");
+    }
+}
+
+#[test]
+fn with_stack_no_frame_is_larger_than_stocks() {
+    let (scratch, thumb) = (Scratch::default(), target("thumb2"));
+    let ir = scratch.bitcode(thumb, &repository("tests/costs/derived.c"), &["-Os"]);
+    let frames = |flags: &[&str]| -> Vec<u64> {
+        let object = scratch.object(&ir, &[flags, &["-stack-size-section"]].concat());
+        let table = succeed(llvm("llvm-readelf").arg("--stack-sizes").arg(object));
+        table.split_whitespace().filter_map(|word| word.parse().ok()).collect()
+    };
+    let [stock, unguarded, guarded] =
+        [&[][..], &["-regalloc=linear-scan"], &["-regalloc=linear-scan", "-mcnf-guard=stack"]].map(frames);
+    let grows = |frames: &[u64]| frames.iter().zip(&stock).any(|(ours, stock)| ours > stock);
+    assert!(grows(&unguarded) && !grows(&guarded), "{stock:?} {unguarded:?} {guarded:?}");
+    let (_, lines) = contests(&scratch, &ir, &["-regalloc=linear-scan", "-mcnf-guard=stack"]);
+    let measured = |key: &str| lines.iter().map(|line| line["frame_bytes"][key].as_u64().unwrap()).collect::<Vec<_>>();
+    assert_eq!((measured("stock"), measured("plugin")), (stock, unguarded));
+}
+
 #[test]
 fn each_function_has_the_size_of_its_winner() {
     let (scratch, x86) = (Scratch::default(), target("x86-64"));
@@ -35,7 +97,8 @@ fn each_function_has_the_size_of_its_winner() {
         for Record { function, allocator, guard, isel, .. } in records {
             let verdict = guard.unwrap();
             assert_eq!(verdict.stock_bytes, Some(before[&function]), "{function}");
-            assert_eq!(Some(after[&function]), verdict.stock_bytes.min(verdict.plugin_bytes), "{function}");
+            assert_eq!(Some(after[&function]), winners_bytes(verdict), "{function}");
+            assert!(after[&function] <= before[&function], "{function}");
             assert_eq!(verdict.winner == Winner::Stock, allocator == "greedy");
             assert!(verdict.winner == Winner::Plugin || isel.is_none());
             winners.push(verdict.winner);
@@ -62,7 +125,7 @@ fn a_function_in_several_sections_is_measured_whole() {
     let ir = scratch.bitcode(target("x86-64"), &repository("tests/hosts/util.c"), &["-O2"]);
     let (object, records) = guarded(&scratch, &ir, &["-regalloc=mcnf", "-basic-block-sections=all"]);
     let verdicts = records.iter().map(|record| record.guard.unwrap());
-    let measured: Option<u64> = verdicts.map(|verdict| verdict.stock_bytes.min(verdict.plugin_bytes)).sum();
+    let measured: Option<u64> = verdicts.map(winners_bytes).sum();
     assert_eq!(measured, Some(text_size(&object)));
 }
 

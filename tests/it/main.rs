@@ -4,6 +4,7 @@ mod allocator;
 mod classic;
 mod compare;
 mod corpus;
+mod costs;
 mod debug_info;
 mod dump;
 mod expected;

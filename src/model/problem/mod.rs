@@ -112,7 +112,8 @@ pub struct Variable {
 pub enum Home {
     /// A stack slot, which holds the value from a store until the next definition.
     Slot { store: Transfer },
-    /// A constant or read-only memory. The variable has one definition, and its home is always current.
+    /// A constant or read-only memory, so the home is always current. The variable has one definition, unless it
+    /// cannot be loaded at all: each definition then computes the same value.
     Constant,
 }
 

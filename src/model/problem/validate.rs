@@ -3,7 +3,7 @@
 
 use super::{
     Analysis, BlockId, ClassId, Form, Home, InstId, InstKind, Lanes, Liveness, MAX_LANES, Objective, Operand, Places,
-    Problem, RegSet, Role, Var,
+    Problem, RegSet, Role, Var, Variable,
 };
 use cranelift_entity::SecondaryMap;
 
@@ -152,7 +152,9 @@ impl Problem {
         let mut defined: SecondaryMap<Var, bool> = SecondaryMap::new();
         for &Operand { var, .. } in self.operands.iter().filter(|operand| operand.role.is_def()) {
             let again = std::mem::replace(&mut defined[var], true);
-            require!(!again || self.variables[var].home != Home::Constant, "the constant {var} has two definitions");
+            let Variable { home, load, load_keeping_flags, .. } = self.variables[var];
+            let is_repeated = home == Home::Constant && load.lanes | load_keeping_flags.lanes != 0;
+            require!(!(again && is_repeated), "the constant {var} has two definitions");
         }
         match liveness.live_in[BlockId::from_u32(0)].first() {
             Some(var) => Err(InvalidProblem(format!("{var} is live into the entry block"))),

@@ -5,7 +5,7 @@
 
 use super::tuples::Start;
 use crate::llvm::mir::{self, Piece, Recipe, Reg, RegClass, Replacement, Standard};
-use crate::llvm::{Function, InstHandle, Point, Source};
+use crate::llvm::{Function, InstHandle, Point, Position, Source};
 use crate::model::allocation::{Action, Allocation, Edit};
 use crate::model::problem::{Gap, InstId, InstKind, Operand, Place, Var};
 use crate::passes::allocate::lower::{Lowered, Rewrite, folded_operands};
@@ -28,11 +28,14 @@ struct Writer<'a> {
     placeholders: Vec<(Reg, Reg)>,
     /// Deleted last, since they are anchors for inserted code and patterns for rematerialisation.
     to_erase: Vec<InstHandle>,
+    recomputations: Vec<(Position, Reg)>,
     starts: Vec<Start>,
 }
 
 pub struct Written {
     pub replacements: Vec<Replacement>,
+    /// The new instructions that compute a derived value, each with its original virtual register.
+    pub recomputations: Vec<(Position, Reg)>,
     pub starts: Vec<Start>,
     /// Why LLVM's allocator has some registers left to assign. The code is right all the same.
     pub unfinished: Option<Unfinished>,
@@ -57,6 +60,7 @@ pub fn apply(function: &Function, lowered: &Lowered, allocation: &Allocation, in
         parts: SecondaryMap::new(),
         placeholders: Vec::new(),
         to_erase: Vec::new(),
+        recomputations: Vec::new(),
         starts: Vec::new(),
     };
     function.keep_entry_drafts();
@@ -72,7 +76,8 @@ pub fn apply(function: &Function, lowered: &Lowered, allocation: &Allocation, in
         let follows = lowered.origins.get(next) == Some(&origin) && !lowered.problem.blocks[next].insts.is_empty();
         let mut edits = allocation.edits_in(id).iter().peekable();
         for position in block.insts.start..=block.insts.end {
-            let before = (position < block.insts.end || follows).then(|| insts[position as usize].handle);
+            let next = insts[position as usize..].iter().find(|inst| !inst.traits.is_recomputation);
+            let before = next.filter(|_| position < block.insts.end || follows).map(|inst| inst.handle);
             let at = Point { block: origin, before };
             in_hand.set(if before.is_some() { insts[position as usize].name } else { "the end of a block" });
             while let Some(edit) = edits.next_if(|edit| edit.position == position) {
@@ -85,12 +90,13 @@ pub fn apply(function: &Function, lowered: &Lowered, allocation: &Allocation, in
         }
     }
     in_hand.set("its end");
+    let recomputations = std::mem::take(&mut writer.recomputations);
     let starts = std::mem::take(&mut writer.starts);
     let unfinished = writer.finish().err();
     if target::can_track_debug_values(function) {
         function.track_debug_values();
     }
-    Written { replacements: rewritten.into_iter().flatten().collect(), starts, unfinished }
+    Written { replacements: rewritten.into_iter().flatten().collect(), recomputations, starts, unfinished }
 }
 
 impl<'a> Writer<'a> {
@@ -113,15 +119,23 @@ impl<'a> Writer<'a> {
         self.class(var).lanes[usize::from(lane)]
     }
 
-    /// Slots are shared within a class only, since classes of one size can need different kinds of slot. Where the
-    /// order is ours, those made last lie nearest the stack pointer.
+    /// Classes of one size can need different kinds of slot, as scalable vectors do. So a slot is shared within a class,
+    /// and if it is no larger than a word, within a register file. Where the order is ours, those made last lie nearest
+    /// the stack pointer.
     fn give_slots(&mut self, order: SlotOrder) {
         let sources = &self.lowered.variables.sources;
-        let slot = |var: Var| Some(((self.class(var).spill_class, Reverse(self.allocation.slots[var]?)), var));
+        let bytes = |var: Var| self.function.class(self.class(var).spill_class).spill_bytes;
+        let kind = |var: Var| {
+            let is_scalar = bytes(var) <= self.function.info.pointer_bytes;
+            (self.class(var).file, (!is_scalar).then_some(self.class(var).spill_class))
+        };
+        let slot = |var: Var| Some(((Reverse(bytes(var)), kind(var), Reverse(self.allocation.slots[var]?)), var));
         let mut spilled: Vec<_> = sources.keys().filter_map(slot).collect();
-        spilled.sort_by_key(|&(key @ (class, _), _)| (Reverse(self.function.class(class).spill_bytes), key));
+        spilled.sort_by_key(|&(key, _)| key);
         let is_final = order != SlotOrder::Llvm || self.function.info.has_asynchronous_exceptions;
         for sharers in spilled.chunk_by(|a, b| a.0 == b.0) {
+            // LLVM would share a slot by live ranges that are too short.
+            let is_final = is_final || sharers.iter().any(|&(_, var)| sources[var].is_recomputed_from);
             let mut made = None;
             for &(_, var) in sharers {
                 self.slots[var] = self.function.give_slot(sources[var].reg, made, is_final);
@@ -134,6 +148,9 @@ impl<'a> Writer<'a> {
     fn rewrite(&mut self, id: InstId) -> Option<Replacement> {
         let Lowered { problem, insts, rewrites, variables, .. } = self.lowered;
         let inst = &insts[id.as_u32() as usize];
+        if inst.traits.is_recomputation {
+            return None;
+        }
         let places = &self.allocation.places[problem.insts[id].operand_range()];
         let weight = problem.blocks[problem.block_of(id)].weight;
         let (form, _) = problem.best_form(id, places, weight).expect("the checker found a form");
@@ -213,10 +230,10 @@ impl<'a> Writer<'a> {
             && self.operands(id).any(|(_, place)| place == Place::HOME)
     }
 
-    /// Whether it defines a constant or an undefined value that starts out at home.
+    /// Whether it defines a constant, a derived value or an undefined one that starts out at home.
     fn is_removed(&self, id: InstId) -> bool {
         self.operands(id).next().is_some_and(|(operand, place)| {
-            let needs_no_store = self.lowered.variables.sources[operand.var].constant.is_some()
+            let needs_no_store = self.lowered.problem.variables[operand.var].store().is_none()
                 || self.lowered.insts[id.as_u32() as usize].standard == Standard::ImplicitDef;
             operand.role.is_def() && place == Place::HOME && needs_no_store
         })
@@ -282,6 +299,27 @@ impl<'a> Writer<'a> {
         self.function.insert_rematerialization(at, to, definition.handle, clobbers && !gap.flags_live);
     }
 
+    /// Computes a derived value again, unless it has been kept. A source at home is loaded into the result's register.
+    fn recompute(&mut self, at: Point, id: InstId, inst: &mir::Inst) {
+        let operands: SmallVec<[_; 3]> = self.operands(id).map(|(operand, place)| (operand.var, place)).collect();
+        let ([(value, result), (source, place)] | [(value, result), (source, place), (_, Place::HOME)]) = operands[..]
+        else {
+            return;
+        };
+        let lane = place.lane().unwrap_or_else(|| {
+            let lane = self.class(source).lane_within(self.class(value), result.0).expect("the form allows it");
+            self.load(at, source, lane, self.lowered.problem.insts[id].before);
+            lane
+        });
+        let (to, from) = (self.part(value, result.0), self.part(source, lane));
+        let made = self.function.inst(self.function.insert_rematerialization(at, to, inst.handle, false));
+        for (index, operand) in made.operands.iter().enumerate().filter(|(_, o)| o.reads() && o.reg.is_virtual()) {
+            self.function.set_register(&made, index, from, operand.sub_register);
+        }
+        let position = self.function.position_of(made.handle).expect("inserted code has positions");
+        self.recomputations.push((position, inst.operands[0].reg));
+    }
+
     fn store(&self, at: Point, var: Var, from: Reg) {
         self.function.insert_store(at, from, self.slots[var], self.class(var).spill_class);
     }
@@ -299,6 +337,9 @@ impl<'a> Writer<'a> {
 
     /// Replaces each variable in an instruction by its part.
     fn rename(&mut self, at: Point, id: InstId, inst: &mir::Inst) {
+        if inst.traits.is_recomputation {
+            return self.recompute(at, id, inst);
+        }
         if self.is_removed(id) {
             return self.to_erase.push(inst.handle);
         }

@@ -4,6 +4,7 @@
 //! then compiles.
 
 mod sizes;
+mod unwind;
 
 use crate::model::allocation::Unallocatable;
 use crate::model::problem::Problem;
@@ -14,7 +15,7 @@ use rustc_hash::FxHashMap;
 use std::io::BufWriter;
 use xxhash_rust::xxh3::Xxh3Default;
 
-pub use sizes::Sizes;
+pub use sizes::{Size, Sizes};
 
 /// Why a module cannot be guarded.
 #[derive(Debug, thiserror::Error)]
@@ -31,23 +32,42 @@ pub enum Obstacle {
     Panic(#[from] Panic),
 }
 
-pub type Verdicts = FxHashMap<String, Verdict>;
+/// How a function fared in the trials. The sizes are `None` if it has no symbol to measure it by.
+#[derive(Clone, Copy, Default)]
+pub struct Contest {
+    pub winner: Winner,
+    pub stock: Option<Size>,
+    pub plugin: Option<Size>,
+}
+
+impl Contest {
+    pub fn verdict(self) -> Verdict {
+        let [stock_bytes, plugin_bytes] = [self.stock, self.plugin].map(|size| Some(size?.code));
+        Verdict { winner: self.winner, stock_bytes, plugin_bytes }
+    }
+}
+
+pub type Contests = FxHashMap<String, Contest>;
 
 pub struct Guard {
-    pub verdicts: Verdicts,
+    pub contests: Contests,
     pub answers: Answers,
 }
 
 impl Guard {
     /// Stock keeps a function that has no symbol to measure it by.
-    pub fn verdict(&self, function: &str) -> Verdict {
-        // LLVM marks with this byte a name that is not to be mangled.
-        self.verdicts.get(function.trim_start_matches('\u{1}')).copied().unwrap_or_default()
+    pub fn contest(&self, function: &str) -> Contest {
+        self.contests.get(symbol_of(function)).copied().unwrap_or_default()
     }
 
     pub fn leaves_to_stock(&self, function: &str) -> bool {
-        self.verdict(function).winner == Winner::Stock
+        self.contest(function).winner == Winner::Stock
     }
+}
+
+/// LLVM marks with this byte a name that is not to be mangled.
+pub fn symbol_of(function: &str) -> &str {
+    function.trim_start_matches('\u{1}')
 }
 
 /// The allocations of earlier trials, by a hash of the problem.
@@ -82,25 +102,25 @@ fn hash(problem: &Problem) -> Option<u128> {
 /// others': through the reach of short jumps, and through the outliner.
 pub fn decide(
     stock: &Sizes,
-    mut trial: impl FnMut(&Verdicts) -> Result<Sizes, Obstacle>,
-) -> Result<Verdicts, Obstacle> {
-    let open = |bytes| Verdict { winner: Winner::Plugin, stock_bytes: Some(bytes), plugin_bytes: None };
-    let mut verdicts: Verdicts = stock.functions.iter().map(|(name, &bytes)| (name.clone(), open(bytes))).collect();
+    mut trial: impl FnMut(&Contests) -> Result<Sizes, Obstacle>,
+) -> Result<Contests, Obstacle> {
+    let open = |size| Contest { winner: Winner::Plugin, stock: Some(size), plugin: None };
+    let mut contests: Contests = stock.functions.iter().map(|(name, &size)| (name.clone(), open(size))).collect();
     loop {
-        let mixed = trial(&verdicts)?;
+        let mixed = trial(&contests)?;
         let mut is_settled = true;
-        for (name, verdict) in verdicts.iter_mut().filter(|(_, verdict)| verdict.winner == Winner::Plugin) {
-            verdict.plugin_bytes = mixed.functions.get(name).copied();
-            if verdict.plugin_bytes > verdict.stock_bytes {
-                verdict.winner = Winner::Stock;
+        for (name, contest) in contests.iter_mut().filter(|(_, contest)| contest.winner == Winner::Plugin) {
+            contest.plugin = mixed.functions.get(name).copied();
+            if contest.plugin.zip(contest.stock).is_some_and(|(plugin, stock)| plugin.exceeds(stock)) {
+                contest.winner = Winner::Stock;
                 is_settled = false;
             }
         }
         if is_settled {
-            if mixed.text > stock.text {
-                verdicts.values_mut().for_each(|verdict| verdict.winner = Winner::Stock);
+            if mixed.module.exceeds(stock.module) {
+                contests.values_mut().for_each(|contest| contest.winner = Winner::Stock);
             }
-            return Ok(verdicts);
+            return Ok(contests);
         }
     }
 }
@@ -109,28 +129,40 @@ pub fn decide(
 mod tests {
     use super::*;
 
-    fn sizes(bytes: [u64; 3], outlined: u64) -> Sizes {
-        let functions = ["a", "b", "c"].map(String::from).into_iter().zip(bytes).collect();
-        Sizes { text: bytes.iter().sum::<u64>() + outlined, functions }
+    fn module(functions: [Size; 3], outlined: u64) -> Sizes {
+        let module = Size { code: functions.iter().map(|size| size.code).sum::<u64>() + outlined, ..Size::default() };
+        Sizes { module, functions: ["a", "b", "c"].map(String::from).into_iter().zip(functions).collect() }
     }
 
-    fn winners(verdicts: &Verdicts) -> [Winner; 3] {
-        ["a", "b", "c"].map(|name| verdicts[name].winner)
+    fn sizes(bytes: [u64; 3], outlined: u64) -> Sizes {
+        module(bytes.map(|code| Size { code, ..Size::default() }), outlined)
+    }
+
+    fn winners(contests: &Contests) -> [Winner; 3] {
+        ["a", "b", "c"].map(|name| contests[name].winner)
     }
 
     #[test]
     fn a_function_that_grows_when_its_neighbour_changes_sides_follows_it() {
-        let trial = |verdicts: &Verdicts| match verdicts["a"].winner {
+        let trial = |contests: &Contests| match contests["a"].winner {
             Winner::Plugin => Ok(sizes([12, 9, 5], 0)),
             Winner::Stock => Ok(sizes([10, 11, 5], 0)),
         };
-        let verdicts = decide(&sizes([10; 3], 0), trial).unwrap();
-        assert_eq!(winners(&verdicts), [Winner::Stock, Winner::Stock, Winner::Plugin]);
+        let contests = decide(&sizes([10; 3], 0), trial).unwrap();
+        assert_eq!(winners(&contests), [Winner::Stock, Winner::Stock, Winner::Plugin]);
     }
 
     #[test]
     fn stock_keeps_a_module_that_grows_as_a_whole() {
-        let verdicts = decide(&sizes([10; 3], 0), |_| Ok(sizes([9; 3], 4))).unwrap();
-        assert_eq!(winners(&verdicts), [Winner::Stock; 3]);
+        let contests = decide(&sizes([10; 3], 0), |_| Ok(sizes([9; 3], 4))).unwrap();
+        assert_eq!(winners(&contests), [Winner::Stock; 3]);
+    }
+
+    #[test]
+    fn smaller_code_makes_up_for_unwind_data_and_not_for_stack() {
+        let stock = Size { code: 10, unwind: 10, frame: 8 };
+        let ours = [(14, 8), (15, 8), (10, 16)].map(|(unwind, frame)| Size { code: 6, unwind, frame });
+        let contests = decide(&module([stock; 3], 0), |_| Ok(module(ours, 0))).unwrap();
+        assert_eq!(winners(&contests), [Winner::Plugin, Winner::Stock, Winner::Stock]);
     }
 }

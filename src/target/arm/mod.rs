@@ -228,6 +228,13 @@ impl Target for Arm<'_> {
         FrameCosts { saves, setup: vec![row(always_pushes), row(true)] }
     }
 
+    /// LLVM pads the pushes to the stack's alignment by themselves.
+    fn stack_bytes(&self, function: &Function, facts: &FrameFacts, saves: u64, spill_bytes: u64) -> u64 {
+        let pushed = 4 * (facts.always_saved.len() as u64 + saves);
+        let rest = facts.local_bytes + facts.argument_bytes + spill_bytes;
+        [pushed, rest].iter().map(|part| part.next_multiple_of(function.info.stack_alignment.into())).sum()
+    }
+
     fn merge_pairs(&self, block: &Block) -> Vec<MergePair> {
         self.multiples(block)
     }

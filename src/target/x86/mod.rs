@@ -7,7 +7,7 @@ mod stack;
 pub mod tiles;
 
 use super::safety::{self, Safety};
-use super::{Context, Encodings, FrameCosts, FrameFacts, MergeWindow, Numbers, Price, Target};
+use super::{Context, Encodings, FrameCosts, FrameFacts, MergeWindow, Numbers, Price, Target, unwind};
 use crate::llvm::mir::{Bar, Block, Class, Inst, Recipe, Reg};
 use crate::llvm::{Architecture, Function};
 use names::{Constant, FILES, File, OPCODES, OpcodeFacts, REGISTERS};
@@ -110,6 +110,16 @@ impl Target for X86<'_> {
 
     fn frame(&self, facts: &FrameFacts, code: &[Block]) -> FrameCosts {
         self.frame_costs(facts, code)
+    }
+
+    fn stack_bytes(&self, _function: &Function, facts: &FrameFacts, saves: u64, spill_bytes: u64) -> u64 {
+        let pushes = facts.always_saved.len() as u64 + saves;
+        pushes * self.word() + self.frame_size(facts, pushes, spill_bytes)
+    }
+
+    /// Without a frame pointer, the entry follows each push and each pop.
+    fn unwind_bytes_per_save(&self, facts: &FrameFacts) -> u16 {
+        unwind::SAVE + if self.function.info.has_frame_pointer { 0 } else { unwind::MOVE * (1 + facts.exits) }
     }
 
     fn merge_windows(&self, block: &Block, is_entry: bool) -> Vec<MergeWindow> {

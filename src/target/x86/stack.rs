@@ -64,7 +64,7 @@ impl X86<'_> {
     }
 
     /// How far the prologue moves the stack pointer after its pushes.
-    fn frame_size(&self, facts: &FrameFacts, pushes: u64, spill_bytes: u64) -> u64 {
+    pub(super) fn frame_size(&self, facts: &FrameFacts, pushes: u64, spill_bytes: u64) -> u64 {
         let info = &self.function.info;
         let arguments = if info.reserves_call_frame { facts.argument_bytes } else { 0 };
         let needed = (facts.local_bytes + spill_bytes + arguments).next_multiple_of(self.word());

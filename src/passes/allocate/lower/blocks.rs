@@ -54,7 +54,7 @@ pub fn build(inputs: Inputs, code: &[mir::Block]) -> Result<(Problem, Origins, V
         code,
         fixed: Fixed::new(inputs),
         forms: Forms::new(inputs, views, &variables),
-        seals: sealed::Seals::new(inputs),
+        seals: sealed::Seals::new(inputs.function, inputs.request.strictness),
         weights: Weights::new(inputs.request.objective, code),
         blocks: PrimaryMap::new(),
         insts: PrimaryMap::new(),
@@ -178,7 +178,7 @@ fn merge_windows(inputs: Inputs, block: &mir::Block, is_entry: bool) -> Vec<Merg
 }
 
 /// Code can go after the leading labels and up to the first terminator.
-fn open_gaps(block: &mir::Block) -> Range<usize> {
+pub fn open_gaps(block: &mir::Block) -> Range<usize> {
     let labels = block.insts.iter().take_while(|inst| inst.traits.is_label).count();
     labels..block.insts.iter().take_while(|inst| !inst.traits.is_terminator).count() + 1
 }

@@ -157,7 +157,7 @@ impl Forms<'_> {
     }
 
     /// The store of a definition, or the load of a use.
-    fn transfer_of(&self, index: usize) -> Option<Transfer> {
+    pub(super) fn transfer_of(&self, index: usize) -> Option<Transfer> {
         let variable = &self.variables[self.operands[index].var];
         if self.operands[index].role.is_def() {
             variable.store()
@@ -168,7 +168,7 @@ impl Forms<'_> {
 }
 
 /// The cheap registers and then all of them, each with its cost.
-fn tiers(transfer: Transfer) -> [(Lanes, Cost); 2] {
+pub(super) fn tiers(transfer: Transfer) -> [(Lanes, Cost); 2] {
     let dear = Cost { bytes: transfer.cost.bytes + transfer.surcharge, ..transfer.cost };
     [(transfer.lanes & !transfer.dear, transfer.cost), (transfer.lanes, dear)]
 }

@@ -102,6 +102,7 @@ impl<'a> Forms<'a> {
         let mut kind = if inst.traits.is_call { InstKind::Call } else { InstKind::Plain };
         match self.copy_forms(inst) {
             Some(copy) => kind = copy,
+            None if self.derives() => self.add_derivations(inst, context),
             None => self.add(Variant { inst, rewrite: &Rewrite::Keep, at_home: 0, extra_time: 0 }, context),
         }
         if inst.is_stack_map() {
@@ -113,13 +114,16 @@ impl<'a> Forms<'a> {
                 cost: Cost::FREE,
                 rewrite: FIRST,
             });
-        } else if !self.operands.is_empty() && self.operands.len() <= MOST_OPERANDS_FOR_VARIANTS && !is_generic(inst) {
+        } else if (1..=MOST_OPERANDS_FOR_VARIANTS).contains(&self.operands.len())
+            && !is_generic(inst)
+            && !self.derives()
+        {
             self.add_variants(inst, context);
         }
         for form in self.found.iter_mut().filter(|form| form.cost.bytes > 0) {
             form.cost.bytes = form.cost.bytes.saturating_add_signed(surcharge);
         }
-        if let Some((pair, partner)) = pair {
+        if let Some((pair, partner)) = pair.filter(|_| !self.derives()) {
             self.add_merged(inst, pair, partner);
         }
         let forms = undominated(std::mem::take(&mut self.found));

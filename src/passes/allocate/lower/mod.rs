@@ -1,19 +1,23 @@
 //! Turns a machine function into a [`Problem`], and keeps what is needed to write the answer back.
 //!
-//! The problem's instructions are the function's, one for one and in order. Its blocks may be parts of the function's.
+//! The problem's instructions are the function's, in order, with [recomputations](derived) between them. Its blocks
+//! may be parts of the function's.
 
 mod blocks;
 mod copies;
+mod derived;
 mod exclusive;
 mod fast_path;
 mod fixed;
 mod forms;
 mod frame;
 mod merges;
+mod recomputations;
 mod registers;
 mod repeats;
 mod rewrite;
 mod sealed;
+mod stack;
 mod tuning;
 mod twins;
 mod variables;
@@ -65,7 +69,7 @@ pub enum Strictness {
     /// pseudo-instruction finds each value in its own class.
     Normal,
     /// Also, later passes can do their best: instructions that they merge stay together, and fast paths stay free of
-    /// the frame.
+    /// the frame. Derived values get no stack slots.
     Full,
 }
 
@@ -88,7 +92,7 @@ impl Request {
 pub struct Lowered {
     pub problem: Problem,
     pub analysis: Analysis,
-    /// The function's instructions, numbered as the problem's.
+    /// The function's instructions and the recomputations, numbered as the problem's.
     pub insts: Vec<mir::Inst>,
     pub origins: blocks::Origins,
     pub registers: Registers,
@@ -141,16 +145,20 @@ fn lower_as_is(
     request: &Request,
     stress: Stress,
 ) -> Result<Lowered, LowerError> {
-    let code = function.blocks();
+    let mut code = function.blocks();
     let length: usize = code.iter().map(|block| block.insts.len()).sum();
     if length > MOST_INSTRUCTIONS {
         return Err(LowerError::TooLong(length));
+    }
+    if request.strictness == Strictness::Full {
+        derived::add_recomputations(function, target, &mut code);
     }
     let (mut variables, registers) = variables::find(function, target, &code, request, stress)?;
     let facts = frame::facts(function, &code);
     let inputs = Inputs { function, target, request, facts: &facts, registers: &registers, variables: &variables };
     let (mut problem, origins, rewrites) = blocks::build(inputs, &code)?;
     let analysis = Analysis::within(&problem, MOST_LIVE_INS).ok_or(LowerError::TooManyLiveIns)?;
+    stack::add_price(inputs, &mut problem, &analysis);
     if function.info.has_asynchronous_exceptions {
         for (pad, _) in mir::numbered(&code).filter(|(_, block)| block.is_landing_pad) {
             let pad = blocks::first_part(&origins, pad);

@@ -26,6 +26,14 @@ pub struct Class {
     pub units: Vec<u64>,
 }
 
+impl Class {
+    /// The lane of this class whose register can be written without harm to anything but `lane` of `other`.
+    pub fn lane_within(&self, other: &Class, lane: u8) -> Option<u8> {
+        let is_within = |&units: &u64| self.file == other.file && units & !other.units[usize::from(lane)] == 0;
+        self.units.iter().position(is_within).map(|found| found as u8)
+    }
+}
+
 #[derive(Default)]
 pub struct Registers {
     pub classes: PrimaryMap<ClassId, Class>,

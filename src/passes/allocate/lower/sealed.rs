@@ -1,6 +1,6 @@
 //! Finds the points where no code may be added, whatever it costs, because LLVM's own would be wrong there.
 
-use super::{Inputs, Strictness};
+use super::Strictness;
 use crate::llvm::Function;
 use crate::llvm::mir::{Block, Inst, Operand, Reg, Scratch, Standard};
 use crate::model::problem::{self, Places};
@@ -14,12 +14,11 @@ pub struct Seals<'a> {
 }
 
 impl<'a> Seals<'a> {
-    pub(super) fn new(inputs: Inputs<'a>) -> Seals<'a> {
-        let function = inputs.function;
+    pub(super) fn new(function: &'a Function, strictness: Strictness) -> Seals<'a> {
         let scratch = safety::scratch_registers(function).to_vec();
         let mut seals = Seals { function, scratch, frame_bases: Vec::new() };
         // These are given up where there is no other allocation. The code is then as exposed as greedy's.
-        if inputs.request.strictness != Strictness::Minimal {
+        if strictness != Strictness::Minimal {
             seals.scratch.extend(safety::unspared_registers(function));
             seals.frame_bases = safety::frame_bases(function);
         }

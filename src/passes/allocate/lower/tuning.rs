@@ -1,5 +1,7 @@
 //! The limits and thresholds of lowering. None of them bears on whether an allocation is correct.
 
+use crate::model::problem::Cost;
+
 /// A function with more instructions is left to the greedy allocator.
 pub const MOST_INSTRUCTIONS: usize = 1_000_000;
 /// So is one with more live-ins, counting each variable once for each block that it is live into.
@@ -28,3 +30,21 @@ pub const FAST_PATH_SPARE: usize = 2;
 pub const ENTRY_WEIGHT: f64 = 32.0;
 /// The most that the weights of all instructions may add up to.
 pub const TOTAL_WEIGHT: f64 = (1 << 21) as f64;
+
+/// Uses of a derived value that are at most this many instructions apart share one recomputation.
+pub const LONGEST_STEP_IN_RUN: usize = 3;
+/// A source is kept alive for recomputations alone only if at least this many values are derived from it.
+pub const LEAST_SIBLINGS: usize = 4;
+/// Where derived values outnumber the registers, one more may be kept through at most this many blocks.
+pub const MOST_BLOCKS_IN_CROWD: usize = 12;
+/// A value that needs more recomputations is spilled like any other, unless it has more siblings than there are
+/// registers. The search can move a reload up to where it serves many uses, which it cannot do with a recomputation.
+pub const MOST_SITES: usize = 4;
+
+/// The price of each word of stack beyond those that the register pressure forces.
+pub const STACK_WORD: Cost = Cost::new(2, 1);
+/// The frame of a function that spills several variables is taken to have at least this many words for them.
+pub const SEVERAL_WORDS: u64 = 2;
+/// Greedy saves one in this many of the registers that the pressure does not force, so only the rest of their unwind
+/// data is a loss.
+pub const SAVED_ANYWAY: u16 = 2;

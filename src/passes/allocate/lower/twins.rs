@@ -65,5 +65,9 @@ fn leaves_code(problem: &Problem, id: InstId, inst: &mir::Inst) -> bool {
             && problem.variables[operand.var].store().is_none()
             && operand.allowed & Places::HOME != Places::NONE
     });
-    !(inst.traits.is_meta || inst.is_jump() || is_constant || problem.insts[id].kind == InstKind::Copy)
+    !(inst.traits.is_meta
+        || inst.traits.is_recomputation
+        || inst.is_jump()
+        || is_constant
+        || problem.insts[id].kind == InstKind::Copy)
 }

@@ -16,6 +16,10 @@ pub struct Source {
     pub class: ClassId,
     /// Its only definition, if that can be repeated.
     pub constant: Option<mir::Inst>,
+    /// It is computed again from another variable, and never stored or loaded.
+    pub is_derived: bool,
+    /// Recomputations read it, perhaps beyond the end of its live range in LLVM.
+    pub is_recomputed_from: bool,
     /// It gets no stack slot: LLVM cannot spill it, or a later pass needs it in a register.
     pub stays_in_registers: bool,
     /// A handler of asynchronous exceptions reads it, so its slot must be current at every instruction.
@@ -71,6 +75,8 @@ pub fn find(
                         reg,
                         class,
                         constant: None,
+                        is_derived: false,
+                        is_recomputed_from: false,
                         stays_in_registers: !registers.classes[class].may_spill,
                         is_exposed: false,
                         range_is_stale: false,
@@ -87,6 +93,12 @@ pub fn find(
                 _ => Definitions::Unrepeatable,
             };
             variables.sources[var].stays_in_registers |= operand.is_def && inst.traits.is_unspillable;
+            if inst.traits.is_recomputation {
+                let source = &mut variables.sources[var];
+                source.range_is_stale = true;
+                *if reg == inst.operands[0].reg { &mut source.is_derived } else { &mut source.is_recomputed_from } =
+                    true;
+            }
             if inst.is_copy() {
                 for fixed in inst.explicit().iter().filter(|end| end.reg.is_physical()) {
                     registers.restore_register(function, variables.sources[var].class, fixed.reg);
@@ -114,7 +126,7 @@ pub fn find(
     Ok((variables, registers))
 }
 
-fn is_repeatable(function: &Function, target: &dyn Target, inst: &mir::Inst, reg: Reg) -> bool {
+pub fn is_repeatable(function: &Function, target: &dyn Target, inst: &mir::Inst, reg: Reg) -> bool {
     let harmless = |(index, operand): (usize, &mir::Operand)| match operand.reg {
         Reg::NONE => true,
         own if own == reg => operand.is_def && (operand.sub_register == 0 || operand.is_undef),
@@ -135,6 +147,10 @@ impl super::Inputs<'_> {
     pub(super) fn problem_variables(&self, views: &mut Views) -> PrimaryMap<Var, Variable> {
         let describe = |source: &Source| match &source.constant {
             Some(definition) => self.constant(views, source.class, definition),
+            None if source.is_derived => {
+                let load = Transfer::IMPOSSIBLE;
+                Variable { class: source.class, home: Home::Constant, load, load_keeping_flags: load }
+            }
             None => {
                 let class = self.function.class(self.registers.classes[source.class].spill_class);
                 let price = self.target.slot_access(class);

@@ -101,7 +101,7 @@ impl Forms<'_> {
                     draft().and_then(|draft| draft.fold_load(&folded, load.handle))
                 }
                 Some(_) => None,
-                None if source.stays_in_registers => None,
+                None if source.stays_in_registers || source.is_derived => None,
                 None => {
                     let slot = self.trial_slots.of(registers.classes[source.class].spill_class);
                     draft().and_then(|draft| draft.fold_slot(&folded, slot))
