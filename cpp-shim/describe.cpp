@@ -60,6 +60,7 @@ void mcnf_function_info(McnfFunction *F, McnfFunctionInfo *Info) {
   Info->has_personality = MF.getFunction().hasPersonalityFn();
   Info->has_debug_info = MF.getFunction().getSubprogram() != nullptr;
   Info->tracks_debug_values = MF.useDebugInstrRef();
+  Info->exposes_registers = Options.EnableIPRA;
   Info->has_fake_uses = MF.hasFakeUses();
   Info->is_shrink_wrapped = !Frame.getSavePoints().empty();
   Info->has_sjlj_exceptions = MF.getTarget().getMCAsmInfo()->getExceptionHandlingType() == ExceptionHandling::SjLj;
@@ -128,6 +129,13 @@ uint32_t mcnf_sub_register_bits(McnfFunction *F, uint32_t Index) { return F->TRI
 uint32_t mcnf_sub_register_offset(McnfFunction *F, uint32_t Index) { return F->TRI.getSubRegIdxOffset(Index); }
 
 bool mcnf_is_modified(McnfFunction *F, uint32_t Reg) { return F->MRI.isPhysRegModified(Reg); }
+
+void mcnf_release_register(McnfFunction *F, uint32_t Reg) {
+  // LLVM has a way to reserve one more register, and none to do the opposite.
+  const_cast<BitVector &>(F->MRI.getReservedRegs()).reset(Reg);
+  if (F->Classes)
+    F->Classes->runOnMachineFunction(F->MF);
+}
 
 uint32_t mcnf_class_of(McnfFunction *F, uint32_t Reg) { return F->MRI.getRegClass(Reg)->getID(); }
 

@@ -126,6 +126,16 @@ int32_t mcnf_trial_slot(McnfFunction *F, uint32_t ClassId) {
 
 void mcnf_remove_slot(McnfFunction *F, int32_t Slot) { F->MF.getFrameInfo().RemoveStackObject(Slot); }
 
+void mcnf_feign_spill(McnfFunction *F, uint32_t ClassId) {
+  const TargetRegisterClass *Class = F->TRI.getRegClass(ClassId);
+  MachineBasicBlock &Entry = F->MF.front();
+  const MachineBasicBlock::iterator First = Entry.begin();
+  const int Slot = mcnf_trial_slot(F, ClassId);
+  F->TII.storeRegToStackSlot(Entry, First, Class->getRegister(0), /*isKill=*/false, Slot, Class, Register());
+  Entry.erase(Entry.begin(), First);
+  mcnf_remove_slot(F, Slot);
+}
+
 void mcnf_set_class(McnfFunction *F, uint32_t Reg, uint32_t ClassId) {
   F->MRI.setRegClass(Reg, F->TRI.getRegClass(ClassId));
 }

@@ -46,7 +46,7 @@ struct McnfFunction {
   // Each is null in a pass that does not have it.
   const llvm::MachineBlockFrequencyInfo *Frequencies = nullptr;
   const llvm::MachineLoopInfo *Loops = nullptr;
-  const llvm::RegisterClassInfo *Classes = nullptr;
+  llvm::RegisterClassInfo *Classes = nullptr;
   llvm::SlotIndexes *Indexes = nullptr;
   llvm::LiveIntervals *LIS = nullptr;
   llvm::LiveStacks *Stacks = nullptr;

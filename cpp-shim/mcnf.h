@@ -55,6 +55,7 @@ typedef struct McnfFunctionInfo {
   bool has_debug_info;
   /* Its debug information names instructions, and not registers. */
   bool tracks_debug_values;
+  bool exposes_registers;
   bool has_fake_uses;
   bool is_shrink_wrapped;
   /* Exceptions are thrown with longjmp. */
@@ -125,6 +126,10 @@ uint32_t mcnf_sub_register_bits(McnfFunction *function, uint32_t index);
 uint32_t mcnf_sub_register_offset(McnfFunction *function, uint32_t index);
 /* The function's own instructions write it. */
 bool mcnf_is_modified(McnfFunction *function, uint32_t reg);
+/* It is no longer reserved, until an allocator of LLVM's next runs. */
+void mcnf_release_register(McnfFunction *function, uint32_t reg);
+/* Has the target believe that a register of the class has been spilled. No code is added. */
+void mcnf_feign_spill(McnfFunction *function, uint32_t class_id);
 uint32_t mcnf_class_of(McnfFunction *function, uint32_t virtual_register);
 /* Zero until it has been given a register. */
 uint32_t mcnf_assigned_register(McnfFunction *function, uint32_t virtual_register);
@@ -393,6 +398,10 @@ McnfInst *mcnf_insert_new(McnfFunction *function, const McnfNewInst *inst);
 void mcnf_rename_use(McnfFunction *function, McnfInst *inst, uint32_t from, uint32_t to);
 /* After all edits: drops the liveness flags and debug values that they may have made false. */
 void mcnf_finish_edits(McnfFunction *function);
+/* Sends a branch to an instruction, which comes to start a block. The old edge stays in the graph. */
+void mcnf_retarget(McnfInst *branch, McnfInst *target);
+/* The edges and the marks of liveness are no longer exact, so LLVM's verifier has nothing to go by. */
+void mcnf_give_up_exactness(McnfFunction *function);
 
 /* ---- Debug information (bindings.cpp) ---- */
 
@@ -511,6 +520,8 @@ typedef enum McnfStep {
   /* After the machine scheduler. */
   McnfSpreadBindings,
   McnfAllocate,
+  /* After each run of greedy, which reserves registers anew. */
+  McnfKeepSpares,
   /* After each of LLVM's rewriters. */
   McnfValidate,
   /* After shrink-wrapping. */

@@ -101,6 +101,10 @@ struct AllocatorPass : PassOf<McnfAllocate> {
   RegisterClassInfo Classes;
 };
 
+struct SparesPass : PassOf<McnfKeepSpares> {
+  void declare(AnalysisUsage &Usage) const override { Usage.setPreservesAll(); }
+};
+
 struct ValidatorPass : PassOf<McnfValidate> {
   void declare(AnalysisUsage &Usage) const override {
     Usage.addRequired<SlotIndexesWrapperPass>();
@@ -118,6 +122,7 @@ const struct {
   RegisterPass<PassOf<McnfSetConventions>> Conventions{"mcnf-conventions", "mcnf calling conventions"};
   RegisterPass<BindingPass> Bindings{"mcnf-bindings", "mcnf debug bindings"};
   RegisterPass<AllocatorPass> Allocate{"mcnf-allocate", "mcnf register allocator"};
+  RegisterPass<SparesPass> Spares{"mcnf-spares", "mcnf release of spare registers"};
   RegisterPass<ValidatorPass> Validate{"mcnf-validate", "mcnf validator"};
   RegisterPass<PassOf<McnfCheckSavePoints>> SavePoints{"mcnf-save-points", "mcnf check of shrink-wrapping"};
   RegisterPass<PassOf<McnfAuditConventions>> Audit{"mcnf-audit", "mcnf audit of calling conventions"};
@@ -128,7 +133,7 @@ const struct {
 
 const PassInfo &mcnf::passOf(McnfStep Step) {
   const std::array<const PassInfo *, McnfStepCount> All = {
-      &Passes.Select,   &Passes.Setjmp,   &Passes.Calls,      &Passes.Conventions, &Passes.Bindings,
-      &Passes.Allocate, &Passes.Validate, &Passes.SavePoints, &Passes.Audit,       &Passes.Outliner};
+      &Passes.Select, &Passes.Setjmp,   &Passes.Calls,      &Passes.Conventions, &Passes.Bindings, &Passes.Allocate,
+      &Passes.Spares, &Passes.Validate, &Passes.SavePoints, &Passes.Audit,       &Passes.Outliner};
   return *All[Step];
 }

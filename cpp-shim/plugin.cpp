@@ -104,6 +104,8 @@ AnalysisID predecessorOf(McnfStep Step) {
   switch (Step) {
   case McnfSpreadBindings:
     return &MachineSchedulerID;
+  case McnfKeepSpares:
+    return &RAGreedyLegacyID;
   case McnfValidate:
     return &VirtRegRewriterID;
   case McnfCheckSavePoints:

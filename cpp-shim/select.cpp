@@ -1,4 +1,4 @@
-// The instruction selector's edits, on a function in SSA form.
+// The instruction selector's edits on a function in SSA form, and a target's on finished code.
 
 #include "function.h"
 
@@ -91,3 +91,22 @@ void mcnf_finish_edits(McnfFunction *F) {
           Operand.setIsKill(false);
       }
 }
+
+void mcnf_retarget(McnfInst *Branch, McnfInst *TargetInst) {
+  MachineInstr &Target = *unwrap(TargetInst);
+  MachineBasicBlock *Block = Target.getParent();
+  // A split leaves every edge with the second part, and so hides which blocks the first part names.
+  for (MachineBasicBlock *Successor : Block->successors())
+    Successor->setLabelMustBeEmitted();
+  if (Block->getFirstNonDebugInstr() != Target.getIterator())
+    Block = Block->splitAt(*Target.getPrevNode(), /*UpdateLiveIns=*/false);
+  Block->setLabelMustBeEmitted();
+  MachineInstr &MI = *unwrap(Branch);
+  for (MachineOperand &Operand : MI.operands())
+    if (Operand.isMBB())
+      Operand.setMBB(Block);
+  if (!MI.getParent()->isSuccessor(Block))
+    MI.getParent()->addSuccessorWithoutProb(Block);
+}
+
+void mcnf_give_up_exactness(McnfFunction *F) { F->MF.getProperties().setFailsVerification(); }

@@ -49,6 +49,12 @@ impl Function {
         unsafe { sys::mcnf_remove_slot(self.raw, slot) }
     }
 
+    /// Gives the function the frame that a spill would, with no slot in it.
+    pub fn feign_spill(&self) {
+        // SAFETY: every target has a first class.
+        unsafe { sys::mcnf_feign_spill(self.raw, 0) }
+    }
+
     pub fn set_class(&self, reg: Reg, class: RegClass) {
         assert!(reg.is_virtual());
         // SAFETY: virtual registers and classes come only from this function.

@@ -105,6 +105,18 @@ impl Function {
         }
     }
 
+    /// On finished code: sends a branch to another instruction. That may split a block, so read no blocks afterwards.
+    pub fn retarget(&self, branch: InstHandle, target: InstHandle) {
+        // SAFETY: both handles are live.
+        unsafe { sys::mcnf_retarget(branch.0, target.0) }
+    }
+
+    /// On finished code that has been edited: the edges and the marks of liveness are no longer exact.
+    pub fn give_up_exactness(&self) {
+        // SAFETY: the function is live.
+        unsafe { sys::mcnf_give_up_exactness(self.raw) }
+    }
+
     fn insert(&self, inst: &NewInst) -> *mut sys::McnfInst {
         let operands: SmallVec<[sys::McnfNewOperand; 8]> = inst.operands.iter().map(Into::into).collect();
         let accesses: SmallVec<[*mut sys::McnfInst; 2]> = inst.accesses.iter().map(|source| source.0).collect();

@@ -42,6 +42,16 @@ impl Function {
         }
     }
 
+    /// The same function, in which these registers are no longer reserved.
+    pub fn releasing(&self, registers: &[Reg]) -> Function {
+        assert!(registers.iter().all(|reg| reg.is_physical() && reg.index() < self.registers.len()));
+        // SAFETY: the registers exist, and the function stays live until the pass ends.
+        unsafe {
+            registers.iter().for_each(|reg| sys::mcnf_release_register(self.raw, reg.0));
+            Function::new(self.raw)
+        }
+    }
+
     /// Takes a name such as `thumb2`. False if the target has no such feature.
     pub fn has_feature(&self, name: &str) -> bool {
         // SAFETY: the function is live and the text outlives the call.

@@ -19,6 +19,8 @@ pub struct Info {
     pub has_debug_info: bool,
     /// Its debug information names instructions, and not registers.
     pub tracks_debug_values: bool,
+    /// Under LLVM's `-enable-ipra`, callers rely on the registers that it does not write, and it may save none.
+    pub exposes_registers: bool,
     pub has_fake_uses: bool,
     pub is_shrink_wrapped: bool,
     /// The machine outliner will look at it.
@@ -76,6 +78,7 @@ impl Info {
             has_personality: info.has_personality,
             has_debug_info: info.has_debug_info,
             tracks_debug_values: info.tracks_debug_values,
+            exposes_registers: info.exposes_registers,
             has_fake_uses: info.has_fake_uses,
             is_shrink_wrapped: info.is_shrink_wrapped,
             outlined: info.outliner_is_enabled && info.has_outlining_rule && info.meets_outlining_rule,

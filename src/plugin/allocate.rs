@@ -10,7 +10,7 @@ use super::trace::Trace;
 use crate::check::{self, CheckError};
 use crate::llvm::{Function, Phase};
 use crate::model::allocation::Unallocatable;
-use crate::passes::allocate::lower::{self, LowerError, Lowered, Occurrences, Request, Strictness};
+use crate::passes::allocate::lower::{self, Choices, Family, LowerError, Lowered, Occurrences, Request, Strictness};
 use crate::passes::allocate::{tuples, validation, write_back};
 use crate::solvers::allocators::{self, Allocator, Answer};
 use crate::solvers::flow::{Progress, Settings, Solver};
@@ -106,9 +106,16 @@ struct Attempt {
     answer: Result<Answer, Unallocatable>,
 }
 
+impl Attempt {
+    /// Having no answer is dearer than any.
+    fn cost(&self) -> i64 {
+        self.answer.as_ref().ok().and_then(|answer| answer.allocation.cost(&self.lowered.problem)).unwrap_or(i64::MAX)
+    }
+}
+
 impl Job<'_> {
     fn solve(&mut self, target: &dyn Target) -> Result<(Lowered, Answer), Fallback> {
-        let Attempt { lowered, occurrences, progress, answer } = self.attempt_until_solved(target)?;
+        let Attempt { lowered, occurrences, progress, answer } = self.best_attempt(target)?;
         self.record.instructions = lowered.problem.insts.len();
         report::dump(self.compilation, self.function, &lowered.problem);
         let answer = answer.or_else(|error| self.last_resort(&lowered).ok_or(error));
@@ -122,12 +129,35 @@ impl Job<'_> {
         Ok((lowered, answer))
     }
 
+    /// Tries the function as it is, and with the copies merged that can be.
+    fn best_attempt(&mut self, target: &dyn Target) -> Result<Attempt, Fallback> {
+        let apart = self.attempt_with_spares(target, Vec::new())?;
+        let families = lower::families(self.function, target);
+        if families.is_empty() {
+            return Ok(apart);
+        }
+        let merged = self.attempt_with_spares(target, families).ok();
+        Ok(merged.filter(|merged| merged.cost() < apart.cost()).unwrap_or(apart))
+    }
+
+    /// A spill needs the frame that the spare registers are reserved for, so then it starts again without them.
+    fn attempt_with_spares(&mut self, target: &dyn Target, merged: Vec<Family>) -> Result<Attempt, Fallback> {
+        let mut choices = Choices { merged, withheld: Vec::new() };
+        let attempt = self.attempt_until_solved(target, &choices)?;
+        choices.withheld = target.spare_registers();
+        let has_no_slots = |answer: &Answer| answer.allocation.slots.values().all(Option::is_none);
+        if choices.withheld.is_empty() || attempt.answer.as_ref().is_ok_and(has_no_slots) {
+            return Ok(attempt);
+        }
+        self.attempt_until_solved(target, &choices)
+    }
+
     /// Asks less of the allocation each time that there is none.
-    fn attempt_until_solved(&mut self, target: &dyn Target) -> Result<Attempt, Fallback> {
+    fn attempt_until_solved(&mut self, target: &dyn Target, choices: &Choices) -> Result<Attempt, Fallback> {
         let mut strictness =
             if matches!(self.allocator, Allocator::Flow) { Strictness::Full } else { Strictness::Normal };
         loop {
-            let attempt = self.attempt(target, strictness)?;
+            let attempt = self.attempt(target, strictness, choices.clone())?;
             match strictness.looser() {
                 Some(looser) if attempt.answer.is_err() => strictness = looser,
                 _ => return Ok(attempt),
@@ -135,8 +165,8 @@ impl Job<'_> {
         }
     }
 
-    fn attempt(&mut self, target: &dyn Target, strictness: Strictness) -> Result<Attempt, Fallback> {
-        let request = Request { objective: self.compilation.objective(self.function), strictness };
+    fn attempt(&mut self, target: &dyn Target, strictness: Strictness, choices: Choices) -> Result<Attempt, Fallback> {
+        let request = Request { objective: self.compilation.objective(self.function), strictness, choices };
         let timer = Phase::Lower.start();
         let mut lowered = lower::lower(self.function, target, &request)?;
         let occurrences = self.compilation.repeats.advise(self.function, &mut lowered);

@@ -5,6 +5,7 @@ use super::plan::Step;
 use super::state::Compilation;
 use super::{report, trace};
 use crate::llvm::{Function, Phase};
+use crate::model::problem::Objective;
 use crate::passes::{debug_values, invokes, masks, restraints, select, setjmp, shrink_wrap};
 use crate::support::{catch_panic, failure_of};
 use crate::target;
@@ -22,15 +23,17 @@ pub fn run(step: Step, compilation: &mut Compilation, function: &Function) -> Re
         Step::Allocate if compilation.conventions.is_surveying() => {
             survive(function, || compilation.conventions.measure(function));
         }
+        Step::Allocate if is_ours => {
+            allocate::allocate(compilation, with_spares(function).as_ref().unwrap_or(function))?
+        }
         Step::Allocate => allocate::allocate(compilation, function)?,
+        Step::KeepSpares if compilation.allocated.contains(&info.name) => drop(with_spares(function)),
         // Some targets also run a rewriter for one register file, before allocation.
         Step::Validate if !info.has_virtual_registers => allocate::validate(compilation, function)?,
-        Step::CheckSavePoints if is_ours && info.is_shrink_wrapped => {
-            survive(function, || shrink_wrap::undo_if_wrong(function, &*target::of(function)));
-        }
+        Step::CheckSavePoints if is_ours => survive(function, || prepare_frame(compilation, function)),
         Step::AuditConventions => keep_conventions(function, || compilation.conventions.audit(function)),
         Step::RestrainOutliner if compilation.allocated.contains(&info.name) => {
-            survive(function, || restraints::apply(function, target::of(function).outliner_restraints()))
+            survive(function, || finish(compilation, function))
         }
         _ => {}
     }
@@ -78,8 +81,37 @@ fn select(compilation: &mut Compilation, function: &Function) {
     }
 }
 
+/// The next of LLVM's passes lays out the frame.
+fn prepare_frame(compilation: &Compilation, function: &Function) {
+    let target = target::of(function);
+    if function.info.is_shrink_wrapped {
+        shrink_wrap::undo_if_wrong(function, &*target);
+    }
+    if compilation.allocated.contains(&function.info.name) {
+        function.apply(&target.edits_before_frame());
+    }
+}
+
+/// Shortening chooses instructions anew, so it is done only where the selector may do that for size.
+fn finish(compilation: &Compilation, function: &Function) {
+    let target = target::of(function);
+    restraints::apply(function, target.outliner_restraints());
+    if compilation.plan.select && compilation.objective(function) == Objective::Size {
+        target.shorten();
+    }
+}
+
+/// The function with the registers of a frame that it lacks set free. `None` if there are none.
+fn with_spares(function: &Function) -> Option<Function> {
+    let spare = target::of(function).spare_registers();
+    (!spare.is_empty()).then(|| function.releasing(&spare))
+}
+
 fn prepare_calls(function: &Function) {
     masks::mend(function);
+    if target::of(function).needs_frame() {
+        function.feign_spill();
+    }
     if function.info.has_personality {
         invokes::split(function);
     }

@@ -84,6 +84,7 @@ const STEPS: [(sys::McnfStep, Step); sys::McnfStep::McnfStepCount.0 as usize] = 
     (sys::McnfStep::McnfSetConventions, Step::SetConventions),
     (sys::McnfStep::McnfSpreadBindings, Step::SpreadBindings),
     (sys::McnfStep::McnfAllocate, Step::Allocate),
+    (sys::McnfStep::McnfKeepSpares, Step::KeepSpares),
     (sys::McnfStep::McnfValidate, Step::Validate),
     (sys::McnfStep::McnfCheckSavePoints, Step::CheckSavePoints),
     (sys::McnfStep::McnfAuditConventions, Step::AuditConventions),

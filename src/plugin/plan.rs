@@ -14,6 +14,7 @@ pub enum Step {
     SetConventions,
     SpreadBindings,
     Allocate,
+    KeepSpares,
     Validate,
     CheckSavePoints,
     AuditConventions,
@@ -55,6 +56,7 @@ impl Plan {
             Step::PrepareCalls
             | Step::SpreadBindings
             | Step::Allocate
+            | Step::KeepSpares
             | Step::Validate
             | Step::CheckSavePoints
             | Step::RestrainOutliner => self.allocate,

@@ -258,6 +258,14 @@ pub trait Target: Safety {
         SlotOrder::Llvm
     }
 
+    /// Whether LLVM's coalescer leaves so many copies that it pays to try the allocation without them.
+    fn merges_copies(&self) -> bool {
+        false
+    }
+
+    /// Edits the finished code to make it smaller. Nothing validates the result.
+    fn shorten(&self) {}
+
     /// Whether instructions other than copies can take a spill slot as an operand.
     fn has_memory_operands(&self) -> bool {
         false

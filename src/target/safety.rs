@@ -4,7 +4,7 @@
 
 use super::known::{self, Copies, Limit, SafeWidening};
 use crate::llvm::mir::{Bar, Block, Class, Inst, Reg, RegClass, Scratch, Standard};
-use crate::llvm::{Function, InstHandle, Names, PerArchitecture, Table};
+use crate::llvm::{Edits, Function, InstHandle, Names, PerArchitecture, Table};
 use crate::model::problem::MAX_LANES;
 
 /// What a target knows, beyond LLVM's own word, about which code is correct. A mistake here can make wrong code.
@@ -22,6 +22,31 @@ pub trait Safety {
     /// False for a definition that LLVM calls rematerialisable, and that cannot be repeated just anywhere.
     fn may_repeat(&self, _definition: &Inst, _code: &[Block]) -> bool {
         true
+    }
+
+    /// Whether a pseudo-instruction's expansion is right for any registers that its operands' classes have.
+    fn states_its_needs(&self, _inst: &Inst) -> bool {
+        false
+    }
+
+    /// Whether an instruction that reads a copy may read the original, which may then outlive it in that register.
+    fn may_read_source(&self, _user: &Inst) -> bool {
+        false
+    }
+
+    /// Registers that LLVM reserves for a frame that the function does not have. Values may use them if none is spilled.
+    fn spare_registers(&self) -> Vec<Reg> {
+        Vec::new()
+    }
+
+    /// Before allocation: whether the code that LLVM makes for a function without a frame could be wrong for this one.
+    fn needs_frame(&self) -> bool {
+        false
+    }
+
+    /// Just before LLVM lays out the frame: what replaces code that it would expand wrongly.
+    fn edits_before_frame(&self) -> Edits {
+        Edits::default()
     }
 
     /// The registers that the instruction's expansion overwrites before it has read an operand, or after it has set it.

@@ -27,6 +27,8 @@ pub enum Fault {
     Overlap,
     #[error("it overwrites {0}, which is live")]
     Overwrites(&'static str),
+    #[error("it has a value in the frame pointer")]
+    FramePointer,
     #[error("it shares a stack slot in a function that calls setjmp")]
     SharedSlot,
     #[error("it does not get the value of %{} on every path", .0.index())]

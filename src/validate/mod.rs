@@ -23,10 +23,17 @@ pub use fault::Refusal;
 pub use original::{Original, Permissions, Rules};
 
 use crate::llvm::Function;
+use crate::llvm::mir::Reg;
+use fault::Fault;
 
 /// Compares a function that LLVM has just rewritten with what it was.
 pub fn validate(function: &Function, original: &Original) -> Result<(), Refusal> {
     let code = function.blocks();
+    let is_spare = |reg: Reg| reg.is_physical() && original.spare.iter().any(|&spare| function.overlap(spare, reg));
+    let mut insts = code.iter().flat_map(|block| &block.insts).filter(|_| function.info.has_frame_pointer);
+    if let Some(inst) = insts.find(|inst| inst.operands.iter().any(|operand| is_spare(operand.reg))) {
+        return Err(Fault::FramePointer.at(inst));
+    }
     let steps = pairing::steps(function, original, &code)?;
     needs::trace(function, original, &steps)
 }

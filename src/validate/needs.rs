@@ -157,6 +157,7 @@ impl<'a> Tracer<'a> {
 
     fn rename(&mut self, to: Part, from: Part, claimed: Option<Reg>, keeps_rest: bool) {
         let resting = &self.original.class_of(from.value).resting;
+        let shares_slots = !self.function.info.calls_setjmp && !self.original.has_asynchronous_exceptions;
         for need in self.needs.take_value(to.value) {
             let place = match need.place {
                 Place::Register(whole) => {
@@ -164,6 +165,7 @@ impl<'a> Tracer<'a> {
                     whole_register(self.function, resting, (part, from.sub_register), claimed)
                         .map_or(Place::Nowhere, Place::Register)
                 }
+                slot @ Place::Slot(_) if (to.sub_register, from.sub_register) == (0, 0) && shares_slots => slot,
                 _ => Place::Nowhere,
             };
             self.needs.add(Need { value: from.value, place, ..need });

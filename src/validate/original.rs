@@ -22,6 +22,9 @@ pub trait Rules {
     fn scratch_registers(&self) -> &'static [Scratch];
 
     fn bars(&self, inst: &Inst, code: &[Block]) -> Vec<Bar>;
+
+    /// The registers that are free only as long as the function has no frame pointer.
+    fn spare_registers(&self) -> Vec<Reg>;
 }
 
 /// What may be done with the values of one class.
@@ -67,6 +70,7 @@ pub struct Original {
     /// The registers that a landing pad may rely on.
     pub(super) unwound: FixedBitSet,
     pub(super) scratch: &'static [Scratch],
+    pub(super) spare: Vec<Reg>,
     pub(super) bars: FxHashMap<Position, Vec<Bar>>,
     pub(super) has_asynchronous_exceptions: bool,
     values: Vec<Value>,
@@ -84,6 +88,7 @@ impl Original {
         let positions = |block: &Block| block.insts.iter().map(|inst| function.position_of(inst.handle)).collect();
         let mut original = Original {
             scratch: rules.scratch_registers(),
+            spare: rules.spare_registers(),
             bars: bars(function, rules, &blocks),
             has_asynchronous_exceptions: function.info.has_asynchronous_exceptions,
             positions: blocks.iter().map(positions).collect(),

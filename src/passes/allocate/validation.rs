@@ -54,4 +54,8 @@ impl Rules for TargetRules<'_> {
     fn bars(&self, inst: &Inst, code: &[Block]) -> Vec<Bar> {
         self.target.bars(inst, code)
     }
+
+    fn spare_registers(&self) -> Vec<Reg> {
+        self.target.spare_registers()
+    }
 }

@@ -128,6 +128,12 @@ impl<'a> Writer<'a> {
                 made = Some(self.slots[var]);
             }
         }
+        // A merged copy can outlive its source, and LLVM must not give the slot to another value meanwhile.
+        for &copy in &self.lowered.variables.merged {
+            if let Some(var) = self.lowered.variables.of(copy).filter(|&var| self.allocation.slots[var].is_some()) {
+                self.function.give_slot(copy, Some(self.slots[var]), is_final);
+            }
+        }
     }
 
     /// Gives an instruction its chosen form, still on the original virtual registers.
@@ -299,7 +305,7 @@ impl<'a> Writer<'a> {
 
     /// Replaces each variable in an instruction by its part.
     fn rename(&mut self, at: Point, id: InstId, inst: &mir::Inst) {
-        if self.is_removed(id) {
+        if self.is_removed(id) || self.lowered.variables.is_merged_copy(inst) {
             return self.to_erase.push(inst.handle);
         }
         if self.is_transfer(id) {
@@ -397,6 +403,7 @@ impl<'a> Writer<'a> {
     fn finish(self) -> Result<(), Unfinished> {
         self.to_erase.iter().for_each(|&inst| self.function.erase(inst));
         self.function.assign_parts(Reg::NONE, &self.placeholders);
+        self.lowered.variables.merged.iter().for_each(|&reg| self.function.forget_range(reg));
         let (mut refused, mut whole) = (None, Vec::new());
         for (var, source) in &self.lowered.variables.sources {
             match self.whole[var] {

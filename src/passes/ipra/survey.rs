@@ -38,7 +38,7 @@ struct Trials<'a> {
 
 /// `least` is the level that the function's body has in any case. `None` if the allocator cannot take the function.
 pub fn demand(function: &Function, shared: &SharedRegisters, code: &[Block], least: u32) -> Option<RegisterDemand> {
-    let request = Request { objective: Objective::Speed, strictness: Strictness::Minimal };
+    let request = Request { objective: Objective::Speed, strictness: Strictness::Minimal, choices: Default::default() };
     let lowered = lower::lower(function, &*target::of(function), &request).ok()?;
     let trials = Trials::new(function, shared, code, &lowered);
     let (total, arguments) = (shared.order.count(), shared.order.arguments);

@@ -91,6 +91,10 @@ impl<'a> Forms<'a> {
         operands: &mut Vec<Operand>,
     ) -> Result<(FormsId, InstKind), LowerError> {
         let inst = site.inst();
+        if self.inputs.variables.is_merged_copy(inst) {
+            let nothing = Form { places: smallvec![], ties: smallvec![], cost: Cost::FREE, rewrite: FIRST };
+            return Ok((FormsId::from_u32(self.lists.id(vec![nothing])), InstKind::Plain));
+        }
         self.find_operands(inst);
         self.flags_live = effects.before.flags;
         let context = Context {

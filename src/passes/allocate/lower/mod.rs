@@ -2,6 +2,7 @@
 //!
 //! The problem's instructions are the function's, one for one and in order. Its blocks may be parts of the function's.
 
+mod aliases;
 mod blocks;
 mod copies;
 mod exclusive;
@@ -21,6 +22,7 @@ mod variants;
 mod views;
 mod weights;
 
+pub use aliases::{Family, families};
 pub use fast_path::framed_share;
 pub use registers::{Class, Registers};
 pub use repeats::{Occurrences, Repeats};
@@ -54,6 +56,16 @@ pub enum LowerError {
 pub struct Request {
     pub objective: Objective,
     pub strictness: Strictness,
+    pub choices: Choices,
+}
+
+/// What is settled before a problem is made, since the model cannot weigh it.
+#[derive(Clone, Default)]
+pub struct Choices {
+    /// Each of these is one variable.
+    pub merged: Vec<Family>,
+    /// Registers that no value may use.
+    pub withheld: Vec<mir::Reg>,
 }
 
 /// How much is asked of an allocation beyond being right. The more, the likelier that there is none.

@@ -9,6 +9,7 @@ use crate::llvm::mir::{self, Reg, RegClass, Standard};
 use crate::model::problem::{ClassId, Cost, Home, Lanes, Transfer, Var, Variable, lanes_of};
 use crate::target::{Context, Price, Target, time};
 use cranelift_entity::{PrimaryMap, packed_option::PackedOption};
+use rustc_hash::FxHashSet;
 
 /// The virtual register behind a variable.
 pub struct Source {
@@ -27,12 +28,19 @@ pub struct Source {
 pub struct Variables {
     pub sources: PrimaryMap<Var, Source>,
     by_register: Vec<PackedOption<Var>>,
+    /// The virtual registers that have been merged into another's variable.
+    pub merged: FxHashSet<Reg>,
 }
 
 impl Variables {
     /// `None` for anything but a virtual register that is ours to allocate and has a value.
     pub fn of(&self, reg: Reg) -> Option<Var> {
         if reg.is_virtual() { self.by_register.get(reg.index())?.expand() } else { None }
+    }
+
+    /// Whether the instruction is the copy that defines a merged register, and so does nothing.
+    pub fn is_merged_copy(&self, inst: &mir::Inst) -> bool {
+        inst.is_copy() && self.merged.contains(&inst.operands[0].reg)
     }
 }
 
@@ -53,7 +61,8 @@ pub fn find(
 ) -> Result<(Variables, Registers), LowerError> {
     let mut registers = Registers::default();
     let by_register = vec![None.into(); function.info.virtual_register_count + 1];
-    let mut variables = Variables { sources: PrimaryMap::new(), by_register };
+    let merged = request.choices.merged.iter().flat_map(|family| &family.copies).copied().collect();
+    let mut variables = Variables { sources: PrimaryMap::new(), by_register, merged };
     let mut definitions: PrimaryMap<Var, Definitions> = PrimaryMap::new();
     for inst in code.iter().flat_map(|block| &block.insts) {
         if inst.traits.is_bundled {
@@ -63,7 +72,7 @@ pub fn find(
             let reg = operand.reg;
             let var = match variables.of(reg) {
                 Some(var) => var,
-                None if function.is_assigned(reg) => continue,
+                None if function.is_assigned(reg) || variables.merged.contains(&reg) => continue,
                 None => {
                     let class = registers.class_for(function, target, function.class_of(reg))?;
                     definitions.push(Definitions::None);
@@ -100,6 +109,14 @@ pub fn find(
     }
     if stress == Stress::Ignored {
         registers.restore_all(function);
+    }
+    for family in &request.choices.merged {
+        let var = variables.of(family.source).expect("its copies read it");
+        family.copies.iter().for_each(|copy| variables.by_register[copy.index()] = var.into());
+        variables.sources[var].range_is_stale = true;
+    }
+    for class in registers.classes.values_mut() {
+        class.lanes.retain(|reg| !request.choices.withheld.contains(reg));
     }
     registers.find_units(function)?;
     for (var, source) in &mut variables.sources {
@@ -156,8 +173,10 @@ impl super::Inputs<'_> {
     pub(super) fn confining_classes(&self, inst: &mir::Inst, operand: &mir::Operand) -> Option<[RegClass; 2]> {
         let class = &self.registers.classes[self.variables.sources[self.variables.of(operand.reg)?].class];
         let own = self.function.class_of(operand.reg);
-        let trusts_constraint =
-            !inst.traits.is_pseudo || inst.is_inline_asm() || self.request.strictness == Strictness::Minimal;
+        let trusts_constraint = !inst.traits.is_pseudo
+            || inst.is_inline_asm()
+            || self.target.states_its_needs(inst)
+            || self.request.strictness == Strictness::Minimal;
         match inst.standard {
             Standard::Copy | Standard::SubregToReg | Standard::ImplicitDef => None,
             _ if operand.constraint.is_some() && trusts_constraint => Some([own, class.spill_class]),
