@@ -1,8 +1,8 @@
 //! Costs for a machine that has no model of its own: every register is alike, and inserted code takes four bytes.
 
 use super::safety::{Exclusive, Safety};
-use super::{Context, Encoding, Encodings, FrameCosts, FrameFacts, Numbers, Price, Save, Target};
-use crate::llvm::mir::{Block, Class, Inst, Opcode, RegClass, Standard};
+use super::{Context, Encoding, Encodings, FrameCosts, FrameFacts, Price, Save, Target};
+use crate::llvm::mir::{Block, Class, Inst, Opcode, RegClass};
 use crate::llvm::{Architecture, Function, Table};
 use smallvec::smallvec;
 
@@ -10,8 +10,6 @@ const WORD: u16 = 4;
 /// M68k spills a byte with an instruction for words, which works but fails LLVM's verifier. This price is dearer than any
 /// other way out.
 const LAST_RESORT: u16 = 1000;
-/// r16 to r31.
-const AVR_UPPER_HALF: Numbers = 0xffff_0000;
 
 static IS_M68K_BYTE: Table<RegClass, bool> =
     Table::new(|names, name| names.architecture() == Architecture::M68k && name.ends_with("R8"));
@@ -40,13 +38,7 @@ impl Safety for Generic<'_> {
 }
 
 impl Target for Generic<'_> {
-    fn encodings(&self, inst: &Inst, _context: Context) -> Encodings {
-        // AVR assembly often asks for any register, and then uses it where only the upper half will do. That works
-        // with greedy, which tries those first, so they are preferred here too.
-        if inst.standard == Standard::InlineAsm && self.function.architecture() == Architecture::Avr {
-            let variables = inst.operands.iter().zip(0..=u8::MAX).filter(|(operand, _)| operand.reg.is_virtual());
-            return Price::tiered(WORD, AVR_UPPER_HALF, 4 * WORD).encodings(variables.map(|(_, index)| index));
-        }
+    fn encodings(&self, _inst: &Inst, _context: Context) -> Encodings {
         smallvec![Encoding::of(WORD)]
     }
 

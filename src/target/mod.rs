@@ -5,6 +5,7 @@
 
 mod aarch64;
 mod arm;
+mod avr;
 pub mod call_sequence;
 pub mod conventions;
 mod generic;
@@ -294,7 +295,8 @@ pub fn of(function: &Function) -> Box<dyn Target + '_> {
         Arm | ArmBigEndian => Box::new(arm::Arm::new(function)),
         AArch64 | AArch64BigEndian | AArch64Ilp32 => Box::new(aarch64::AArch64::new(function)),
         RiscV32 | RiscV64 => Box::new(riscv::RiscV::new(function)),
-        Avr | M68k | Other => Box::new(generic::Generic::new(function)),
+        Avr => Box::new(avr::Avr::new(function)),
+        M68k | Other => Box::new(generic::Generic::new(function)),
     }
 }
 

@@ -28,8 +28,16 @@ pub fn are_equivalent(function: &Function, pair: &Pair) -> bool {
         Some(constant) => function.architecture().is_x86() && takes_immediate(function, pair, constant),
         None if function.architecture().is_x86() => sum(function, pair.was, &pair.was.operands)
             .is_some_and(|old| sum(function, pair.new, &sources) == Some(old)),
-        None => has_high_registers(function, pair, &sources),
+        None => has_high_registers(function, pair, &sources) || steps_pair_alike(function, pair),
     }
+}
+
+/// Two of AVR's ways to add a constant to a pair. They set the flags differently, so nothing may read those.
+fn steps_pair_alike(function: &Function, pair: &Pair) -> bool {
+    let step = |inst: &Inst| Some(meaning(function, inst).pair_step?.wrapping_mul(inst.immediate(2)?) as u16);
+    step(pair.was).is_some_and(|old| step(pair.new) == Some(old))
+        && (0..2).all(|at| is_same(&pair.was.operands[at], &pair.new.operands[at]))
+        && pair.was.operands.iter().all(|operand| !operand.is_implicit || operand.is_dead)
 }
 
 /// The replacement's explicit operands. A register that it names only for the encoder gives way to the value in it,

@@ -10,6 +10,8 @@ pub struct Meaning {
     /// The same x86 operation with an immediate in place of its last register, and the bits that it works on.
     pub with_immediate: Option<(Opcode, u32)>,
     pub thumb1: Option<Thumb1>,
+    /// An AVR instruction that adds this multiple of its immediate to a pair.
+    pub pair_step: Option<i64>,
     /// It ends a call's sequence, and its second operand is what the callee has popped.
     pub ends_call: bool,
 }
@@ -57,6 +59,7 @@ pub fn meaning(function: &Function, inst: &Inst) -> &'static Meaning {
         constant: constant(name),
         with_immediate: with_immediate(names, name),
         thumb1: thumb1(name),
+        pair_step: pair_step(name),
         ends_call: name.contains("ADJCALLSTACKUP"),
     });
     MEANINGS.get(function, inst.opcode)
@@ -113,6 +116,14 @@ fn thumb1(name: &str) -> Option<Thumb1> {
         "tADDhirr" => Thumb1::AddHigh,
         _ => return None,
     })
+}
+
+fn pair_step(name: &str) -> Option<i64> {
+    match name {
+        "ADIWRdK" => Some(1),
+        "SBIWRdK" | "SUBIWRdK" => Some(-1),
+        _ => None,
+    }
 }
 
 /// The bytes that a value of the class needs. x86 gives half-precision values a slot of twice their size.
