@@ -1,6 +1,7 @@
 //! The integration tests, as modules of one binary so that it is linked once.
 
 mod allocator;
+mod avr;
 mod classic;
 mod compare;
 mod corpus;

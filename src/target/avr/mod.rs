@@ -5,6 +5,7 @@
 
 mod arguments;
 mod names;
+mod peephole;
 
 use super::safety::Safety;
 use super::{Context, Encoding, Encodings, FrameCosts, FrameFacts, Numbers, Price, Save, Target, call_sequence};
@@ -210,6 +211,10 @@ impl Target for Avr<'_> {
         let always = save * facts.always_saved.iter().filter(|&&reg| reg != self.named.bytes[28]).count() as u16;
         let saves = facts.optional.iter().map(|&reg| Save { counted: false, ..Save::of(reg, save) }).collect();
         FrameCosts { saves, setup: vec![[unspilled, whole, whole].map(|bytes| bytes + always)] }
+    }
+
+    fn shorten(&self) {
+        self.shorten_code();
     }
 
     /// The coalescer never joins a pointer with its copies in Y or Z.
