@@ -5,6 +5,7 @@
 
 mod aarch64;
 mod arm;
+mod avr;
 pub mod call_sequence;
 pub mod conventions;
 mod generic;
@@ -278,6 +279,14 @@ pub trait Target: Safety {
         SlotOrder::Llvm
     }
 
+    /// Whether LLVM's coalescer leaves so many copies that it pays to try the allocation without them.
+    fn merges_copies(&self) -> bool {
+        false
+    }
+
+    /// Edits the finished code to make it smaller. Nothing validates the result.
+    fn shorten(&self) {}
+
     /// Whether instructions other than copies can take a spill slot as an operand.
     fn has_memory_operands(&self) -> bool {
         false
@@ -306,7 +315,8 @@ pub fn of(function: &Function) -> Box<dyn Target + '_> {
         Arm | ArmBigEndian => Box::new(arm::Arm::new(function)),
         AArch64 | AArch64BigEndian | AArch64Ilp32 => Box::new(aarch64::AArch64::new(function)),
         RiscV32 | RiscV64 => Box::new(riscv::RiscV::new(function)),
-        Avr | M68k | Other => Box::new(generic::Generic::new(function)),
+        Avr => Box::new(avr::Avr::new(function)),
+        M68k | Other => Box::new(generic::Generic::new(function)),
     }
 }
 

@@ -3,6 +3,7 @@
 //! The problem's instructions are the function's, in order, with [recomputations](derived) between them. Its blocks
 //! may be parts of the function's.
 
+mod aliases;
 mod blocks;
 mod copies;
 mod derived;
@@ -25,6 +26,7 @@ mod variants;
 mod views;
 mod weights;
 
+pub use aliases::{Family, families};
 pub use fast_path::framed_share;
 pub use registers::{Class, Registers};
 pub use repeats::{Occurrences, Repeats};
@@ -58,6 +60,16 @@ pub enum LowerError {
 pub struct Request {
     pub objective: Objective,
     pub strictness: Strictness,
+    pub choices: Choices,
+}
+
+/// What is settled before a problem is made, since the model cannot weigh it.
+#[derive(Clone, Default)]
+pub struct Choices {
+    /// Each of these is one variable.
+    pub merged: Vec<Family>,
+    /// Registers that no value may use.
+    pub withheld: Vec<mir::Reg>,
 }
 
 /// How much is asked of an allocation beyond being right. The more, the likelier that there is none.
@@ -150,7 +162,8 @@ fn lower_as_is(
     if length > MOST_INSTRUCTIONS {
         return Err(LowerError::TooLong(length));
     }
-    if request.strictness == Strictness::Full {
+    // A merged copy is no variable of its own, so nothing can be derived from it.
+    if request.strictness == Strictness::Full && request.choices.merged.is_empty() {
         derived::add_recomputations(function, target, &mut code);
     }
     let (mut variables, registers) = variables::find(function, target, &code, request, stress)?;
