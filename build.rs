@@ -17,7 +17,10 @@ fn main() {
     let ask = |flag: &str| query(&llvm_config, flag).unwrap_or_else(|| panic!("{llvm_config} {flag} failed"));
     println!("cargo:rustc-env=MCNF_LLVM_VERSION={}", ask("--version"));
     println!("cargo:rustc-env=MCNF_LLVM_BINDIR={}", ask("--bindir"));
-    build_shim(&out, &ask("--includedir"), &ask("--cxxflags"));
+    // Clippy links nothing.
+    if !cfg!(clippy) {
+        build_shim(&out, &ask("--includedir"), &ask("--cxxflags"));
+    }
     link_binary_as_plugin(&out);
     // Only the fuzzer's generator links libLLVM, so that `mcnf` starts on a machine that lacks it.
     let libraries = ask("--libdir");
@@ -43,8 +46,20 @@ fn build_shim(out: &Path, include: &str, flags: &str) {
     let entries = fs::read_dir("cpp-shim").expect("cpp-shim is missing").map(|entry| entry.expect("unreadable").path());
     let mut sources: Vec<PathBuf> = entries.filter(|path| path.extension().is_some_and(|e| e == "cpp")).collect();
     sources.sort();
+    // Nearly all of a file's compile time goes to LLVM's headers, so the files are compiled as one.
+    let whole = out.join("shim.cpp");
+    let includes: String = sources.iter().map(|path| format!("#include \"{}\"\n", path.display())).collect();
+    fs::write(&whole, includes).expect("cannot write the shim's source");
     let mut build = cc::Build::new();
-    build.cpp(true).cargo_metadata(false).debug(false).opt_level(1).files(sources).flag("-isystem").flag(include);
+    build
+        .cpp(true)
+        .cargo_metadata(false)
+        .debug(false)
+        .opt_level(1)
+        .file(whole)
+        .include(".")
+        .flag("-isystem")
+        .flag(include);
     for flag in flags.split_whitespace().filter(|flag| !flag.starts_with("-I")) {
         build.flag(flag);
     }
