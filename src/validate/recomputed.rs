@@ -7,7 +7,7 @@ use super::fault::{Fault, Refusal, require};
 use super::original::Original;
 use super::pairing::Pairing;
 use crate::llvm::Function;
-use crate::llvm::mir::{self, BlockNumber, Inst, Reg};
+use crate::llvm::mir::{self, BlockNumber, Inst, Operand, Reg};
 use cranelift_entity::SecondaryMap;
 use rustc_hash::FxHashMap;
 
@@ -24,10 +24,14 @@ impl<'a> Pairing<'a> {
     /// `inst` is new, and is said to compute `value`.
     pub fn recomputed(&mut self, value: Reg, point: Point, inst: &'a Inst) -> Result<(), Fault> {
         let (block, index) = self.original.derivation(value).ok_or(Fault::Unknown)?;
+        let definition = &self.original.blocks[block].insts[index];
+        // Only at a constant address is invariant memory sure to be there still.
+        let is_fixed = |source: &Operand| !source.reg.is_virtual() || self.original.constant(source.reg).is_some();
+        require(!definition.traits.may_load || definition.operands[1..].iter().all(is_fixed), Fault::Unknown)?;
         self.require_harmless(inst)?;
         self.recomputations.push(Recomputation { value, point, inst });
         self.position = None;
-        self.kept(&self.original.blocks[block].insts[index], inst)
+        self.kept(definition, inst)
     }
 }
 

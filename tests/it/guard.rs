@@ -158,9 +158,11 @@ fn trials_leave_no_diagnostics_remarks_or_dumps() {
 fn a_host_that_cannot_guard_says_so() {
     let scratch = Scratch::default();
     let ir = scratch.write("f.ll", "define i32 @f(i32 %a) { ret i32 %a }");
-    for (flag, reason) in
-        [("-mtriple=arm64-apple-macosx", "only ELF"), ("-stop-after=virtregrewriter", "the host runs")]
-    {
+    for (flag, reason) in [
+        ("-mtriple=arm64-apple-macosx", "only ELF"),
+        ("-stop-after=virtregrewriter", "the host runs"),
+        ("-mtriple=powerpc64-linux-gnu", "under this ABI"),
+    ] {
         let mut command = llc();
         command.args(["-regalloc=mcnf", "-mcnf-guard", flag, "-o", "-"]).arg(&ir);
         let (finished, message) = (output(&mut command), format!("mcnf: -mcnf-guard cannot work here: {reason}"));

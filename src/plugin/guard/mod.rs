@@ -26,6 +26,8 @@ pub enum Obstacle {
     TrialFailed,
     #[error("only ELF objects record the size of a function")]
     NotElf,
+    #[error("under this ABI a function's symbol names a descriptor, and not its code")]
+    Descriptors,
     #[error(transparent)]
     Unreadable(#[from] object::Error),
     #[error(transparent)]

@@ -30,6 +30,9 @@ impl Sizes {
     pub fn read(bytes: &[u8], frames: &FxHashMap<String, u64>) -> Result<Sizes, Obstacle> {
         let file = object::File::parse(bytes).ok().filter(|file| file.format() == BinaryFormat::Elf);
         let file = file.ok_or(Obstacle::NotElf)?;
+        if file.section_by_name(".opd").is_some() {
+            return Err(Obstacle::Descriptors);
+        }
         let mut functions: FxHashMap<String, Size> = FxHashMap::default();
         // An alias has the address of its function.
         let mut names: BTreeMap<unwind::Address, Vec<String>> = BTreeMap::new();

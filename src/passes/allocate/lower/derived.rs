@@ -164,6 +164,10 @@ impl Finder<'_> {
         if !is_ours || !self.share_a_file(value, source) || !target.may_repeat(inst, code) {
             return None;
         }
+        // Invariant memory that a variable points to can still be freed, or moved by a collector.
+        if inst.traits.may_load && !self.is_constant(source) {
+            return None;
+        }
         let (mut sites, mut previous) = (Vec::new(), definition);
         for read in self.mentions[index].reads.clone() {
             // These may have more operands than there are registers.
