@@ -61,6 +61,7 @@ void mcnf_function_info(McnfFunction *F, McnfFunctionInfo *Info) {
   Info->has_debug_info = MF.getFunction().getSubprogram() != nullptr;
   Info->tracks_debug_values = MF.useDebugInstrRef();
   Info->exposes_registers = Options.EnableIPRA;
+  Info->has_aligned_blocks = any_of(MF, [](const MachineBasicBlock &Block) { return Block.getAlignment() > 1; });
   Info->has_fake_uses = MF.hasFakeUses();
   Info->needs_unwind_entry = MF.getFunction().needsUnwindTableEntry();
   Info->unwinds_by_dwarf = MF.getTarget().getMCAsmInfo()->getExceptionHandlingType() == ExceptionHandling::DwarfCFI;

@@ -56,6 +56,7 @@ typedef struct McnfFunctionInfo {
   /* Its debug information names instructions, and not registers. */
   bool tracks_debug_values;
   bool exposes_registers;
+  bool has_aligned_blocks;
   bool has_fake_uses;
   bool needs_unwind_entry;
   bool unwinds_by_dwarf;

@@ -21,6 +21,7 @@ pub struct Info {
     pub tracks_debug_values: bool,
     /// Under LLVM's `-enable-ipra`, callers rely on the registers that it does not write, and it may save none.
     pub exposes_registers: bool,
+    pub has_aligned_blocks: bool,
     pub has_fake_uses: bool,
     /// It has an entry in `.eh_frame`, which grows with each save and each move of the stack pointer. `-g` has no say.
     pub has_unwind_entry: bool,
@@ -84,6 +85,7 @@ impl Info {
             has_debug_info: info.has_debug_info,
             tracks_debug_values: info.tracks_debug_values,
             exposes_registers: info.exposes_registers,
+            has_aligned_blocks: info.has_aligned_blocks,
             has_fake_uses: info.has_fake_uses,
             has_unwind_entry: info.needs_unwind_entry && info.unwinds_by_dwarf,
             pointer_bytes: info.pointer_bytes,

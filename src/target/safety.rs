@@ -44,6 +44,11 @@ pub trait Safety {
         false
     }
 
+    /// Why LLVM's expansions could make any allocation of the function wrong. Greedy then gives it stock's code.
+    fn obstacle(&self) -> Option<&'static str> {
+        None
+    }
+
     /// Just before LLVM lays out the frame: what replaces code that it would expand wrongly.
     fn edits_before_frame(&self) -> Edits {
         Edits::default()

@@ -1,6 +1,6 @@
 //! What is done for AVR alone. `mcnf corpus` and `mcnf fuzz` run such code, and these tests read it.
 
-use crate::support::{Scratch, clang_plugin_flags, llvm, succeed, text_size};
+use crate::support::{Scratch, clang_plugin_flags, fail, llvm, succeed, text_size};
 use std::process::Command;
 
 const PLUGIN: [&str; 2] = ["-regalloc=mcnf", "-mcnf-strict"];
@@ -103,4 +103,26 @@ fn every_kind_of_core_gets_code_that_it_has_and_less_of_it() {
         };
         assert!(size(&PLUGIN) < size(&[]), "{core}");
     }
+}
+
+#[test]
+fn a_variable_length_array_beside_arguments_that_cannot_be_pushed_goes_to_greedy() {
+    let source = "int report(char, ...); void keep(void *);
+        int f(char n, int a, int b) { char v[n]; keep(v); return report(1, a * n, b + 1, a + 2, n) + a + b; }";
+    let complaint = fail(clang(&Scratch::default(), source, "atmega328p", &PLUGIN).args(["-S", "-o-"]));
+    assert!(complaint.contains("needs the greedy allocator") && complaint.contains("variable-length"), "{complaint}");
+}
+
+#[test]
+fn code_with_padding_is_not_shortened() {
+    let source = "void f(volatile char *p, unsigned n) { ALIGN while (*p) *p = n++ >> 8; }";
+    let is_shortened = |attribute: &str| {
+        let (scratch, source) = (Scratch::default(), source.replace("ALIGN", attribute));
+        let [shortened, plain] = ["-mcnf-isel=auto", "-mcnf-isel=llvm"].map(|selector| {
+            let flags = [&PLUGIN[..], &["-mcnf-objective=size", selector]].concat();
+            succeed(clang(&scratch, &source, "atmega328p", &flags).args(["-O2", "-S", "-o-"]))
+        });
+        shortened != plain
+    };
+    assert!(is_shortened("") && !is_shortened("[[clang::code_align(16)]]"));
 }

@@ -56,7 +56,8 @@ impl Avr<'_> {
         if self.function.info.reserves_call_frame {
             return;
         }
-        for sequence in self.sequences(&block.insts).into_iter().flatten() {
+        for sequence in self.sequences(&block.insts) {
+            let sequence = sequence.expect("a function with other calls has a frame, or is left to greedy");
             self.push(&sequence, edits);
             self.release(&sequence, edits);
             edits.deletions.extend([sequence.start.handle, sequence.end.handle]);

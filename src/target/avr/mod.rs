@@ -97,7 +97,9 @@ impl<'f> Avr<'f> {
     /// LLVM folds an addition into the frame address just before it, even if that loses its flags or its symbol. A
     /// `KILL` between them emits nothing.
     fn prevent_folds(&self, block: &Block, edits: &mut Edits) {
-        for [address, next] in block.insts.array_windows().filter(|[first, _]| self.op(first) == Op::FrameAddress) {
+        let insts: Vec<&Inst> =
+            block.insts.iter().filter(|it| !call_sequence::role(self.function, it).is_marker).collect();
+        for [address, next] in insts.array_windows().filter(|[first, _]| self.op(first) == Op::FrameAddress) {
             let is_addition = [self.named.add_word, self.named.subtract_pair].contains(&next.opcode);
             if is_addition && (next.immediate(2).is_none() || self.sets_flags(next)) {
                 let pair = address.operands[0].reg;
@@ -148,6 +150,12 @@ impl Safety for Avr<'_> {
 
     fn needs_frame(&self) -> bool {
         self.has_unpushable_arguments()
+    }
+
+    /// A frame has no room for arguments beside a variable-length array.
+    fn obstacle(&self) -> Option<&'static str> {
+        (!self.function.info.reserves_call_frame && self.has_unpushable_arguments())
+            .then_some("it has a variable-length array, and a call whose stack arguments LLVM may store wrongly")
     }
 
     fn bars(&self, inst: &Inst, _code: &[Block]) -> Vec<Bar> {

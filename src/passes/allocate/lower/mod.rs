@@ -55,6 +55,8 @@ pub enum LowerError {
     TooManyUnits,
     #[error("no register is left for an operand of {opcode}")]
     NoRegisterLeft { opcode: &'static str },
+    #[error("{0}")]
+    Obstacle(&'static str),
 }
 
 pub struct Request {
@@ -115,6 +117,9 @@ pub struct Lowered {
 }
 
 pub fn lower(function: &Function, target: &dyn Target, request: &Request) -> Result<Lowered, LowerError> {
+    if let Some(obstacle) = target.obstacle() {
+        return Err(LowerError::Obstacle(obstacle));
+    }
     // Arguments can fill every register that `-stress-regalloc` leaves a class, where a copy needs one more.
     match lower_with(function, target, request, Stress::Heeded) {
         Err(LowerError::NoRegisterLeft { .. }) => lower_with(function, target, request, Stress::Ignored),

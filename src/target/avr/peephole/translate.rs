@@ -120,11 +120,13 @@ impl Avr<'_> {
         if reg == self.named.flags { FLAGS } else { (0..32).filter(within).map(byte).sum() }
     }
 
-    /// `None` if control can go, or callers can rely on registers, in ways that the lines would not show.
+    /// `None` if control can go, or callers can rely on registers, in ways that the lines would not show, or if there
+    /// is padding between them.
     pub(super) fn decode<'a>(&self, blocks: &'a [Block]) -> Option<(Code, Origins<'a>)> {
         let info = &self.function.info;
         let has_landing_pads = blocks.iter().any(|block| block.is_landing_pad);
-        if has_landing_pads || info.exposes_registers || self.function.has_attribute("naked") {
+        if has_landing_pads || info.has_aligned_blocks || info.exposes_registers || self.function.has_attribute("naked")
+        {
             return None;
         }
         let (mut origins, mut starts): (Origins, Vec<usize>) = Default::default();
