@@ -58,10 +58,11 @@ struct Finder<'a> {
 pub fn add_recomputations(function: &Function, target: &dyn Target, code: &mut [Block]) {
     let insts = || code.iter().flat_map(|block| &block.insts);
     // These have edges that the graph lacks, or stretches in which nothing may be loaded.
-    let is_special = function.info.calls_setjmp || function.info.has_asynchronous_exceptions;
-    if is_special || !insts().any(|inst| source_of(function, inst).is_some()) {
-        return;
-    } else if insts().any(|inst| target.exclusive(inst).is_some()) {
+    let is_special = || {
+        let info = &function.info;
+        info.calls_setjmp || info.has_asynchronous_exceptions || insts().any(|inst| target.exclusive(inst).is_some())
+    };
+    if !insts().any(|inst| source_of(function, inst).is_some()) || is_special() {
         return;
     }
     let (cfg, mentions) = (mir::cfg(code), mentions(function, code));
