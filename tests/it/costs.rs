@@ -29,9 +29,14 @@ fn with_plugin(flags: &[String]) -> Vec<String> {
     [flags, &clang_plugin_flags(&["-regalloc=mcnf", "-mcnf-strict", "-verify-machineinstrs"])].concat()
 }
 
-fn is_no_worse(source: &str, name: &str, flags: &str) {
-    let (scratch, flags): (_, Vec<String>) = (Scratch::default(), flags.split(' ').map(String::from).collect());
-    let [stock, ours] = [&flags, &with_plugin(&flags)].map(|flags| build(&scratch, source, name, flags).1);
+/// Stock's, and then the plugin's.
+fn paid(source: &str, name: &str, level: &str) -> [Paid; 2] {
+    let (scratch, flags) = (Scratch::default(), [level.to_owned()]);
+    [&flags[..], &with_plugin(&flags)].map(|flags| build(&scratch, source, name, flags).1)
+}
+
+fn is_no_worse(source: &str, name: &str, level: &str) {
+    let [stock, ours] = paid(source, name, level);
     assert!(ours.bytes <= stock.bytes && ours.largest_frame <= stock.largest_frame, "{name}: {ours:?}, {stock:?}");
 }
 
@@ -69,7 +74,8 @@ fn runs_of_loads_and_stores_still_merge() {
 
 #[test]
 fn code_that_differs_only_in_its_constants_is_still_outlined() {
-    is_no_worse("near-repeats.c", "riscv64", "-Oz");
+    let [stock, ours] = paid("near-repeats.c", "riscv64", "-Oz");
+    assert!(ours.bytes < stock.bytes, "{ours:?}, {stock:?}");
 }
 
 #[test]

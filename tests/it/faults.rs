@@ -410,7 +410,7 @@ fn looking_beyond_a_stressed_class_does_not_reach_the_base_pointer() {
 #[test]
 fn an_invariant_load_is_not_repeated_after_its_object_may_be_gone() {
     for listing in llc_listings("released-invariant.ll", "") {
-        let later = between(&listing, "release", ".Lfunc_end");
+        let later = between(&listing, "release@PLT", ".Lfunc_end");
         assert!(later.iter().all(|line| !line.contains("(%") || line.contains("(%rsp)")), "{listing}");
     }
 }

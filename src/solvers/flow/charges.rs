@@ -31,7 +31,9 @@ impl Charges {
             for lane in lanes_of(tables.lanes).map(usize::from).filter(|&lane| tables.charges[lane] & !paid != 0) {
                 entry[lane] = more(frame.cost(paid | tables.charges[lane], spilled)).max(1);
             }
-            *known.insert(Marginal { frame_use, entry, store: more(frame.cost(paid, spilled + 1)) })
+            // Where a slot and a register add the same, the register wins: it may leave room for another at no charge.
+            let store = more(frame.cost(paid, spilled + 1));
+            *known.insert(Marginal { frame_use, entry, store: store + store.min(network.scale / 2) })
         });
         Terms { entry, store: if routing.has_slot(var) { 0 } else { store }, ..Terms::default() }
     }

@@ -19,6 +19,8 @@ pub const TWIN_MISMATCH: [i32; 4] = [8, 2, 1, 0];
 /// matches, and one other register cuts it in two.
 pub const LONG_RUN_WEIGHT: i32 = 4;
 pub const LONG_RUN: usize = 4;
+/// That holds only for a run in which the first solution has this share of the operands in their most common places.
+pub const MATCHING_PERCENT: u32 = 90;
 
 /// The search gives up one unit of cost for this much less mismatch. Few twins are merged in the end even if they do
 /// match, so a higher price loses more in the allocation than later passes gain.

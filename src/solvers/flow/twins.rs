@@ -4,7 +4,7 @@
 //! to how many of its set were in the same place before it: see [`TWIN_MISMATCH`].
 
 use super::kernel::Row;
-use super::tuning::{LONG_RUN, LONG_RUN_WEIGHT, TWIN_MISMATCH};
+use super::tuning::{LONG_RUN, LONG_RUN_WEIGHT, MATCHING_PERCENT, TWIN_MISMATCH};
 use crate::model::problem::{InstId, MAX_LANES, OperandIndex, Place, Places, Problem, lanes_of};
 use cranelift_entity::PrimaryMap;
 use cranelift_entity::packed_option::PackedOption;
@@ -33,38 +33,41 @@ pub struct TwinPlaces {
 }
 
 impl OperandSet {
-    /// For one more operand in this place.
+    /// For an operand that joins this many others in their place.
+    fn mismatch_after(&self, others: u32) -> i32 {
+        self.weight * TWIN_MISMATCH[(others as usize).min(TWIN_MISMATCH.len() - 1)]
+    }
+
     fn added_mismatch(&self, place: Place) -> i32 {
-        self.weight * TWIN_MISMATCH[(self.members[usize::from(place.0)] as usize).min(TWIN_MISMATCH.len() - 1)]
+        self.mismatch_after(self.members[usize::from(place.0)])
+    }
+
+    fn mismatch(&self) -> i64 {
+        self.members.iter().flat_map(|&count| 0..count).map(|others| i64::from(self.mismatch_after(others))).sum()
     }
 }
 
-/// For each group of twins, the number of groups in its run: those whose members each follow the same member of the last.
-fn run_lengths(problem: &Problem) -> Vec<usize> {
-    let follows = |a: &[InstId], b: &[InstId]| {
-        a.len() > 1 && a.len() == b.len() && a.iter().zip(b).all(|(a, b)| a.as_u32() + 1 == b.as_u32())
+/// The long runs of groups of twins. In a run, each member of a group follows the same member of the group before.
+fn long_runs(problem: &Problem) -> Vec<Vec<&[InstId]>> {
+    let follows = |a: &&[InstId], b: &&[InstId]| {
+        a.len() == b.len() && a.iter().zip(*b).all(|(a, b)| a.as_u32() + 1 == b.as_u32())
     };
-    let mut order: Vec<usize> = (0..problem.twins.len()).collect();
-    order.sort_by_key(|&group| problem.twins[group].first());
-    let mut lengths = vec![0; order.len()];
-    for run in order.chunk_by(|&a, &b| follows(&problem.twins[a], &problem.twins[b])) {
-        run.iter().for_each(|&group| lengths[group] = run.len());
-    }
-    lengths
+    let mut groups: Vec<&[InstId]> = problem.twins.iter().map(Vec::as_slice).filter(|group| group.len() > 1).collect();
+    groups.sort_unstable();
+    groups.chunk_by(follows).filter(|run| run.len() >= LONG_RUN).map(<[_]>::to_vec).collect()
 }
 
 impl TwinPlaces {
     pub fn new(problem: &Problem) -> TwinPlaces {
         let set_of = vec![None.into(); problem.operands.len()];
         let mut twins = TwinPlaces { set_of, sets: PrimaryMap::new(), mismatch: 0 };
-        for (group, run) in problem.twins.iter().zip(run_lengths(problem)) {
-            let weight = if run >= LONG_RUN { LONG_RUN_WEIGHT } else { 1 };
+        for group in &problem.twins {
             let first = twins.sets.len() as u32;
             for &inst in group {
                 for (operand, set) in problem.insts[inst].operand_range().zip((first..).map(OperandSetId)) {
                     twins.set_of[operand] = set.into();
                     if !twins.sets.is_valid(set) {
-                        twins.sets.push(OperandSet { members: [0; _], places: Places::NONE, weight });
+                        twins.sets.push(OperandSet { members: [0; _], places: Places::NONE, weight: 1 });
                     }
                 }
             }
@@ -73,6 +76,24 @@ impl TwinPlaces {
             twins.update(operand, place, true);
         }
         twins
+    }
+
+    /// Raises the price of spoiling each long run that mostly matches as the operands are placed now. One that does not
+    /// will hardly come to, and chasing it would cost more than it could save.
+    pub(super) fn protect_runs(&mut self, problem: &Problem) {
+        for run in long_runs(problem) {
+            let operands = run.iter().flat_map(|group| problem.insts[group[0]].operand_range());
+            let sets: Vec<OperandSetId> = operands.filter_map(|operand| self.set_of[operand].expand()).collect();
+            let members = || sets.iter().map(|&set| self.sets[set].members.iter().copied());
+            let matching: u32 = members().filter_map(Iterator::max).sum();
+            if matching * 100 >= members().flatten().sum::<u32>() * MATCHING_PERCENT {
+                for &set in &sets {
+                    self.mismatch -= self.sets[set].mismatch();
+                    self.sets[set].weight = LONG_RUN_WEIGHT;
+                    self.mismatch += self.sets[set].mismatch();
+                }
+            }
+        }
     }
 
     #[inline(always)]

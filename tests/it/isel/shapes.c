@@ -37,6 +37,11 @@ SHAPE void middle_fields(struct big *b, int x) {
   b->middle[7] += b->middle[5] | b->middle[3];
 }
 
+SHAPE void middle_rotation(volatile int *step, struct big *b) {
+#define TURN(i) b->middle[i] += b->middle[(i + 3) & 7] ^ *step;
+  TURN(0) TURN(1) TURN(2) TURN(3) TURN(4) TURN(5) TURN(6) TURN(7)
+}
+
 SHAPE void one_mask(unsigned *p, unsigned x) {
   if (x & 1)
     p[0] &= 0x12345678;
@@ -112,6 +117,7 @@ int main(void) {
     one_mask(words, x);
     append(&object, x);
     middle_fields(&object, x);
+    middle_rotation(&port, &object);
     note(object.middle[7]);
     note(far_fields(&object, x & 0xff) + single_bits(x) + volatiles() + buffer[i]);
     note(store_between(table, table + (i & 1), i));

@@ -47,7 +47,8 @@ pub struct Search<'n> {
 }
 
 impl<'n> Search<'n> {
-    pub fn new(routing: Routing<'n>, router: Router) -> Search<'n> {
+    pub fn new(mut routing: Routing<'n>, router: Router) -> Search<'n> {
+        routing.concord.protect_runs(routing.network.problem);
         let (network, trial, random) = (routing.network, Trial::new(&routing), fastrand::Rng::with_seed(1));
         Search {
             network,
