@@ -21,7 +21,7 @@ pub struct X86Variant {
     /// Instructions that are shorter but slower may be chosen.
     pub at_any_price: bool,
     /// No constant is to be pushed and popped. LLVM will not do that in a function that may keep values below the stack
-    /// pointer, and where an unwind entry has to follow it, it costs more there than it saves.
+    /// pointer, and on x86-64 it costs more than it saves where an unwind entry has to follow it.
     pub red_zone: bool,
 }
 
@@ -40,7 +40,7 @@ impl Variant {
                 let is_low = info.small_code_model && !is_coff && !triple.is_apple();
                 let absolute = !function.is_position_independent() && (is_low || !is_64_bit);
                 let at_any_price = info.minimize_size && !is_coff;
-                let red_zone = is_64_bit && !info.has_calls || info.has_unwind_entry && !info.has_frame_pointer;
+                let red_zone = is_64_bit && (!info.has_calls || info.has_unwind_entry && !info.has_frame_pointer);
                 Some(Variant::X86(X86Variant { is_64_bit, absolute, at_any_price, red_zone }))
             }
             Arm if function.has_feature("thumb-mode") && function.has_feature("thumb2") => Some(Variant::Thumb2),
