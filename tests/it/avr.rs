@@ -126,3 +126,13 @@ fn code_with_padding_is_not_shortened() {
     };
     assert!(is_shortened("") && !is_shortened("[[clang::code_align(16)]]"));
 }
+
+#[test]
+fn assembly_gets_the_upper_half_even_where_that_costs_time() {
+    let source = r#"void wait(int, int, int, int, int); char f(void) {
+        volatile char k = 0; char c; __asm__ volatile("ldi %0, 99" : "=r"(c)); wait(1, 2, 3, 4, 5); return c + k; }"#;
+    let flags = [&PLUGIN[..], &["-mcnf-objective=speed"]].concat();
+    let code = listing(source, &flags);
+    let register = code.split("; ").find_map(|line| line.strip_prefix("ldi r")?.strip_suffix(", 99")).unwrap();
+    assert!(register.parse::<u8>().unwrap() >= 16, "{code}");
+}

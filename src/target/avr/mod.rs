@@ -26,8 +26,8 @@ const REACH: i64 = 63;
 const READ_STACK_POINTER: u16 = 4;
 /// `out` twice, with interrupts off and the flags put back.
 const WRITE_STACK_POINTER: u16 = 10;
-/// Dearer than the moves that avoid it.
-const RISKY_OPERAND: u16 = 16;
+/// Dearer than the moves or the spill that avoid it, also where those are weighed by their time.
+const RISKY_OPERAND: u16 = 512;
 
 pub struct Avr<'f> {
     function: &'f Function,
