@@ -228,11 +228,19 @@ impl Target for Arm<'_> {
         FrameCosts { saves, setup: vec![row(always_pushes), row(true)] }
     }
 
-    /// LLVM pads the pushes to the stack's alignment by themselves.
+    /// LLVM pads an odd number of pushes with one more, while a register is left that the short push can name.
     fn stack_bytes(&self, function: &Function, facts: &FrameFacts, saves: u64, spill_bytes: u64) -> u64 {
-        let pushed = 4 * (facts.always_saved.len() as u64 + saves);
-        let rest = facts.local_bytes + facts.argument_bytes + spill_bytes;
-        [pushed, rest].iter().map(|part| part.next_multiple_of(function.info.stack_alignment.into())).sum()
+        let alignment = u64::from(function.info.stack_alignment);
+        let number = |reg: Reg| self.is_general(reg).then(|| function.register(reg).encoding);
+        let can_pad = |&&reg: &&Reg| number(reg).is_some_and(|number| self.mode == Mode::Arm || number < 8);
+        let is_padded = saves < facts.optional.iter().filter(can_pad).count() as u64;
+        // Any push takes `lr` along. Outside Thumb-1 that is one of the saves, since it is as good as any register.
+        let saves_link = facts.always_saved.iter().any(|&reg| number(reg) == Some(14));
+        let link = u64::from(self.mode == Mode::Thumb1 && saves > 0 && !saves_link);
+        let pushed = 4 * (facts.always_saved.len() as u64 + saves + link);
+        let pushed = if is_padded { pushed.next_multiple_of(alignment) } else { pushed };
+        let all = pushed + facts.local_bytes + facts.argument_bytes + spill_bytes;
+        all.next_multiple_of(if is_padded || function.info.has_calls { alignment } else { 4 })
     }
 
     fn merge_pairs(&self, block: &Block) -> Vec<MergePair> {
