@@ -227,6 +227,16 @@ typedef struct McnfGlobalInfo {
   bool is_large;
 } McnfGlobalInfo;
 
+/* The read of a physical register. */
+typedef struct McnfFixedUse {
+  /* The target says that the register has one value, or that the read does not matter. */
+  bool is_constant;
+  /* It is not allocated, and no instruction of this function names it as a result. */
+  bool is_unwritten;
+  bool is_in_allocatable_class;
+  bool is_program_counter;
+} McnfFixedUse;
+
 /* What ties an instruction to its place, or to its present form. */
 typedef struct McnfOrdering {
   /* It may make a volatile or an ordered access. */
@@ -260,8 +270,8 @@ uint64_t mcnf_inst_shape(McnfInst *inst);
 bool mcnf_is_rematerializable(McnfFunction *function, McnfInst *inst);
 /* The same, wherever the virtual registers that it reads have the same values. */
 bool mcnf_is_recomputable(McnfFunction *function, McnfInst *inst);
-/* The physical register that an operand reads has one value throughout the function. */
-bool mcnf_never_changes(McnfFunction *function, McnfInst *inst, uint32_t operand);
+/* The operand must be a physical register. */
+McnfFixedUse mcnf_fixed_use(McnfFunction *function, McnfInst *inst, uint32_t operand);
 /* False unless the operand names a global. */
 bool mcnf_global_info(McnfFunction *function, McnfInst *inst, uint32_t operand, McnfGlobalInfo *info);
 void mcnf_inst_ordering(McnfInst *inst, McnfOrdering *ordering);

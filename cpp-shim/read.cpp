@@ -156,9 +156,15 @@ bool mcnf_is_rematerializable(McnfFunction *F, McnfInst *Inst) {
 
 bool mcnf_is_recomputable(McnfFunction *F, McnfInst *Inst) { return F->TII.isReMaterializable(*unwrap(Inst)); }
 
-bool mcnf_never_changes(McnfFunction *F, McnfInst *Inst, uint32_t Index) {
+McnfFixedUse mcnf_fixed_use(McnfFunction *F, McnfInst *Inst, uint32_t Index) {
   const MachineOperand &Operand = unwrap(Inst)->getOperand(Index);
-  return F->MRI.isConstantPhysReg(Operand.getReg()) || F->TII.isIgnorableUse(Operand);
+  MCRegister Reg = Operand.getReg().asMCReg();
+  McnfFixedUse Use;
+  Use.is_constant = F->TRI.isConstantPhysReg(Reg) || F->TII.isIgnorableUse(Operand);
+  Use.is_unwritten = F->MRI.isConstantPhysReg(Reg);
+  Use.is_in_allocatable_class = F->TRI.isInAllocatableClass(Reg);
+  Use.is_program_counter = Reg == F->TRI.getProgramCounter();
+  return Use;
 }
 
 bool mcnf_global_info(McnfFunction *F, McnfInst *Inst, uint32_t Index, McnfGlobalInfo *Info) {

@@ -308,9 +308,21 @@ impl Function {
 
     /// Whether the physical register that an operand reads has one value throughout the function.
     pub fn never_changes(&self, inst: &Inst, operand: usize) -> bool {
+        let read = self.fixed_use(inst, operand);
+        read.is_constant || read.is_unwritten && !self.may_be_register_variable(inst, operand)
+    }
+
+    /// Whether the physical register that an operand reads may be a global register variable. A callee can change one,
+    /// although LLVM takes it for a constant in a function that does not write it.
+    pub fn may_be_register_variable(&self, inst: &Inst, operand: usize) -> bool {
+        let read = self.fixed_use(inst, operand);
+        read.is_unwritten && read.is_in_allocatable_class && !read.is_constant && !read.is_program_counter
+    }
+
+    fn fixed_use(&self, inst: &Inst, operand: usize) -> sys::McnfFixedUse {
         assert!(inst.operands[operand].reg.is_physical());
         // SAFETY: the handle is live, and that operand is a physical register.
-        unsafe { sys::mcnf_never_changes(self.raw, inst.handle.0, operand as u32) }
+        unsafe { sys::mcnf_fixed_use(self.raw, inst.handle.0, operand as u32) }
     }
 
     /// Whether the address that an operand names is below 2 GiB, as x86-64's small code model promises of most.

@@ -7,7 +7,7 @@ use super::fault::{Fault, Refusal, require};
 use super::original::Original;
 use super::pairing::Pairing;
 use crate::llvm::Function;
-use crate::llvm::mir::{self, BlockNumber, Inst, Operand, Reg};
+use crate::llvm::mir::{self, BlockNumber, Inst, Kind, Operand, Reg};
 use cranelift_entity::SecondaryMap;
 use rustc_hash::FxHashMap;
 
@@ -25,8 +25,11 @@ impl<'a> Pairing<'a> {
     pub fn recomputed(&mut self, value: Reg, point: Point, inst: &'a Inst) -> Result<(), Fault> {
         let (block, index) = self.original.derivation(value).ok_or(Fault::Unknown)?;
         let definition = &self.original.blocks[block].insts[index];
-        // Only at a constant address is invariant memory sure to be there still.
-        let is_fixed = |source: &Operand| !source.reg.is_virtual() || self.original.constant(source.reg).is_some();
+        // Invariant memory is sure to be there still only at an address that the code itself states.
+        let is_stated =
+            |inst: &Inst| !inst.traits.may_load && !inst.operands.iter().any(|it| it.kind == Kind::FrameObject);
+        let is_fixed =
+            |source: &Operand| !source.reg.is_virtual() || self.original.constant(source.reg).is_some_and(is_stated);
         require(!definition.traits.may_load || definition.operands[1..].iter().all(is_fixed), Fault::Unknown)?;
         self.require_harmless(inst)?;
         self.recomputations.push(Recomputation { value, point, inst });

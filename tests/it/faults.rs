@@ -414,3 +414,29 @@ fn an_invariant_load_is_not_repeated_after_its_object_may_be_gone() {
         assert!(later.iter().all(|line| !line.contains("(%") || line.contains("(%rsp)")), "{listing}");
     }
 }
+
+#[test]
+fn nor_is_it_repeated_through_a_pointer_that_is_passed_on_the_stack() {
+    for listing in llc_listings("released-invariant.ll", "-mtriple=i686-linux-gnu") {
+        let later = between(&listing, "release@PLT", ".Lfunc_end");
+        assert!(later.iter().all(|line| !line.contains("(%") || line.contains("(%esp)")), "{listing}");
+    }
+}
+
+#[test]
+fn a_sum_that_crosses_setjmp_is_not_made_again_from_its_base() {
+    for host in ["x86-64", "i386", "riscv64"] {
+        prints("jumped-sum.c", host, "", "finefine");
+    }
+}
+
+#[test]
+fn a_register_variable_is_not_read_again_after_a_call() {
+    let targets = [("--target=aarch64-linux-gnu -ffixed-x18", "x18"), ("--target=riscv64-linux-gnu", "gp")];
+    for (flags, register) in targets {
+        for listing in listings("register-variable.c", flags) {
+            let later = between(&listing, "relocate", ".Lfunc_end");
+            assert!(listing.contains(register) && !later.iter().any(|line| line.contains(register)), "{listing}");
+        }
+    }
+}

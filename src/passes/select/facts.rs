@@ -34,6 +34,8 @@ pub struct PlaceFacts {
     pub region: u32,
     /// How many fixed registers have been set for a coming call.
     pub arguments: u8,
+    /// The instruction copies from what may be a global register variable.
+    pub copies_register_variable: bool,
 }
 
 pub struct Facts<'a> {
@@ -54,21 +56,22 @@ impl<'a> Facts<'a> {
             inst.standard == Standard::InlineAsmBr
                 || inst.traits.is_terminator && inst.operands.iter().any(|o| o.is_def && o.reg.is_virtual())
         };
-        let can_hoist = !function.info.calls_setjmp
-            && !blocks.iter().any(|block| block.is_landing_pad)
-            && !insts.iter().any(leaves_early);
+        let can_hoist = !blocks.iter().any(|block| block.is_landing_pad) && !insts.iter().any(leaves_early);
         let cfg = mir::cfg(blocks);
         let block_facts = block_facts(blocks, &cfg);
-        let blank = |block| PlaceFacts {
+        let blank = |(block, inst): (BlockNumber, &&Inst)| PlaceFacts {
             block,
             flags: Flags::Kept,
             flags_live_before: true,
             memory: 0,
             region: 0,
             arguments: 0,
+            copies_register_variable: inst.is_copy()
+                && inst.operands[1].reg.is_physical()
+                && function.may_be_register_variable(inst, 1),
         };
         let places = block_facts.iter().flat_map(|(at, block)| block.places.clone().map(move |_| at));
-        let places: Vec<_> = places.map(blank).collect();
+        let places: Vec<_> = places.zip(&insts).map(blank).collect();
         let live = Liveness::new(function, machine, &insts, &cfg, &block_facts, &places)?;
         let flags = machine.flags.and_then(|name| function.register_named(name));
         let mut facts = Facts { insts, places, blocks: block_facts, cfg, can_hoist, flags, live };

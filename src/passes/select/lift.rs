@@ -9,7 +9,7 @@ use super::facts::{Facts, Place};
 use super::share::{Candidates, Demand, FarAccess, Plan};
 use super::tile_id::TileId;
 use super::tuning::{LONGEST_RISE, LONGEST_SUM, OUT_OF_REACH_SAVING};
-use crate::llvm::mir::{Inst, Reg, Standard};
+use crate::llvm::mir::{Inst, Operand, Reg, Standard};
 use crate::solvers::tiling::dag::{Constant, Dag, Node, NodeId, Op, wrap};
 use crate::solvers::tiling::tile::{Address, BYTE, Base, Binding, Cost, Flags, Pattern, Root, Tile, TileSet};
 use cranelift_entity::PrimaryMap;
@@ -96,6 +96,12 @@ impl Lifter<'_> {
         for place in facts.cfg.reverse_postorder().iter().flat_map(|&block| facts.blocks[block].places.clone()) {
             self.place = place;
             let inst = facts.insts[place];
+            // The coalescer puts a register variable in place of its copies, even past a call that changes it. So a
+            // copy gets no node, and its readers stay where they are.
+            let lacks_node = |source: &Operand| source.reg.is_virtual() && self.nodes[source.reg.index()].is_none();
+            if facts.places[place].copies_register_variable || inst.is_copy() && lacks_node(&inst.operands[1]) {
+                continue;
+            }
             let lifted = match &decoded[place] {
                 Some(decoded) => self.instruction(decoded),
                 None if inst.is_copy() => self.copy(inst),

@@ -69,7 +69,7 @@ pub struct Report {
     pub fallback: Option<String>,
 }
 
-/// `None` if the selector was not asked for, or the target has no tiles.
+/// `None` if the selector was not asked for, the target has no tiles, or the function must stay as it is.
 pub(crate) fn run(function: &Function, selector: Selector, objective: Objective) -> Option<Report> {
     let started = Instant::now();
     let algorithm = match selector {
@@ -77,7 +77,9 @@ pub(crate) fn run(function: &Function, selector: Selector, objective: Objective)
         Selector::Auto if objective == Objective::Size => Algorithm::Noltis,
         Selector::Auto | Selector::Llvm => return None,
     };
-    let variant = Variant::of(function).filter(|_| !function.has_attribute("optnone"))?;
+    // A tile may keep a value alive for longer. That is wrong where control can take an edge that the graph lacks.
+    let has_hidden_edges = function.info.calls_setjmp || function.info.has_asynchronous_exceptions;
+    let variant = Variant::of(function).filter(|_| !has_hidden_edges && !function.has_attribute("optnone"))?;
     let mut report = Report { algorithm: algorithm.name().into(), ..Report::default() };
     let planned =
         catch_panic(|| plan::select(function, &function.blocks(), &tile_set(variant), algorithm, &mut report));

@@ -3,27 +3,16 @@
 //! Such a value needs no stack slot. A *recomputation* goes before each run of its uses: a copy of its definition that
 //! is only in the problem, and that either keeps the value or computes it again. [`super::recomputations`] has the forms.
 
+use super::dataflow::{Dataflow, Point};
 use super::sealed::Seals;
-use super::tuning::{LEAST_SIBLINGS, LONGEST_STEP_IN_RUN, MOST_BLOCKS_IN_CROWD, MOST_SITES};
+use super::tuning::{LEAST_SIBLINGS, LONGEST_STEP_IN_RUN, MOST_BLOCKS_IN_CROWD, SITES_PER_SIBLING};
 use super::{Strictness, blocks, variables};
 use crate::llvm::Function;
-use crate::llvm::mir::{self, Block, BlockNumber, Inst, Operand, Reg};
+use crate::llvm::mir::{Block, BlockNumber, Inst, Kind, Operand, Reg};
 use crate::passes::exits;
-use crate::support::Cfg;
 use crate::target::Target;
 use cranelift_entity::{EntityRef, SecondaryMap};
-use smallvec::SmallVec;
 use std::cmp::Reverse;
-
-/// An instruction: its block, and its index there.
-type Point = (BlockNumber, usize);
-
-/// Where a virtual register is written and read, in layout order.
-#[derive(Clone, Default)]
-struct Mentions {
-    writes: SmallVec<[Point; 1]>,
-    reads: SmallVec<[Point; 2]>,
-}
 
 struct Candidate {
     value: Reg,
@@ -46,10 +35,7 @@ struct Finder<'a> {
     function: &'a Function,
     target: &'a dyn Target,
     code: &'a [Block],
-    cfg: Cfg<BlockNumber>,
-    mentions: Vec<Mentions>,
-    /// For each block, the last register that was found to be live into it.
-    visited: SecondaryMap<BlockNumber, Reg>,
+    flow: Dataflow<'a>,
     /// For each block that has been asked about, whether code may go before each of its instructions.
     open: SecondaryMap<BlockNumber, Vec<bool>>,
 }
@@ -65,10 +51,8 @@ pub fn add_recomputations(function: &Function, target: &dyn Target, code: &mut [
     if !insts().any(|inst| source_of(function, inst).is_some()) || is_special() {
         return;
     }
-    let (cfg, mentions) = (mir::cfg(code), mentions(function, code));
-    let (visited, open) = Default::default();
-    let mut finder = Finder { function, target, code, cfg, mentions, visited, open };
-    let mut made = finder.recomputations();
+    let flow = Dataflow::new(function, code);
+    let mut made = Finder { function, target, code, flow, open: SecondaryMap::new() }.recomputations();
     made.sort_by_key(|&(site, _)| site);
     for group in made.chunk_by(|a, b| a.0.0 == b.0.0) {
         let insts = &mut code[group[0].0.0.index()].insts;
@@ -79,21 +63,6 @@ pub fn add_recomputations(function: &Function, target: &dyn Target, code: &mut [
             insts.push(inst);
         }
     }
-}
-
-fn mentions(function: &Function, code: &[Block]) -> Vec<Mentions> {
-    let mut all = vec![Mentions::default(); function.info.virtual_register_count];
-    for (number, block) in mir::numbered(code) {
-        for (at, inst) in block.insts.iter().enumerate() {
-            for operand in inst.operands.iter().filter(|operand| operand.reg.is_virtual()) {
-                let Mentions { writes, reads } = &mut all[operand.reg.index()];
-                writes.extend(operand.is_def.then_some((number, at)));
-                let keeps_rest = operand.is_def && operand.sub_register != 0 && !operand.is_undef;
-                reads.extend((operand.reads() || keeps_rest).then_some((number, at)));
-            }
-        }
-    }
-    all
 }
 
 /// The one variable that an instruction computes its result from, if LLVM holds that it can be repeated.
@@ -119,7 +88,7 @@ impl Finder<'_> {
 
     /// Each with the instruction that it goes before.
     fn recomputations(&mut self) -> Vec<(Point, Inst)> {
-        let registers = self.mentions.len();
+        let registers = self.flow.mentions.len();
         let mut candidates: Vec<Candidate> = (0..registers).filter_map(|index| self.candidate(index)).collect();
         candidates.sort_by_key(|candidate| candidate.source);
         let mut chosen = Vec::new();
@@ -127,11 +96,9 @@ impl Finder<'_> {
             let source = siblings[0].source;
             // A recomputation keeps the source alive, which is a loss unless it stands in for several values.
             let may_outlive = siblings.len() >= LEAST_SIBLINGS || self.is_constant(source);
-            if !may_outlive {
-                self.live_in(source, &self.mentions[source.index()].reads.clone());
-            }
-            let has_source = |it: &&Candidate| may_outlive || it.sites.iter().all(|&site| self.is_live(source, site));
-            let most_sites = if siblings.len() > self.registers_for(source) { usize::MAX } else { MOST_SITES };
+            let most_sites = SITES_PER_SIBLING * siblings.len();
+            let is_live = (!may_outlive).then(|| self.flow.liveness(source));
+            let has_source = |it: &&Candidate| is_live.as_ref().is_none_or(|test| it.sites.iter().copied().all(test));
             chosen.extend(siblings.iter().filter(|it| it.sites.len() <= most_sites).filter(has_source));
         }
         // A source has to have a home that it can be loaded from.
@@ -139,8 +106,7 @@ impl Finder<'_> {
         chosen.iter().for_each(|candidate| is_source[candidate.source.index()] = true);
         chosen.retain(|candidate| !is_source[candidate.value.index()]);
         chosen.sort_by_key(|candidate| Reverse(candidate.sites.len()));
-        self.visited.clear();
-        chosen.retain(|candidate| self.is_source_unchanged(candidate));
+        chosen.retain(|it| self.flow.is_unchanged_since(it.source, it.value, &it.sites));
         let mut made = Vec::new();
         let mut crowds = Crowds::default();
         for candidate in chosen {
@@ -157,7 +123,7 @@ impl Finder<'_> {
     }
 
     fn candidate(&mut self, index: usize) -> Option<Candidate> {
-        let [definition] = self.mentions[index].writes[..] else { return None };
+        let [definition] = self.flow.mentions[index].writes[..] else { return None };
         let Finder { function, target, code, .. } = *self;
         let inst = &code[definition.0].insts[definition.1];
         let (value, source) = (inst.operands[0].reg, source_of(function, inst)?);
@@ -166,11 +132,11 @@ impl Finder<'_> {
             return None;
         }
         // Invariant memory that a variable points to can still be freed, or moved by a collector.
-        if inst.traits.may_load && !self.is_constant(source) {
+        if inst.traits.may_load && !self.is_static_address(source) {
             return None;
         }
         let (mut sites, mut previous) = (Vec::new(), definition);
-        for read in self.mentions[index].reads.clone() {
+        for read in self.flow.mentions[index].reads.clone() {
             // These may have more operands than there are registers.
             if self.inst(read).is_stack_map() || self.inst(read).is_inline_asm() {
                 return None;
@@ -200,8 +166,15 @@ impl Finder<'_> {
     }
 
     fn is_constant(&self, reg: Reg) -> bool {
-        let [only] = self.mentions[reg.index()].writes[..] else { return false };
+        let [only] = self.flow.mentions[reg.index()].writes[..] else { return false };
         variables::is_repeatable(self.function, self.target, self.inst(only), reg)
+    }
+
+    /// A pointer that is passed on the stack, or loaded from anywhere, can be a constant too.
+    fn is_static_address(&self, reg: Reg) -> bool {
+        let is_static =
+            |inst: &Inst| !inst.traits.may_load && inst.operands.iter().all(|it| it.kind != Kind::FrameObject);
+        self.is_constant(reg) && is_static(self.inst(self.flow.mentions[reg.index()].writes[0]))
     }
 
     /// The value has to stay in a register from one mention in a run to the next.
@@ -225,47 +198,6 @@ impl Finder<'_> {
         Some((number, at - terminators)).filter(|&(_, at)| self.open[number][at])
     }
 
-    /// The last write to a register that is in this block and before this index.
-    fn write_before(&self, reg: Reg, (block, at): Point) -> Option<usize> {
-        let writes = &self.mentions[reg.index()].writes;
-        let last = writes[..writes.partition_point(|&write| write < (block, at))].last()?;
-        (last.0 == block).then_some(last.1)
-    }
-
-    fn end_of(&self, block: BlockNumber) -> Point {
-        (block, self.code[block].insts.len())
-    }
-
-    /// The blocks that a register is live into on its way to these points. It marks them as visited.
-    fn live_in(&mut self, reg: Reg, reads: &[Point]) -> Vec<BlockNumber> {
-        let (mut pending, mut found) = (reads.to_vec(), Vec::new());
-        while let Some(point @ (block, _)) = pending.pop() {
-            if self.visited[block] != reg && self.write_before(reg, point).is_none() {
-                self.visited[block] = reg;
-                found.push(block);
-                pending.extend(self.cfg.predecessors()[block].iter().map(|&earlier| self.end_of(earlier)));
-            }
-        }
-        found
-    }
-
-    /// For the register that [`Finder::live_in`] was last asked about.
-    fn is_live(&self, reg: Reg, point @ (block, _): Point) -> bool {
-        let reads = &self.mentions[reg.index()].reads;
-        let next = reads.get(reads.partition_point(|&read| read < point)).filter(|read| read.0 == block);
-        let is_live_out = || self.code[block].successors.iter().any(|&next| self.visited[next] == reg);
-        let needed_at = next.copied().or_else(|| is_live_out().then(|| self.end_of(block)));
-        needed_at.is_some_and(|later| self.write_before(reg, later) == self.write_before(reg, point))
-    }
-
-    /// On every path from the definition to a recomputation.
-    fn is_source_unchanged(&mut self, &Candidate { value, source, ref sites, .. }: &Candidate) -> bool {
-        let blocks = self.live_in(value, sites);
-        let ends = blocks.iter().flat_map(|&block| &self.cfg.predecessors()[block]).map(|&block| self.end_of(block));
-        let is_unchanged = |point: Point| self.write_before(source, point) <= self.write_before(value, point);
-        !blocks.contains(&BlockNumber::ENTRY) && sites.iter().copied().chain(ends).all(is_unchanged)
-    }
-
     /// Whether the value may arrive at a recomputation in a register. More values than there are registers cannot all
     /// be kept for long, and would make the problem grow with their square.
     fn may_keep(&self, candidate: &Candidate, site: Point, crowds: &mut Crowds) -> bool {
@@ -273,7 +205,7 @@ impl Finder<'_> {
         let registers = self.registers_for(value);
         let is_defined_before = |point: Point| {
             let earlier = sites[..sites.partition_point(|&site| site < point)].last();
-            earlier.is_some_and(|earlier| earlier.0 == point.0) || self.write_before(value, point).is_some()
+            earlier.is_some_and(|earlier| earlier.0 == point.0) || self.flow.write_before(value, point).is_some()
         };
         let (mut pending, mut passed, mut is_crowded) = (vec![site], Vec::new(), false);
         while let Some(point @ (block, _)) = pending.pop() {
@@ -286,7 +218,7 @@ impl Finder<'_> {
                 passed.iter().for_each(|&block| crowds[block].last = Reg::NONE);
                 return false;
             }
-            pending.extend(self.cfg.predecessors()[block].iter().map(|&earlier| self.end_of(earlier)));
+            pending.extend(self.flow.ends_before(block));
         }
         passed.iter().for_each(|&block| crowds[block].values += 1);
         true

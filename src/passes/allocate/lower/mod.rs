@@ -6,6 +6,7 @@
 mod aliases;
 mod blocks;
 mod copies;
+mod dataflow;
 mod derived;
 mod exclusive;
 mod fast_path;

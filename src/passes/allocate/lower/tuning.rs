@@ -37,9 +37,10 @@ pub const LONGEST_STEP_IN_RUN: usize = 3;
 pub const LEAST_SIBLINGS: usize = 4;
 /// Where derived values outnumber the registers, one more may be kept through at most this many blocks.
 pub const MOST_BLOCKS_IN_CROWD: usize = 12;
-/// A value that needs more recomputations is spilled like any other, unless it has more siblings than there are
-/// registers. The search can move a reload up to where it serves many uses, which it cannot do with a recomputation.
-pub const MOST_SITES: usize = 4;
+/// A value may have this many recomputations for each value that is derived from its source. With more it is spilled
+/// like any other: the search can move a reload up to where it serves many uses, which it cannot do with a
+/// recomputation. The more siblings there are, the more stack that would take.
+pub const SITES_PER_SIBLING: usize = 4;
 
 /// The price of each word of stack beyond those that the register pressure forces.
 pub const STACK_WORD: Cost = Cost::new(2, 1);
