@@ -23,10 +23,10 @@ pub fn run(step: Step, compilation: &mut Compilation, function: &Function) -> Re
         Step::Allocate if compilation.conventions.is_surveying() => {
             survive(function, || compilation.conventions.measure(function));
         }
-        Step::Allocate if is_ours => {
-            allocate::allocate(compilation, with_spares(function).as_ref().unwrap_or(function))?
+        Step::Allocate => {
+            let released = is_ours.then(|| with_spares(function)).flatten();
+            allocate::allocate(compilation, released.as_ref().unwrap_or(function))?
         }
-        Step::Allocate => allocate::allocate(compilation, function)?,
         Step::KeepSpares if compilation.allocated.contains(&info.name) => drop(with_spares(function)),
         // Some targets also run a rewriter for one register file, before allocation.
         Step::Validate if !info.has_virtual_registers => allocate::validate(compilation, function)?,
@@ -110,9 +110,11 @@ fn with_spares(function: &Function) -> Option<Function> {
 
 fn prepare_calls(function: &Function) {
     masks::mend(function);
-    if target::of(function).needs_frame() {
+    let target = target::of(function);
+    if target.needs_frame() {
         function.feign_spill();
     }
+    function.apply(&target.edits_before_coalescing());
     if function.info.has_personality {
         invokes::split(function);
     }

@@ -97,13 +97,15 @@ pub const LIMITS: &[Limit] = &[
     neither(&["m68k"], &["FPDR"]),
 ];
 
-/// Registers that a move or a spill may overwrite: the architectures, the register, and the only opcode that relies on
-/// it, if not all its readers do.
+/// Registers that a move or a spill may overwrite where they are reserved: the architectures, the register, and the
+/// only opcode that relies on it, if not all its readers do.
 pub type ScratchRow = (&'static [&'static str], &'static str, Option<&'static str>);
 
 pub const SCRATCH_REGISTERS: &[ScratchRow] = &[
     // A slot beyond a short offset is reached with the flags kept in r0, where a product also arrives.
     (&["avr"], "R0", None),
+    // It stands in for r0 on the reduced core, which is the only one to reserve it.
+    (&["avr"], "R16", None),
     // Before the Pentium Pro, an x87 comparison leaves its result in the status word.
     (X86, "FPSW", Some("FNSTSW16r")),
 ];

@@ -68,6 +68,11 @@ pub trait Safety {
         Vec::new()
     }
 
+    /// In SSA form: what keeps the coalescer from making wrong code.
+    fn edits_before_coalescing(&self) -> Edits {
+        Edits::default()
+    }
+
     /// The registers that the prologue may overwrite, and that LLVM does not check before it shrink-wraps.
     fn prologue_scratch(&self) -> Vec<Reg> {
         Vec::new()
@@ -229,8 +234,8 @@ pub fn survives_unwinding(function: &Function, reg: Reg) -> bool {
 }
 
 /// The registers that added code may overwrite.
-pub fn scratch_registers(function: &Function) -> &'static [Scratch] {
-    &REGISTERS.get(function).scratch
+pub fn scratch_registers(function: &Function) -> Vec<Scratch> {
+    REGISTERS.get(function).scratch.iter().copied().filter(|it| function.register(it.reg).reserved).collect()
 }
 
 /// Those that LLVM's own code may overwrite as well, so that there may be no allocation that spares them.

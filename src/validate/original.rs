@@ -19,7 +19,7 @@ pub trait Rules {
     /// Whether the unwinder puts the whole register back as it was before the call that threw.
     fn survives_unwinding(&self, reg: Reg) -> bool;
 
-    fn scratch_registers(&self) -> &'static [Scratch];
+    fn scratch_registers(&self) -> Vec<Scratch>;
 
     fn bars(&self, inst: &Inst, code: &[Block]) -> Vec<Bar>;
 
@@ -71,7 +71,7 @@ pub struct Original {
     pub(super) first_slot: i32,
     /// The registers that a landing pad may rely on.
     pub(super) unwound: FixedBitSet,
-    pub(super) scratch: &'static [Scratch],
+    pub(super) scratch: Vec<Scratch>,
     pub(super) spare: Vec<Reg>,
     pub(super) bars: FxHashMap<Position, Vec<Bar>>,
     pub(super) has_asynchronous_exceptions: bool,

@@ -45,7 +45,7 @@ pub fn steps<'a>(
     let mut pairing = Pairing {
         function,
         original,
-        fixed: Fixed::new(function, original.scratch),
+        fixed: Fixed::new(function, &original.scratch),
         position: None,
         allocatable,
         steps: Vec::new(),

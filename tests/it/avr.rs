@@ -136,3 +136,34 @@ fn assembly_gets_the_upper_half_even_where_that_costs_time() {
     let register = code.split("; ").find_map(|line| line.strip_prefix("ldi r")?.strip_suffix(", 99")).unwrap();
     assert!(register.parse::<u8>().unwrap() >= 16, "{code}");
 }
+
+#[test]
+fn a_product_does_not_wait_in_r0_while_the_frame_is_reached_through_it() {
+    let source = "extern volatile char out; void keep(volatile char *);
+        void square(char x) { volatile char far[80]; keep(far); char p = x * x; out = p; far[79] = 1; out = p; }";
+    let code = ours(source, &["-mcnf-isel=llvm"]);
+    let (_, later) = code.split_once("mul").unwrap();
+    let (_, after_access) = later.split_once("in r0, 63").unwrap();
+    assert!(after_access.contains("sts out") && !after_access.contains("sts out, r0"), "{code}");
+}
+
+#[test]
+fn a_product_that_is_needed_much_later_leaves_room_for_spills() {
+    let source = "extern volatile char out; extern volatile long port;
+        void f(char x, char y) {
+          char p = x * y; out = p;
+          long a = port, b = port, c = port, d = port, e = port, g = port, h = port, i = port;
+          port = a, port = b, port = c, port = d, port = e, port = g, port = h, port = i;
+          out = p;
+        }";
+    assert!(ours(source, &[]).contains("std Y+"));
+}
+
+#[test]
+fn the_reduced_core_spills_nothing_while_an_atomic_has_saved_the_flags() {
+    let source = "extern volatile unsigned port; void wait(void);
+        unsigned f(unsigned *p, unsigned k) { unsigned old = __sync_fetch_and_add(p, k); wait(); port = k; *p = 0; return old; }";
+    let code = succeed(clang(&Scratch::default(), source, "attiny10", &PLUGIN).args(["-S", "-o-"]));
+    let (section, _) = code.split_once("cli").unwrap().1.split_once("out\t63, r16").unwrap();
+    assert!(!section.contains("in\tr16, 63"), "{code}");
+}

@@ -47,7 +47,7 @@ impl Rules for TargetRules<'_> {
         safety::survives_unwinding(self.function, reg)
     }
 
-    fn scratch_registers(&self) -> &'static [Scratch] {
+    fn scratch_registers(&self) -> Vec<Scratch> {
         safety::scratch_registers(self.function)
     }
 

@@ -64,7 +64,7 @@ impl Avr<'_> {
         }
     }
 
-    fn scratch(&self) -> Reg {
+    pub(super) fn scratch(&self) -> Reg {
         self.named.bytes[if self.is_tiny { 16 } else { 0 }]
     }
 

@@ -163,11 +163,27 @@ impl Safety for Avr<'_> {
         pointers.map(|reg| Bar { operand: 0, reg }).collect()
     }
 
+    /// The coalescer would leave a product in r0 until its last use, across blocks and across LLVM's own far accesses
+    /// to the frame, which overwrite r0. A `KILL` after each copy from r0 says that the value is gone from there.
+    fn edits_before_coalescing(&self) -> Edits {
+        let (code, mut edits) = (self.function.blocks(), Edits::default());
+        let is_scratch = |reg: Reg| reg.is_physical() && self.function.overlap(reg, self.scratch());
+        for [copy, next] in code.iter().flat_map(|block| block.insts.array_windows()) {
+            if copy.is_copy() && is_scratch(copy.operands[1].reg) {
+                edits.insertions.push(new_inst(next, self.named.kill, &[NewOperand::Def(self.scratch())]));
+            }
+        }
+        edits
+    }
+
     fn edits_before_frame(&self) -> Edits {
         let (code, mut edits) = (self.function.blocks(), Edits::default());
         for block in &code {
             self.push_arguments(block, &mut edits);
             self.prevent_folds(block, &mut edits);
+            let kills = block.insts.iter().filter(|inst| inst.opcode == self.named.kill);
+            let has_served = |kill: &&Inst| matches!(&kill.operands[..], [only] if only.reg == self.scratch());
+            edits.deletions.extend(kills.filter(has_served).map(|kill| kill.handle));
         }
         edits
     }

@@ -15,7 +15,7 @@ pub struct Seals<'a> {
 
 impl<'a> Seals<'a> {
     pub(super) fn new(function: &'a Function, strictness: Strictness) -> Seals<'a> {
-        let scratch = safety::scratch_registers(function).to_vec();
+        let scratch = safety::scratch_registers(function);
         let mut seals = Seals { function, scratch, frame_bases: Vec::new() };
         // These are given up where there is no other allocation. The code is then as exposed as greedy's.
         if strictness != Strictness::Minimal {
