@@ -325,6 +325,11 @@ impl Function {
         unsafe { sys::mcnf_fixed_use(self.raw, inst.handle.0, operand as u32) }
     }
 
+    /// The linker rewrites such an instruction, and expects to find one that LLVM's selector would have made.
+    pub fn names_thread_local(&self, inst: &Inst) -> bool {
+        (0..inst.operands.len()).any(|operand| self.global_info(inst, operand).is_some_and(|info| info.is_tls))
+    }
+
     /// Whether the address that an operand names is below 2 GiB, as x86-64's small code model promises of most.
     pub fn is_low_address(&self, inst: &Inst, operand: usize) -> bool {
         // The model leaves 16 MiB clear above the last symbol.

@@ -440,3 +440,13 @@ fn a_register_variable_is_not_read_again_after_a_call() {
         }
     }
 }
+
+#[test]
+fn the_load_of_a_thread_local_offset_is_not_folded() {
+    for target in ["--target=x86_64-linux-gnu", "--target=i686-linux-gnu -fno-pic"] {
+        for listing in listings("thread-offset.c", target) {
+            let mut loads = listing.lines().filter(|line| line.contains("counter@")).peekable();
+            assert!(loads.peek().is_some() && loads.all(|line| line.trim_start().starts_with("mov")), "{listing}");
+        }
+    }
+}

@@ -168,10 +168,13 @@ impl Safety for Avr<'_> {
     fn edits_before_coalescing(&self) -> Edits {
         let (code, mut edits) = (self.function.blocks(), Edits::default());
         let is_scratch = |reg: Reg| reg.is_physical() && self.function.overlap(reg, self.scratch());
-        for [copy, next] in code.iter().flat_map(|block| block.insts.array_windows()) {
-            if copy.is_copy() && is_scratch(copy.operands[1].reg) {
-                edits.insertions.push(new_inst(next, self.named.kill, &[NewOperand::Def(self.scratch())]));
-            }
+        let insts = code.iter().flat_map(|block| &block.insts);
+        for copy in insts.filter(|inst| inst.is_copy() && is_scratch(inst.operands[1].reg)) {
+            // The copy is made anew, because it may end its block and code can only go before an instruction.
+            let operands = [NewOperand::Def(copy.operands[0].reg), NewOperand::Use(copy.operands[1].reg)];
+            edits.insertions.push(new_inst(copy, copy.opcode, &operands));
+            edits.insertions.push(new_inst(copy, self.named.kill, &[NewOperand::Def(self.scratch())]));
+            edits.deletions.push(copy.handle);
         }
         edits
     }
