@@ -235,6 +235,7 @@ typedef struct McnfFixedUse {
   bool is_unwritten;
   bool is_in_allocatable_class;
   bool is_program_counter;
+  bool is_stack_pointer;
 } McnfFixedUse;
 
 /* What ties an instruction to its place, or to its present form. */

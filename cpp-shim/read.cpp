@@ -4,6 +4,7 @@
 
 #include "llvm/CodeGen/MachineBlockFrequencyInfo.h"
 #include "llvm/CodeGen/MachineLoopInfo.h"
+#include "llvm/CodeGen/TargetLowering.h"
 #include "llvm/IR/GlobalValue.h"
 #include "llvm/MC/MCFixup.h"
 #include "llvm/MC/MCInst.h"
@@ -164,6 +165,8 @@ McnfFixedUse mcnf_fixed_use(McnfFunction *F, McnfInst *Inst, uint32_t Index) {
   Use.is_unwritten = F->MRI.isConstantPhysReg(Reg);
   Use.is_in_allocatable_class = F->TRI.isInAllocatableClass(Reg);
   Use.is_program_counter = Reg == F->TRI.getProgramCounter();
+  const TargetLowering *Lowering = F->MF.getSubtarget().getTargetLowering();
+  Use.is_stack_pointer = Operand.getReg() == Lowering->getStackPointerRegisterToSaveRestore();
   return Use;
 }
 

@@ -316,7 +316,8 @@ impl Function {
     /// although LLVM takes it for a constant in a function that does not write it.
     pub fn may_be_register_variable(&self, inst: &Inst, operand: usize) -> bool {
         let read = self.fixed_use(inst, operand);
-        read.is_unwritten && read.is_in_allocatable_class && !read.is_constant && !read.is_program_counter
+        let has_own_role = read.is_constant || read.is_program_counter || read.is_stack_pointer;
+        self.register(inst.operands[operand].reg).reserved && read.is_in_allocatable_class && !has_own_role
     }
 
     fn fixed_use(&self, inst: &Inst, operand: usize) -> sys::McnfFixedUse {

@@ -450,3 +450,10 @@ fn the_load_of_a_thread_local_offset_is_not_folded() {
         }
     }
 }
+
+#[test]
+fn a_spilled_copy_of_a_fixed_register_spares_the_variable_that_was_copied_there() {
+    for listing in listings("copied-back.c", "--target=x86_64-linux-gnu -fPIC -mcmodel=large") {
+        assert!(listing.contains("TLSLD"), "{listing}");
+    }
+}

@@ -249,6 +249,7 @@ impl Facts<'_> {
             memory: 0,
             region: 1,
             arguments: 0,
+            copies_register_variable: false,
         };
         let (insts, blocks, live) = Default::default();
         Facts { insts, places: vec![place; length], blocks, cfg: mir::cfg(&[]), can_hoist: true, flags: None, live }

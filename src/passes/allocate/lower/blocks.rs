@@ -106,6 +106,7 @@ impl Builder<'_> {
             surcharges[pays] -= saving as i16;
         }
         let pairs = merge_pairs(inputs, block);
+        let copies_back = sealed::copies_back(inputs.function, &block.insts);
         let gap = |at: usize| {
             let Live { held, flags } = effects.get(at).map_or(end, |effects| effects.before);
             Gap { open: open.contains(&at) && !closed[at], flags_live: flags, held }
@@ -116,7 +117,7 @@ impl Builder<'_> {
             let (forms, kind) =
                 self.forms.lower(site, &effects[at], surcharges[at], pairs[at], &self.fixed, &mut self.operands)?;
             // A source is loaded before its instruction and a result stored after, but a stack map's stay in their slots.
-            let is_sealed = |operand: &&mut Operand| sealed[at + usize::from(operand.role.is_def())];
+            let is_sealed = |operand: &&mut Operand| sealed[at + usize::from(operand.role.is_def())] || copies_back[at];
             let own = self.operands[start as usize..].iter_mut().filter(|_| !block.insts[at].is_stack_map());
             own.filter(is_sealed).for_each(sealed::keep_in_register);
             let operands = start..self.operands.len() as u32;

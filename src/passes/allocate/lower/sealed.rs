@@ -85,6 +85,22 @@ fn seal_after_pops(function: &Function, insts: &[Inst], sealed: &mut [bool]) {
     }
 }
 
+/// For each instruction, whether it copies from a fixed register that a variable was copied to. That variable may still
+/// be there, so the result cannot pass through the register on its way to a slot.
+pub fn copies_back(function: &Function, insts: &[Inst]) -> Vec<bool> {
+    let mut copied: Vec<Reg> = Vec::new();
+    let step = |inst: &Inst| {
+        let is_in = |operand: &Operand, reg: Reg| operand.reg.is_physical() && function.overlap(operand.reg, reg);
+        let is_back = inst.is_copy() && copied.iter().any(|&reg| is_in(&inst.operands[1], reg));
+        copied.retain(|&reg| !inst.operands.iter().any(|operand| operand.is_def && is_in(operand, reg)));
+        if inst.is_copy() && inst.operands[0].reg.is_physical() && inst.operands[1].reg.is_virtual() {
+            copied.push(inst.operands[0].reg);
+        }
+        is_back
+    };
+    insts.iter().map(step).collect()
+}
+
 /// An operand at home would be a load or a store of its own.
 pub fn keep_in_register(operand: &mut problem::Operand) {
     if operand.allowed.lanes() != 0 {

@@ -28,8 +28,8 @@ struct File {
 /// What the pressure forces.
 #[derive(Default)]
 struct Least {
-    /// Of the registers that count towards [`Frame::setup`]. Greedy keeps constants
-    /// in them too, while they last.
+    /// Of the registers that count towards [`Frame::setup`]. Greedy keeps some constants in them too, so those count
+    /// half.
     saves: u64,
     /// Those of them whose values would otherwise need slots.
     saves_for_slots: u64,
@@ -69,7 +69,7 @@ fn least(problem: &Problem, analysis: &Analysis, word: u64) -> Least {
         least.spill_bytes += u64::from(peak.stored.saturating_sub(charged)) * slot;
         let mut counted = problem.frame.charges.iter().filter(|charge| charge.counted);
         if counted.any(|charge| problem.lanes_in(charge.registers, class) != 0) {
-            least.saves += u64::from(peak.all.min(charged));
+            least.saves += u64::from(peak.all.midpoint(peak.stored).min(charged));
             least.saves_for_slots += u64::from(peak.stored.min(charged));
         }
     }
