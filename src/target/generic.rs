@@ -1,9 +1,9 @@
 //! Costs for a machine that has no model of its own: every register is alike, and inserted code takes four bytes.
 
-use super::safety::{Exclusive, Safety};
-use super::{Context, Encoding, Encodings, FrameCosts, FrameFacts, Price, Save, Target};
+use super::safety::{Exclusive, Restraint, Safety};
+use super::{Context, Encoding, Encodings, FrameCosts, FrameFacts, Price, Save, Target, stand_ins};
 use crate::llvm::mir::{Block, Class, Inst, Opcode, RegClass};
-use crate::llvm::{Architecture, Function, Table};
+use crate::llvm::{Architecture, Edits, Function, Table};
 use smallvec::smallvec;
 
 const WORD: u16 = 4;
@@ -34,6 +34,14 @@ impl<'f> Generic<'f> {
 impl Safety for Generic<'_> {
     fn exclusive(&self, inst: &Inst) -> Option<Exclusive> {
         *EXCLUSIVE.get(self.function, inst.opcode)
+    }
+
+    fn early_restraints(&self) -> Vec<Restraint> {
+        stand_ins::leaf_marks(self.function)
+    }
+
+    fn edits_before_frame(&self) -> Edits {
+        stand_ins::saving_edits(self.function)
     }
 }
 

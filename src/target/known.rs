@@ -78,6 +78,7 @@ const fn neither(architectures: &'static [&'static str], classes: &'static [&'st
 }
 
 const MIPS: &[&str] = &["mips", "mipsel", "mips64", "mips64el"];
+const SPARC: &[&str] = &["sparc", "sparcel", "sparcv9"];
 
 pub const LIMITS: &[Limit] = &[
     no_copies(X86, &["VK1PAIR", "VK2PAIR", "VK4PAIR", "VK8PAIR", "VK16PAIR"]),
@@ -92,7 +93,7 @@ pub const LIMITS: &[Limit] = &[
     neither(MIPS, &["HI32DSP", "LO32DSP"]),
     no_spills(MIPS, &["FGR64CC", "MSA128F16"]),
     no_copies(&["hexagon"], &["ModRegs"]),
-    neither(&["sparc", "sparcel", "sparcv9"], &["FCCRegs"]),
+    neither(SPARC, &["FCCRegs"]),
     neither(&["xtensa"], &["BR", "MR"]),
     neither(&["m68k"], &["FPDR"]),
 ];
@@ -120,3 +121,43 @@ pub const FRAME_BASES: &[(&[&str], &str)] = &[(X86, "EBX"), (X86, "ESI"), (X86, 
 /// LLVM may reserve a register of this class and leave its parts allocatable, as it does RISC-V's base pointer where
 /// floating-point values live in general registers.
 pub const RESERVED_WITHOUT_PARTS: &[(&[&str], &str)] = &[(&["riscv32", "riscv64"], "GPR")];
+
+/// LLVM's frame code tests only the `first` register, since greedy takes none of the `later` ones before it.
+pub struct StandIn {
+    pub architectures: &'static [&'static str],
+    pub first: &'static str,
+    /// The start of their names, and their numbers.
+    pub later: &'static [(&'static str, &'static [u8])],
+    pub test: FrameTest,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum FrameTest {
+    /// A function without calls gets a simpler frame unless it uses the register.
+    Leaf,
+    /// The registers share a slot, which has a place of its own only if that one is saved.
+    Saved,
+}
+
+pub const STAND_INS: &[StandIn] = &[
+    // A leaf has no register window, so these would be its caller's or its arguments.
+    StandIn {
+        architectures: SPARC,
+        first: "L0",
+        later: &[("L", &[1, 2, 3, 4, 5, 6, 7]), ("O", &[0, 1, 2, 3, 4, 5, 7])],
+        test: FrameTest::Leaf,
+    },
+    StandIn {
+        architectures: &["ve"],
+        first: "SX18",
+        later: &[("SX", &[19, 20, 21, 22, 23, 24, 25, 26, 27, 28, 29, 30, 31, 32, 33])],
+        test: FrameTest::Leaf,
+    },
+    // Otherwise the condition register is saved in the slot of r31 or f31.
+    StandIn {
+        architectures: &["powerpc", "powerpcle"],
+        first: "CR2",
+        later: &[("CR", &[3, 4])],
+        test: FrameTest::Saved,
+    },
+];

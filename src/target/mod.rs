@@ -12,6 +12,7 @@ mod generic;
 pub mod known;
 mod riscv;
 pub mod safety;
+mod stand_ins;
 pub mod tiles;
 mod x86;
 

@@ -457,3 +457,22 @@ fn a_spilled_copy_of_a_fixed_register_spares_the_variable_that_was_copied_there(
         assert!(listing.contains("TLSLD"), "{listing}");
     }
 }
+
+#[test]
+fn a_function_without_calls_has_a_register_window_if_it_needs_one() {
+    for listing in llc_listings("leaf.mir", "-start-before=machine-scheduler") {
+        let has_window = |name| between(&listing, name, ".Lfunc_end").iter().any(|line| line.contains("save "));
+        assert_eq!(["local:", "output:", "neither:"].map(has_window), [true, true, false], "{listing}");
+    }
+}
+
+#[test]
+fn the_saved_condition_register_has_a_slot_of_its_own() {
+    for listing in listings("condition-field.c", "--target=powerpc-linux-gnu -fno-pic -fno-omit-frame-pointer") {
+        let offset = |store| {
+            between(&listing, "f:", "cmpwi").iter().find_map(|line| line.split_once(store)?.1.split('(').next())
+        };
+        assert!(offset("stw 12, ").is_some() && offset("stw 31, ").is_some(), "{listing}");
+        assert_ne!(offset("stw 12, "), offset("stw 31, "), "{listing}");
+    }
+}
