@@ -327,7 +327,7 @@ impl Function {
     }
 
     /// The linker rewrites such an instruction, and expects to find one that LLVM's selector would have made.
-    pub fn names_thread_local(&self, inst: &Inst) -> bool {
+    pub fn names_tls(&self, inst: &Inst) -> bool {
         (0..inst.operands.len()).any(|operand| self.global_info(inst, operand).is_some_and(|info| info.is_tls))
     }
 

@@ -106,7 +106,7 @@ impl<'a> Pairing<'a> {
             require(room >= self.original.class_of(value).bytes, Fault::Accesses)?;
         }
         require(constants.iter().all(|load| load.traits.may_load && reads_same_memory(load, new)), Fault::Accesses)?;
-        require(constants.is_empty() || !self.function.names_thread_local(new), Fault::Accesses)?;
+        require(constants.is_empty() || !self.function.names_tls(new), Fault::Accesses)?;
         let source = |operand: &Operand| match operand.kind {
             Kind::FrameObject => {
                 owner(operand.value as i32).filter(|&value| read.iter().any(|part| part.value == value))

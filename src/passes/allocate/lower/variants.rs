@@ -95,7 +95,7 @@ impl Forms<'_> {
             let classes: SmallVec<[(Reg, RegClass); 4]> =
                 self.operands.iter().map(|o| variables.sources[o.var].reg).map(|r| (r, function.class_of(r))).collect();
             let memory = match &source.constant {
-                Some(load) if function.names_thread_local(load) => None,
+                Some(load) if function.names_tls(load) => None,
                 Some(load)
                     if load.traits.may_load && load.traits.can_fold_as_load && load.operands[0].sub_register == 0 =>
                 {
