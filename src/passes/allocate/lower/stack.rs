@@ -31,7 +31,7 @@ struct Least {
     /// Of the registers that count towards [`Frame::setup`]. Greedy keeps some constants in them too, so those count
     /// half.
     saves: u64,
-    /// Those of them whose values would otherwise need slots.
+    /// With fewer saves than this, each one less means a slot more. A constant that keeps its register counts half.
     saves_for_slots: u64,
     spill_bytes: u64,
 }
@@ -70,7 +70,7 @@ fn least(problem: &Problem, analysis: &Analysis, word: u64) -> Least {
         let mut counted = problem.frame.charges.iter().filter(|charge| charge.counted);
         if counted.any(|charge| problem.lanes_in(charge.registers, class) != 0) {
             least.saves += u64::from(peak.all.midpoint(peak.stored).min(charged));
-            least.saves_for_slots += u64::from(peak.stored.min(charged));
+            least.saves_for_slots += u64::from((peak.all + peak.stored).div_ceil(2).min(charged));
         }
     }
     least
