@@ -13,7 +13,7 @@ use crate::model::allocation::Unallocatable;
 use crate::passes::allocate::lower::{self, Choices, Family, LowerError, Lowered, Occurrences, Request, Strictness};
 use crate::passes::allocate::{tuples, validation, write_back};
 use crate::solvers::allocators::{self, Allocator, Answer};
-use crate::solvers::flow::{Progress, Settings, Solver};
+use crate::solvers::flow::{Bound, Progress, Settings, Solver};
 use crate::support::{Panic, catch_panic};
 use crate::target::{self, Target};
 use crate::validate::{self, Original};
@@ -172,12 +172,21 @@ impl Job<'_> {
         let occurrences = self.compilation.repeats.advise(self.function, &mut lowered);
         drop(timer);
         let mut progress = Vec::new();
-        let mut solve = || run_timed(self.allocator, &lowered, &self.compilation.options.settings, &mut progress);
+        let (bound, settings) = (self.bound(), &self.compilation.options.settings);
+        let mut solve = || run_timed(self.allocator, &lowered, settings, bound, &mut progress);
         let answer = match &mut self.compilation.guard {
             Some(guard) => guard.answers.solve_once(&lowered.problem, solve),
             None => solve(),
         };
         Ok(Attempt { lowered, occurrences, progress, answer })
+    }
+
+    /// The guard reuses a trial's answer, and a trial cannot tell whether remarks are wanted.
+    fn bound(&self) -> Bound {
+        let options = &self.compilation.options;
+        let is_shown =
+            options.stats.is_some() || self.function.wants_remarks() || options.traces(&self.function.info.name);
+        if is_shown || options.guard { Bound::Wanted } else { Bound::Unwanted }
     }
 
     /// With very few registers the flow allocator's evictions can go round in circles. A scan's cannot.
@@ -187,7 +196,7 @@ impl Job<'_> {
             return None;
         }
         let scan = allocators::named("linear-scan").ok()?;
-        let answer = run_timed(scan, lowered, settings, &mut Vec::new()).ok()?;
+        let answer = run_timed(scan, lowered, settings, Bound::Unwanted, &mut Vec::new()).ok()?;
         self.record.allocator = scan.name().into();
         Some(answer)
     }
@@ -227,10 +236,11 @@ fn run_timed(
     allocator: Allocator,
     lowered: &Lowered,
     settings: &Settings,
+    bound: Bound,
     progress: &mut Vec<Progress>,
 ) -> Result<Answer, Unallocatable> {
     let mut timer = Some(Phase::FirstSolution.start());
-    allocator.run_analysed(&lowered.problem, &lowered.analysis, settings, &mut |step| {
+    allocator.run_analysed(&lowered.problem, &lowered.analysis, settings, bound, &mut |step| {
         if progress.is_empty() {
             timer.take();
             timer = Some(Phase::Improve.start());

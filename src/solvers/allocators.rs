@@ -3,7 +3,7 @@
 use crate::model::allocation::{Allocation, Unallocatable};
 use crate::model::problem::{Analysis, Problem};
 use crate::solvers::classic;
-use crate::solvers::flow::{self, Settings};
+use crate::solvers::flow::{self, Bound, Settings};
 use crate::support::choice;
 
 #[derive(Clone, Copy)]
@@ -52,7 +52,7 @@ impl Allocator {
         settings: &Settings,
         observe: &mut dyn FnMut(flow::Progress),
     ) -> Result<Answer, Unallocatable> {
-        self.run_analysed(problem, &Analysis::new(problem), settings, observe)
+        self.run_analysed(problem, &Analysis::new(problem), settings, Bound::Wanted, observe)
     }
 
     /// [`Allocator::run_observed`], for a problem that has been analysed already.
@@ -61,14 +61,17 @@ impl Allocator {
         problem: &Problem,
         analysis: &Analysis,
         settings: &Settings,
+        bound: Bound,
         observe: &mut dyn FnMut(flow::Progress),
     ) -> Result<Answer, Unallocatable> {
         match self {
-            Allocator::Flow => flow::solve_analysed(problem, analysis, settings, observe).map(|solution| Answer {
-                allocation: solution.allocation,
-                lower_bound: Some(solution.lower_bound),
-                iterations: solution.iterations,
-            }),
+            Allocator::Flow => {
+                flow::solve_analysed(problem, analysis, settings, bound, observe).map(|solution| Answer {
+                    allocation: solution.allocation,
+                    lower_bound: Some(solution.lower_bound),
+                    iterations: solution.iterations,
+                })
+            }
             Allocator::Classic(index) => {
                 let allocation = classic::allocate(index, problem, analysis)?;
                 Ok(Answer { allocation, lower_bound: None, iterations: 0 })

@@ -75,7 +75,12 @@ fn runs_of_loads_and_stores_still_merge() {
 #[test]
 fn code_that_differs_only_in_its_constants_is_still_outlined() {
     let [stock, ours] = paid("near-repeats.c", "riscv64", "-Oz");
-    assert!(ours.bytes < stock.bytes, "{ours:?}, {stock:?}");
+    assert!(ours.bytes < stock.bytes && ours.largest_frame <= stock.largest_frame + 16, "{ours:?}, {stock:?}");
+}
+
+#[test]
+fn a_tiny_function_saves_no_register_that_it_can_do_without() {
+    is_no_worse("narrow-scratch.c", "x86-64", "-O2");
 }
 
 #[test]

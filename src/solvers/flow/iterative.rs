@@ -88,7 +88,7 @@ fn complete_within(
     let mut charges = Charges::default();
     let mut random = fastrand::Rng::with_seed(0);
     let mut allowance = evictions_per_operand * (network.problem.operands.len() + tuning::EXTRA_OPERANDS);
-    let mut contests = cranelift_entity::SecondaryMap::new();
+    let mut contests = cranelift_entity::SecondaryMap::<Var, i32>::new();
     let mut history = History::default();
     let mut pending = Vec::new();
     for window in windows {
@@ -100,8 +100,13 @@ fn complete_within(
                 .entry
                 .iter_mut()
                 .for_each(|cost| *cost = (*cost + tuning::CHARGE_SHARERS - 1) / tuning::CHARGE_SHARERS);
-            if !router.route(routing, &window, &terms) {
+            if !router.route_within(routing, &window, &terms, i64::MAX) {
                 contests[window.var] += 1;
+                // A conflict that cannot be settled is local, and should not take the whole function's allowance.
+                let nodes = network.nodes_of(&network.commodities[window.var].pieces).len();
+                if contests[window.var] as usize > evictions_per_operand * tuning::EXTRA_OPERANDS + nodes {
+                    return Err(Failure::NoRoute(window.var));
+                }
                 if contests[window.var] % tuning::WHOLE_ROUTE_PERIOD == 0 {
                     window = lift_more(routing, Window::whole(network, window.var), &mut pending);
                 }

@@ -1,5 +1,6 @@
 //! The multi-commodity network flow allocator (Koes 2009, chapters 3, 5 and 6).
 
+mod budget;
 mod candidate;
 mod charges;
 mod cliques;
@@ -10,6 +11,7 @@ pub mod kernel;
 pub mod network;
 mod progressive;
 pub mod relax;
+mod renaming;
 pub mod router;
 pub mod routing;
 pub mod search;
@@ -85,6 +87,14 @@ impl Default for Settings {
     }
 }
 
+/// Whether anyone will read the lower bound. The allocation is the same either way.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Bound {
+    Wanted,
+    /// It is still true, but may be no more than the cost of the instructions' cheapest forms.
+    Unwanted,
+}
+
 /// The best cost and the best bound after some number of iterations.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize)]
 pub struct Progress {
@@ -111,7 +121,7 @@ pub fn solve_observed(
     settings: &Settings,
     observe: &mut dyn FnMut(Progress),
 ) -> Result<Solution, Unallocatable> {
-    solve_analysed(problem, &Analysis::new(problem), settings, observe)
+    solve_analysed(problem, &Analysis::new(problem), settings, Bound::Wanted, observe)
 }
 
 /// [`solve_observed`], for a problem that has been analysed already.
@@ -119,13 +129,18 @@ pub(crate) fn solve_analysed(
     problem: &Problem,
     analysis: &Analysis,
     settings: &Settings,
+    bound: Bound,
     observe: &mut dyn FnMut(Progress),
 ) -> Result<Solution, Unallocatable> {
     let Analysis { cfg, liveness } = analysis;
     let network = Network::with_liveness(problem, liveness)?;
-    let solution = solve_network(&network, cfg, settings, observe).or_else(|error| {
+    let solution = solve_network(&network, cfg, settings, bound, observe).or_else(|error| {
         let wider = Network::with_early_loads(problem, liveness)?;
-        if wider.nodes.len() > network.nodes.len() { solve_network(&wider, cfg, settings, observe) } else { Err(error) }
+        if wider.nodes.len() > network.nodes.len() {
+            solve_network(&wider, cfg, settings, bound, observe)
+        } else {
+            Err(error)
+        }
     });
     Ok(solution?)
 }
@@ -134,13 +149,14 @@ fn solve_network(
     network: &Network,
     cfg: &Cfg<BlockId>,
     settings: &Settings,
+    bound: Bound,
     observe: &mut dyn FnMut(Progress),
 ) -> Result<Solution, Failure> {
     let router = || Router::new(settings.simd);
     let iterative = || Ok(Candidate::of(&mut iterative::allocate(network, &mut router(), None)?, cfg));
     let simultaneous = || Ok(Candidate::of(&mut simultaneous::allocate(network, cfg, &mut router())?, cfg));
     let best = match settings.solver {
-        Solver::Progressive => return progressive::solve(network, cfg, settings, observe),
+        Solver::Progressive => return progressive::solve(network, cfg, settings, bound, observe),
         #[cfg(feature = "exact")]
         Solver::Exact => return exact::solve_with_cfg(network, cfg, settings, observe),
         Solver::Iterative => iterative()?,

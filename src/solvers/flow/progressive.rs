@@ -1,16 +1,17 @@
 //! The progressive loop (Koes 2009, section 6.3): a first solution at once, then better ones and a rising bound.
 //!
 //! An iteration does not depend on how many are to follow, so more of them never give a higher cost. It is one sweep of
-//! the local search, and as many steps of the relaxation as that sweep's work has earned.
+//! the local search, and as many steps of the relaxation as that sweep's work has earned. The steps of the early
+//! iterations change no allocation, so they are put off until someone needs the bound.
 
+use super::budget::BoundBudget;
 use super::candidate::Candidate;
 use super::network::Network;
-use super::relax::Relaxation;
 use super::router::Router;
 use super::routing::Routing;
 use super::search::Search;
 use super::tuning::progressive as tuning;
-use super::{Progress, Settings, Solution, iterative, simultaneous};
+use super::{Bound, Progress, Settings, Solution, iterative, renaming, simultaneous};
 use crate::model::problem::BlockId;
 use crate::solvers::failure::Failure;
 use crate::support::Cfg;
@@ -22,57 +23,79 @@ pub fn solve(
     network: &Network,
     cfg: &Cfg<BlockId>,
     settings: &Settings,
+    bound: Bound,
     observe: &mut dyn FnMut(Progress),
 ) -> Result<Solution, Failure> {
     let started = Instant::now();
     let mut router = Router::new(settings.simd);
-    let routing = iterative::try_briefly(network, &mut router)
+    let mut routing = iterative::try_briefly(network, &mut router)
         .or_else(|_| simultaneous::allocate(network, cfg, &mut router))
         .or_else(|_| iterative::allocate(network, &mut router, None))?;
-    let mut budget = BoundBudget { network, settings, relaxation: None, earned: 0, counted: router.work };
+    if settings.iterations > 0 {
+        routing = renamed(&mut routing).unwrap_or(routing);
+    }
+    let mut budget = BoundBudget::new(network, settings, router.work);
     let mut search = Search::new(routing, router);
     let mut best = Candidate::of(&mut search.routing, cfg);
     let mut progress = best.progress(0, network.floor());
+    let is_late = || settings.time_limit.is_some_and(|limit| started.elapsed() >= limit);
+    let is_close = |cost: i64, lower_bound: i64| gap_percent(cost, lower_bound) <= settings.gap || is_late();
+    let steers = |iteration: u32| settings.gap > 0.0 || iteration > tuning::EARLY_ITERATIONS;
     let is_done = |progress: &Progress| {
-        gap_percent(progress.cost, progress.lower_bound) <= settings.gap
-            || settings.time_limit.is_some_and(|limit| started.elapsed() >= limit)
+        is_close(
+            progress.cost,
+            if steers(progress.iteration) { progress.lower_bound } else { network.floor().min(progress.cost) },
+        )
     };
+    let mut priced_cost = search.routing.cost();
     observe(progress);
     while progress.iteration < settings.iterations && !is_done(&progress) {
         let iteration = progress.iteration + 1;
         improve(&mut search, iteration);
-        keep_cheaper(&mut best, &mut search.routing, cfg);
-        progress = best.progress(iteration, progress.lower_bound);
-        budget.earn(search.router.work, iteration);
-        while !is_done(&progress)
-            && let Some(bound) = budget.step(search.routing.cost())
-        {
-            progress = best.progress(iteration, progress.lower_bound.max(bound));
+        // Pricing the allocation takes a pass over the function, so it waits for a flow of another cost.
+        if std::mem::replace(&mut priced_cost, search.routing.cost()) != priced_cost {
+            keep_cheaper(&mut best, &mut search.routing, cfg);
+        }
+        budget.earn(search.router.work, iteration, best.cost, priced_cost);
+        if bound == Bound::Wanted || steers(iteration) {
+            budget.spend(is_close);
         }
         if iteration >= tuning::FIRST_PRICED_ITERATION
             && iteration.is_power_of_two()
-            && !is_done(&progress)
+            && !is_close(best.cost, budget.lower_bound.min(best.cost))
             && let Some(mut priced) = budget.priced_flow()
             && priced.cost() < search.routing.cost()
         {
             search.routing = priced;
             keep_cheaper(&mut best, &mut search.routing, cfg);
-            progress = best.progress(iteration, progress.lower_bound);
         }
+        progress = best.progress(iteration, budget.lower_bound);
         observe(progress);
     }
     // An early proof settles the cost, but not yet which of the optimal flows suits the twins.
     if progress.cost == progress.lower_bound && !network.problem.twins.is_empty() {
         (progress.iteration..settings.iterations.min(tuning::TWIN_SWEEPS)).for_each(|_| search.sweep());
-        let swept = Candidate::of(&mut search.routing, cfg);
-        if swept.cost == best.cost {
-            best = swept;
-        }
+    }
+    // From here on the cost must not even fall, or a longer run could end above this one.
+    if search.routing.states != best.states {
+        best = Some(Candidate::of(&mut search.routing, cfg)).filter(|last| last.cost == best.cost).unwrap_or(best);
     }
     if progress.iteration > 0 {
         best = polished(best, &mut search, cfg);
     }
+    if settings.iterations > 0
+        && let Some(states) = renaming::canonical(network, &best.states)
+    {
+        let renamed = Candidate::of(&mut Routing::with_states(network, states), cfg);
+        best = if renamed.cost == best.cost { renamed } else { best };
+    }
     Ok(best.solution(network, cfg, progress))
+}
+
+/// The flow with its saved registers [renamed](renaming), if that changes any and keeps the cost.
+fn renamed<'n>(routing: &mut Routing<'n>) -> Option<Routing<'n>> {
+    let mut renamed = Routing::with_states(routing.network, renaming::canonical(routing.network, &routing.states)?);
+    (renamed.cost() == routing.cost()).then_some(renamed)
 }
 
 /// Does the local search's part of an iteration. Iterations count from one.
@@ -98,8 +121,8 @@ fn keep_cheaper(best: &mut Candidate, routing: &mut Routing, cfg: &Cfg<BlockId>)
     }
 }
 
-/// Breaks the last ties. The cost must not even fall, or a longer run could end above this one. So where polishing
-/// changes the dead code, it starts again and leaves those variables alone.
+/// Breaks the last ties, and keeps the cost. Where polishing changes the dead code, it starts again and leaves those
+/// variables alone.
 fn polished(best: Candidate, search: &mut Search, cfg: &Cfg<BlockId>) -> Candidate {
     let mut fixed = EntitySet::new();
     for _ in 0..tuning::POLISH_TRIES {
@@ -114,53 +137,4 @@ fn polished(best: Candidate, search: &mut Search, cfg: &Cfg<BlockId>) -> Candida
         fixed.extend(best.pruned.iter().chain(&polished.pruned).copied());
     }
     best
-}
-
-/// Runs the relaxation on a budget. Work is counted in nodes visited, and a step visits them all.
-struct BoundBudget<'n, 's> {
-    network: &'n Network<'n>,
-    settings: &'s Settings,
-    relaxation: Option<Relaxation<'n>>,
-    earned: u64,
-    /// How much of the search's work has been turned into earnings.
-    counted: u64,
-}
-
-impl<'n> BoundBudget<'n, '_> {
-    fn step_work(&self) -> u64 {
-        (self.network.nodes.len() + self.network.problem.frame.charges.len() + 1) as u64
-    }
-
-    /// Adds the bound's share of the work that the search has done since the last call. That is at least one step's
-    /// work, because a sweep looks at every node even where it routes nothing.
-    fn earn(&mut self, search_work: u64, iteration: u32) {
-        let work = (search_work - std::mem::replace(&mut self.counted, search_work)).max(self.step_work());
-        let growth = iteration.saturating_sub(tuning::EARLY_ITERATIONS).saturating_mul(tuning::SHARE_GROWTH);
-        let share = growth.saturating_add(tuning::LEAST_SHARE).min(tuning::MOST_SHARE);
-        self.earned += work * u64::from(share) / 100;
-    }
-
-    /// Takes a step if it can be afforded, and returns the bound.
-    fn step(&mut self, best: i64) -> Option<i64> {
-        let work = self.step_work();
-        if self.relaxation.is_none() && self.earned > work * (tuning::SET_UP_STEPS + 1 + work / tuning::NODES_PER_DELAY)
-        {
-            self.earned -= work * tuning::SET_UP_STEPS;
-            self.relaxation = Some(Relaxation::new(self.network, self.settings));
-        }
-        let relaxation = self.relaxation.as_mut()?;
-        self.earned = self.earned.checked_sub(work)?;
-        relaxation.step(best);
-        Some(relaxation.lower_bound())
-    }
-
-    /// A fresh flow that follows the prices.
-    fn priced_flow(&self) -> Option<Routing<'n>> {
-        let mut router = Router::new(self.settings.simd);
-        let routing = iterative::allocate(self.network, &mut router, Some(self.relaxation.as_ref()?)).ok()?;
-        let mut search = Search::new(routing, router);
-        search.tidy();
-        (0..tuning::PRICED_SWEEPS).for_each(|_| search.sweep());
-        Some(search.routing)
-    }
 }

@@ -6,7 +6,7 @@
 
 use super::kernel::INFINITE;
 use super::network::{Link, Network, PieceIndex, State, Step, Tick, indices};
-use super::tuning::MISMATCH_IN_COST;
+use super::tuning::{FEW_SLOTS, MISMATCH_IN_COST, SAVE_MISMATCH, SLOT_MISMATCH};
 use super::twins::TwinPlaces;
 use crate::model::problem::{Home, InstId, Place, Var, lanes_of};
 use cranelift_entity::SecondaryMap;
@@ -114,9 +114,12 @@ impl<'n> Routing<'n> {
         (self.cost(), self.concord.mismatch())
     }
 
-    /// What the search minimises, in units of mismatch: the cost, and what later passes will lose where twins differ.
+    /// What the search minimises, in units of mismatch: the cost, what later passes will lose where twins differ, and
+    /// a little for each saved register and slot.
     pub(super) fn estimate(&mut self) -> i64 {
-        self.cost() * i64::from(MISMATCH_IN_COST) + self.concord.mismatch()
+        let saves = i64::from(self.paid.count_ones()) * i64::from(SAVE_MISMATCH);
+        let slots = self.spilled.min(FEW_SLOTS) as i64 * i64::from(SLOT_MISMATCH);
+        self.cost() * i64::from(MISMATCH_IN_COST) + self.concord.mismatch() + saves + slots
     }
 
     /// The reads and writes of stack slots.

@@ -26,6 +26,14 @@ pub const MATCHING_PERCENT: u32 = 90;
 /// match, so a higher price loses more in the allocation than later passes gain.
 pub const MISMATCH_IN_COST: i32 = 20;
 
+/// A saved register counts as this much mismatch, so that of two flows that cost the same the smaller frame wins.
+pub const SAVE_MISMATCH: i32 = 6;
+
+/// A variable with a slot counts for a little more, since it takes as much stack and is slower. Beyond a few, the
+/// variables share slots, and are not counted.
+pub const SLOT_MISMATCH: i32 = SAVE_MISMATCH + 1;
+pub const FEW_SLOTS: usize = 4;
+
 /// Routing one variable.
 pub mod router {
     /// The charge for a register is shared among at most this many definitions of a variable, so that the share of
@@ -35,6 +43,13 @@ pub mod router {
     /// On a cut edge, no state is priced more than this many moves above the cheapest. The edge is priced as if its
     /// ends agreed, and a state that is impossible at one end may still be right for the other.
     pub const CUT_EDGE_MOVES: i32 = 8;
+
+    /// A route that stays in one register is taken without a search if no other can be cheaper by more than one part in
+    /// this many of a unit of cost. Smaller differences come from the terms that only break ties.
+    pub const NEGLIGIBLE_PARTS: i32 = 4;
+
+    /// Finding such a route counts as this many times less work than a search.
+    pub const STAYING_SPEED: u64 = 4;
 }
 
 /// The iterative allocator.
@@ -48,7 +63,8 @@ pub mod iterative {
     /// unless they are going round in circles, which can take seconds where registers are few.
     pub const BRIEF_EVICTIONS_PER_OPERAND: usize = 2;
 
-    /// This is added to the number of operands, so that a small function has a useful allowance too.
+    /// This is added to the number of operands, so that a small function has a useful allowance too. One variable
+    /// gets the allowance of this many operands, and one more eviction for each of its nodes.
     pub const EXTRA_OPERANDS: usize = 100;
 
     /// A search that finds no route even with every register open counts as this many evictions, because the whole
@@ -96,12 +112,13 @@ pub mod simultaneous {
 
 /// The progressive loop, which shares the work between the search and the bound.
 pub mod progressive {
-    /// For this many iterations the bound gets only its least share of the work, since the search gains most early.
+    /// For this many iterations the bound gets only its least share of the work, since the search gains most early. It
+    /// does not steer them either, so it is found for them only if someone wants to know it.
     pub const EARLY_ITERATIONS: u32 = 10;
 
     /// The bound's work for each hundred units of the search's, which take about three times as long. The share starts
     /// at the least, and after the early iterations it grows with each one until it reaches the most.
-    pub const LEAST_SHARE: u32 = 60;
+    pub const LEAST_SHARE: u32 = 120;
     pub const SHARE_GROWTH: u32 = 4;
     pub const MOST_SHARE: u32 = 300;
 
@@ -137,9 +154,6 @@ pub mod search {
     /// function's length.
     pub const WINDOW: u32 = 24;
 
-    /// After this many failures in a row a piece is probably hopeless, and is tried only in every other sweep.
-    pub const FAILURES_BEFORE_BACKOFF: u8 = 3;
-
     /// One sweep may price this many nodes for each instruction. Only functions with very much live at once reach it.
     pub const WORK_PER_INSTRUCTION: u64 = 50;
 
@@ -149,9 +163,9 @@ pub mod search {
     /// The mix of changes, in percent: displacing the variables in any register, displacing those in a random subset
     /// of the registers, and regrouping. The remainder are exchanges. A mix keeps the search from being stuck where
     /// one kind of change cannot help.
-    pub const DISPLACE_ANY_PERCENT: u32 = 35;
-    pub const DISPLACE_SOME_PERCENT: u32 = 25;
-    pub const REGROUP_PERCENT: u32 = 27;
+    pub const DISPLACE_ANY_PERCENT: u32 = 32;
+    pub const DISPLACE_SOME_PERCENT: u32 = 28;
+    pub const REGROUP_PERCENT: u32 = 25;
 
     /// How often a route ignores the frame's charges, so that it can open a register that pays off only once several
     /// variables use it.
@@ -180,15 +194,20 @@ pub mod search {
 
     /// How often the first variable that is routed again may evict in its turn, after a displacement and after a
     /// regrouping. That reaches changes that need two evictions, at the price of more routing.
-    pub const DISPLACE_CASCADE_PERCENT: u32 = 30;
+    pub const DISPLACE_CASCADE_PERCENT: u32 = 45;
     pub const REGROUP_CASCADE_PERCENT: u32 = 50;
 
     /// A displacement is given up if it would lift more variables than this, plus one for every other piece that it
     /// takes. Each lifted variable has to be routed again, so this bounds the work of one change.
     pub const MOST_LIFTED: usize = 8;
 
-    /// The same limit for freeing a register throughout the function, which is tried only once in a sweep.
+    /// The limits for freeing a register throughout the function: on the variables that are in it, and on their blocks.
     pub const MOST_VACATED: usize = 24;
+    pub const MOST_VACATED_BLOCKS: usize = 8;
+
+    /// That is tried once in this many sweeps, and in each for a function of at most so many instructions.
+    pub const VACATE_PERIOD: u32 = 5;
+    pub const SMALL_FUNCTION: usize = 32;
 
     /// A block with fewer local variables is not scanned again, since a regrouping can lift them all.
     pub const LEAST_RESCANNED: usize = 4;
@@ -212,6 +231,20 @@ pub mod search {
     pub const MOST_SWAPPED: usize = 48;
     pub const MOST_SWAPPED_PIECES: usize = 400;
     pub const MOST_REROUTED: usize = 3;
+}
+
+/// In how many of a hundred sweeps a window may be tried in vain. The three shares add up.
+pub mod effort {
+    /// Any window that pays for something may still make room for another.
+    pub const LEAST_PERCENT: i64 = 15;
+
+    /// This is divided by the function's instructions. A try in a small function is cheap, and gains most often.
+    pub const PERCENT_FOR_FUNCTION: i64 = 1000;
+
+    /// This is for each copy's worth of avoidable cost, and is divided by the window's nodes and so many more, which
+    /// stand for the part of a try that does not depend on its length.
+    pub const PERCENT_FOR_COPY: i64 = 2500;
+    pub const EXTRA_NODES: i64 = 16;
 }
 
 /// Simulated annealing within the local search.

@@ -63,6 +63,9 @@ pub struct Arguments {
     /// Count spills, reloads and moves, which takes a second compile
     #[arg(long)]
     counts: bool,
+    /// Take time and memory from a second compile, which gathers no statistics and so finds no lower bound
+    #[arg(long)]
+    compile_time: bool,
     /// Compile with -g, and measure in how much of their scopes variables have a location
     #[arg(long)]
     debug_info: bool,
@@ -177,7 +180,13 @@ fn compile(subject: &Subject, unit: &Unit, configuration: &Configuration, object
         subject.cached_stock(unit, configuration, object)?
     } else {
         let with = |flag: Option<&str>| flag.into_iter().fold(configuration.clone(), Configuration::with);
-        measure::despite_the_outliner(|flag| unit.compile(&with(flag), object))?
+        measure::despite_the_outliner(|flag| {
+            let mut measurement = unit.compile(&with(flag), object)?;
+            if subject.arguments.compile_time && configuration.needs_plugin() {
+                measurement.totals.usage = unit.time(&with(flag))?;
+            }
+            Ok(measurement)
+        })?
     };
     if subject.arguments.counts {
         unit.list(configuration, &[], &object.with_extension("s"), &mut measurement)?;

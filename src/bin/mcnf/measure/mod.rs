@@ -106,6 +106,13 @@ impl Unit {
         Ok(Measurement { totals, functions, frames: frames::read(self, object, &stderr)? })
     }
 
+    /// What a user's compile takes. [`Unit::compile`] asks for statistics, and they ask for the lower bound.
+    pub fn time(&self, configuration: &Configuration) -> Result<Usage> {
+        let scratch = scratch()?;
+        let mut command = self.command(configuration, Output::Object, &[])?;
+        Ok(process::run(command.arg("-o").arg(scratch.path().join("timed.o")))?.usage)
+    }
+
     /// Compiles once more, to the assembly file `path`. Counts spills, reloads and moves into `measurement`, and
     /// returns each function's listing.
     pub fn list(

@@ -42,7 +42,7 @@ pub(super) fn solve_with_cfg(
     observe: &mut dyn FnMut(Progress),
 ) -> Result<Solution, Failure> {
     let started = Instant::now();
-    let mut best = progressive::solve(network, cfg, settings, observe)?;
+    let mut best = progressive::solve(network, cfg, settings, super::Bound::Wanted, observe)?;
     if gap_percent(best.cost, best.lower_bound) <= settings.gap || network.nodes.len() > MOST_NODES {
         return Ok(best);
     }

@@ -143,7 +143,8 @@ impl ClassTables {
 
     /// The lanes that incur any charge of this bit set.
     pub(super) fn lanes_incurring(&self, charges: u64) -> Lanes {
-        let lanes = lanes_of(self.lanes).filter(|&lane| self.charges[usize::from(lane)] & charges != 0);
+        let lanes = lanes_of(if charges == 0 { 0 } else { self.lanes })
+            .filter(|&lane| self.charges[usize::from(lane)] & charges != 0);
         lanes.fold(0, |set, lane| set | 1 << lane)
     }
     /// The lanes that overlap a set of units.

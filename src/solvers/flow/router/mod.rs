@@ -2,13 +2,16 @@
 
 mod graph;
 mod pricing;
+mod shortcut;
 
 pub use pricing::{OperandCosts, crossing, tariff};
 
-use super::kernel::{Chain, Kernel, Simd, WithKernel};
-use super::network::{NARROW_LANES, Network, PieceIndex, State, Tick};
+use super::kernel::{Chain, INFINITE, Kernel, Simd, WithKernel};
+use super::network::{Link, NARROW_LANES, Network, PieceIndex, State, Tick};
 use super::routing::Routing;
+use super::tuning::router::STAYING_SPEED;
 use crate::model::problem::{Lanes, MAX_LANES, Var};
+use shortcut::Shortcut;
 use std::ops::Range;
 
 /// A run of one variable's pieces. At a bundle that it shares with a piece outside, the state stays as it is.
@@ -70,6 +73,7 @@ pub struct Terms<'a> {
 
 trait Route {
     fn route(&mut self, routing: &Routing, window: &Window, terms: &Terms) -> Option<&[State]>;
+    fn shortcut(&mut self, routing: &Routing, window: &Window, terms: &Terms, budget: i32) -> Shortcut;
 }
 
 struct Engine<K: Kernel> {
@@ -85,6 +89,14 @@ impl<K: Kernel> Route for Engine<K> {
         self.path.clear();
         self.path.resize(self.chain.stages.len(), State::HOME);
         self.solve(routing, window, terms).then_some(&self.path)
+    }
+
+    fn shortcut(&mut self, routing: &Routing, window: &Window, terms: &Terms, budget: i32) -> Shortcut {
+        let jumps = &mut self.chain.jumps;
+        self.kernel.run(
+            #[inline(always)]
+            || shortcut::find::<K::Row>(routing, window, terms, budget, jumps),
+        )
     }
 }
 
@@ -118,7 +130,33 @@ impl Router {
         }
         let nodes = network.nodes_of(&window.pieces);
         self.work += nodes.len() as u64;
-        let engine = if network.tables_of(window.var).is_narrow() { &mut self.narrow } else { &mut self.wide };
+        let engine = self.engine(network, window.var);
         engine.route(routing, window, terms).map(|path| routing.states[nodes].copy_from_slice(path)).is_some()
+    }
+
+    /// Does as [`Router::route`] does, in far less time where the variable can stay in one register. It may give up if
+    /// every route would add more than `budget` to the flow's cost.
+    pub(super) fn route_within(&mut self, routing: &mut Routing, window: &Window, terms: &Terms, budget: i64) -> bool {
+        let network = routing.network;
+        if window.pieces.is_empty() || terms.contested != 0 || terms.tolls.is_some() {
+            return self.route(routing, window, terms);
+        }
+        let budget = budget.saturating_mul(network.scale.into()).clamp(-1, INFINITE.into()) as i32;
+        let nodes = network.nodes_of(&window.pieces);
+        match self.engine(network, window.var).shortcut(routing, window, terms, budget) {
+            Shortcut::Unknown => self.route(routing, window, terms),
+            Shortcut::Hopeless => false,
+            Shortcut::Stay(state) => {
+                self.work += nodes.len() as u64 / STAYING_SPEED;
+                for (node, own) in network.nodes[nodes.clone()].iter().zip(&mut routing.states[nodes]) {
+                    *own = if matches!(node.link, Link::LastUse { .. }) { State::HOME } else { state };
+                }
+                true
+            }
+        }
+    }
+
+    fn engine(&mut self, network: &Network, var: Var) -> &mut dyn Route {
+        if network.tables_of(var).is_narrow() { &mut *self.narrow } else { &mut *self.wide }
     }
 }

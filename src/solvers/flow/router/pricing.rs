@@ -150,18 +150,8 @@ impl<K: Kernel> Engine<K> {
 #[inline(always)]
 fn price_window<R: Row>(chain: &mut Chain<R>, routing: &Routing, window: &Window, terms: &Terms) {
     let (network, var) = (routing.network, window.var);
-    let shares = network.commodities[var].definitions.clamp(1, MOST_SHARING_DEFINITIONS).ilog2();
-    let has_slot = network.problem.variables[var].home != Home::Constant;
-    let access = if has_slot { terms.access } else { 0 };
-    let pricer = Pricer {
-        routing,
-        terms,
-        var,
-        tables: network.tables_of(var),
-        access,
-        definition: R::load(&terms.entry.map(|cost| cost >> shares)),
-        definition_at_home: if has_slot { terms.store >> shares } else { 0 },
-    };
+    let pricer = Pricer::new(routing, var, terms);
+    let access = pricer.access;
     chain.tariff = tariff(network, var, R::load(&terms.entry).offset(terms.insertion), terms.store + access);
     chain.tariff.load = [chain.tariff.load[0].offset(access), chain.tariff.load[1].offset(access)];
     chain.stages.clear();
@@ -177,7 +167,7 @@ fn price_window<R: Row>(chain: &mut Chain<R>, routing: &Routing, window: &Window
 }
 
 /// What is the same for all the nodes of one window.
-struct Pricer<'a, R> {
+pub(super) struct Pricer<'a, R> {
     routing: &'a Routing<'a>,
     terms: &'a Terms<'a>,
     var: Var,
@@ -190,16 +180,31 @@ struct Pricer<'a, R> {
     definition_at_home: i32,
 }
 
-impl<R: Row> Pricer<'_, R> {
+impl<'a, R: Row> Pricer<'a, R> {
+    #[inline(always)]
+    pub fn new(routing: &'a Routing<'a>, var: Var, terms: &'a Terms<'a>) -> Self {
+        let network = routing.network;
+        let shares = network.commodities[var].definitions.clamp(1, MOST_SHARING_DEFINITIONS).ilog2();
+        let has_slot = network.problem.variables[var].home != Home::Constant;
+        Pricer {
+            routing,
+            terms,
+            var,
+            tables: network.tables_of(var),
+            access: if has_slot { terms.access } else { 0 },
+            definition: R::load(&terms.entry.map(|cost| cost >> shares)),
+            definition_at_home: if has_slot { terms.store >> shares } else { 0 },
+        }
+    }
+
     /// `crossings` has the block's prices at a crossbar where the flags are dead, and at one where they are live.
     #[inline(always)]
     fn stage(&self, node: &Node, crossings: &[Crossing; 2], jumps: &mut Vec<Jump>) -> Stage<R> {
         let (hold, first_jump) = (self.holding(node), jumps.len() as u32);
-        let OperandCosts { registers: mut operand, home } = match node.link.operands() {
-            Some(operands) => self.operand_costs(operands, jumps),
+        let OperandCosts { registers: operand, home } = match node.link.operands() {
+            Some(operands) => self.instruction(operands, matches!(node.link, network::Link::Def { .. }), jumps),
             None => OperandCosts { registers: hold, home: 0 },
         };
-        let home = sum(home, self.access);
         let link = match node.link {
             network::Link::Enter => Link::Enter,
             network::Link::Crossbar { held, flags_live, .. } => {
@@ -208,10 +213,7 @@ impl<R: Row> Pricer<'_, R> {
             }
             network::Link::Use { .. } => Link::Use { home },
             network::Link::LastUse { .. } => Link::LastUse { home },
-            network::Link::Def { .. } => {
-                operand = operand.plus(self.definition);
-                Link::Def { home: sum(home, self.definition_at_home) }
-            }
+            network::Link::Def { .. } => Link::Def { home },
             network::Link::Update { .. } => Link::Update { home, jumps: first_jump..jumps.len() as u32 },
         };
         Stage { link, operand, hold }
@@ -230,11 +232,12 @@ impl<R: Row> Pricer<'_, R> {
         }
     }
 
-    /// The instruction's costs, with the preference for the places of its twins added.
+    /// The instruction's costs, with the terms and the preference for the places of its twins added.
     #[inline(always)]
-    fn operand_costs(
+    pub fn instruction(
         &self,
         operands: (InstId, Option<OperandIndex>, Option<OperandIndex>),
+        is_definition: bool,
         jumps: &mut Vec<Jump>,
     ) -> OperandCosts<R> {
         let (routing, first_jump, (_, read, written)) = (self.routing, jumps.len(), operands);
@@ -245,6 +248,11 @@ impl<R: Row> Pricer<'_, R> {
             (costs.registers, costs.home) = (costs.registers.plus(registers), sum(costs.home, at_home));
             let usual = registers.get(0).max(at_home);
             jumps[first_jump..].iter_mut().for_each(|jump| jump.cost += usual);
+        }
+        costs.home = sum(costs.home, self.access);
+        if is_definition {
+            costs.registers = costs.registers.plus(self.definition);
+            costs.home = sum(costs.home, self.definition_at_home);
         }
         costs
     }

@@ -1,16 +1,18 @@
 //! Local search on a complete flow: lift a few competing variables, route them again at exact cost, and keep the
 //! result unless it is worse. That goes by the cost, and by how well the twins match.
 //!
-//! Effort goes where the cost is. A sweep visits each stretch of a variable that pays for inserted code or a long
-//! encoding, and tries one change there. The choices come from a seeded generator, so they are the same on every run.
+//! A sweep visits the stretches of a variable that pay for inserted code or a long encoding, and tries one change at
+//! each that [`effort`] picks. The choices come from a seeded generator, so they are the same on every run.
 
 mod anneal;
+mod effort;
 mod exchange;
 mod reroute;
 mod rescan;
 #[cfg(test)]
 mod tests;
 mod trial;
+mod vacate;
 
 use super::charges::Charges;
 use super::network::{Network, PieceIndex, indices};
@@ -19,6 +21,7 @@ use super::routing::Routing;
 use super::tuning::{MISMATCH_IN_COST, TIE_BREAK, search as tuning};
 use crate::model::problem::{Lanes, OperandIndex, Var, lanes_of};
 use cranelift_entity::EntitySet;
+use effort::Effort;
 use trial::Trial;
 
 /// A roll of less than a hundred picks the first change whose limit it is below, or else an exchange.
@@ -37,8 +40,7 @@ pub struct Search<'n> {
     pending: Vec<Window>,
     /// A change is given up once the cost is above this.
     limit: i64,
-    /// For each piece, how many sweeps to pass it over, and how many attempts at it have failed in a row.
-    backoff: Vec<(u8, u8)>,
+    effort: Effort<'n>,
     sweeps: u32,
     next_variable: u32,
     /// The flow that annealing works on.
@@ -59,7 +61,7 @@ impl<'n> Search<'n> {
             random,
             pending: Vec::new(),
             limit: 0,
-            backoff: vec![(0, 0); network.pieces.len()],
+            effort: Effort::new(network),
             sweeps: 0,
             next_variable: 0,
             annealed: None,
@@ -80,9 +82,9 @@ impl<'n> Search<'n> {
             self.try_along(Var::from_u32(self.next_variable));
             self.next_variable = (self.next_variable + 1) % variables;
         }
-        let (paid, _) = self.routing.frame_use();
-        if let Some(charge) = self.pick(paid) {
-            self.attempt(0, |search| search.vacate(charge));
+        let is_small = self.network.problem.insts.len() <= tuning::SMALL_FUNCTION;
+        if is_small || self.sweeps % tuning::VACATE_PERIOD == tuning::VACATE_PERIOD - 1 {
+            self.shrink_frame();
         }
     }
 
@@ -92,13 +94,11 @@ impl<'n> Search<'n> {
         while let Some(piece) = rest.find(|&piece| self.avoidable_cost(piece) > 0) {
             let window = self.window_around(piece);
             rest.start = window.pieces.end;
-            let (wait, failures) = self.backoff[piece as usize];
-            self.backoff[piece as usize] = match wait {
-                1.. if self.temperature == 0 => (wait - 1, failures),
-                _ if self.improve(window, piece) => (0, 0),
-                _ => (u8::from(failures >= tuning::FAILURES_BEFORE_BACKOFF), failures.saturating_add(1)),
-            };
-            self.routing.body_cost();
+            if self.effort.is_due(&self.routing, &mut self.router, &window, piece, self.sweeps) {
+                let has_gained = self.improve(window, piece);
+                self.effort.record(piece, has_gained);
+                self.routing.body_cost();
+            }
         }
     }
 
@@ -112,8 +112,9 @@ impl<'n> Search<'n> {
         }
     }
 
-    /// Does as [`Search::tidy`] does, but keeps the cost unchanged and also breaks ties against the stack: a reload is
-    /// often as short as a move, but slower. The search itself does better if it is free to choose either.
+    /// Does as [`Search::tidy`] does for the variables with inserted code or a slot, but keeps the cost unchanged and
+    /// also breaks ties against the stack: a reload is often as short as a move, but slower.
+    /// The search itself does better if it is free to choose either.
     pub fn polish(&mut self) {
         self.polish_except(&EntitySet::new());
     }
@@ -123,6 +124,10 @@ impl<'n> Search<'n> {
             (routing.cost(), routing.twins().mismatch() + routing.accesses() * i64::from(tuning::ACCESS_MISMATCH))
         };
         for var in self.network.commodities.keys().filter(|&var| !fixed.contains(var)) {
+            let pieces = &self.network.commodities[var].pieces;
+            if !self.routing.has_slot(var) && self.routing.transfers[indices(pieces)].iter().all(|&cost| cost == 0) {
+                continue;
+            }
             let before = standing(&mut self.routing);
             let after = self.route_alone(var, TIE_BREAK, tuning::ACCESS_MISMATCH).then(|| standing(&mut self.routing));
             self.conclude(after.is_some_and(|after| after.0 == before.0 && after.1 <= before.1));
@@ -136,6 +141,8 @@ impl<'n> Search<'n> {
 
     fn route_alone(&mut self, var: Var, pull: i32, access: i32) -> bool {
         let window = Window::whole(self.network, var);
+        // Better twins may make up for one unit more.
+        self.limit = self.routing.cost() + 1;
         self.trial.lift(&mut self.routing, &window);
         let terms = Terms { pull, insertion: TIE_BREAK, access, ..self.charges.terms(&self.routing, var) };
         self.route_and_place(&window, &terms)
@@ -144,7 +151,8 @@ impl<'n> Search<'n> {
     fn improve(&mut self, window: Window, piece: PieceIndex) -> bool {
         let slack = self.slack(piece);
         let lanes = self.network.tables_of(window.var).lanes;
-        match self.random.u32(0..100) {
+        // Taking the best registers is by far the likeliest to gain, the first time.
+        match if self.effort.is_fresh(piece) { 0 } else { self.random.u32(0..100) } {
             0..DISPLACE_ANY_LIMIT => self.attempt(slack, |search| search.displace(window, lanes)),
             DISPLACE_ANY_LIMIT..DISPLACE_SOME_LIMIT => {
                 // The subset has each register with a chance of a quarter, and one of the class for certain.
@@ -220,7 +228,8 @@ impl<'n> Search<'n> {
     }
 
     fn route_and_place(&mut self, window: &Window, terms: &Terms) -> bool {
-        let found = self.router.route(&mut self.routing, window, terms);
+        let budget = self.limit - self.routing.cost();
+        let found = self.router.route_within(&mut self.routing, window, terms, budget);
         window.pieces.clone().filter(|_| found).for_each(|piece| self.routing.place(piece));
         found
     }

@@ -51,8 +51,7 @@ impl Search<'_> {
                 let elsewhere = !self.lanes_used(&window);
                 self.take(&window, elsewhere)
             } else {
-                let tables = self.network.tables_of(window.var);
-                let banned = if banned_charges == 0 { 0 } else { tables.lanes_incurring(banned_charges) };
+                let banned = self.network.tables_of(window.var).lanes_incurring(banned_charges);
                 let terms = Terms { banned, ..self.terms(window.var, 0) };
                 self.route_and_place(&window, &terms)
             };
@@ -94,21 +93,5 @@ impl Search<'_> {
         }
         let cascades = u32::from(self.chance(tuning::REGROUP_CASCADE_PERCENT));
         self.settle(cascades, 0)
-    }
-
-    /// Moves every variable out of the registers of one charge, so that it need not be paid.
-    pub(super) fn vacate(&mut self, charge: u8) -> bool {
-        let network = self.network;
-        for (index, piece) in network.pieces.iter().enumerate() {
-            let charges = &network.tables_of(piece.var).charges;
-            let mut lanes = self.routing.states[indices(&piece.nodes)].iter().filter_map(|state| state.lane());
-            if self.routing.placed[index] && lanes.any(|lane| charges[usize::from(lane)] >> charge & 1 != 0) {
-                self.evict(Window::around(network, index as u32, tuning::WINDOW));
-                if self.pending.len() > tuning::MOST_VACATED {
-                    return false;
-                }
-            }
-        }
-        self.settle(0, 1 << charge)
     }
 }

@@ -15,28 +15,39 @@ impl Search<'_> {
             self.routing.body_cost();
             let locals = self.locals_of(block);
             if locals.len() >= tuning::LEAST_RESCANNED && locals.iter().any(|&piece| self.avoidable_cost(piece) > 0) {
-                self.attempt(0, |search| search.route_in_order(&locals));
+                self.attempt(0, |search| {
+                    search.lift_each(&locals);
+                    search.route_in_order(&locals, 0)
+                });
             }
         }
     }
 
-    /// The pieces that neither enter the block nor leave it, in the order in which they start.
-    fn locals_of(&self, block: BlockId) -> Vec<PieceIndex> {
+    /// Whether the piece neither enters its block nor leaves it.
+    pub(super) fn is_local(&self, piece: PieceIndex) -> bool {
+        let piece = &self.network.pieces[piece as usize];
+        piece.entry.is_none() && piece.exit.is_none()
+    }
+
+    /// The local pieces, in the order in which they start.
+    pub(super) fn locals_of(&self, block: BlockId) -> Vec<PieceIndex> {
         let network = self.network;
-        let piece = |index: &PieceIndex| &network.pieces[*index as usize];
-        let is_local = |index: &PieceIndex| piece(index).entry.is_none() && piece(index).exit.is_none();
-        let mut locals: Vec<PieceIndex> = network.residents[block].iter().copied().filter(is_local).collect();
-        locals.sort_by_key(|index| network.nodes[piece(index).nodes.start as usize].ticks.start);
+        let mut locals: Vec<_> = network.residents[block].iter().copied().filter(|&it| self.is_local(it)).collect();
+        locals.sort_by_key(|&piece| network.nodes[network.pieces[piece as usize].nodes.start as usize].ticks.start);
         locals
     }
 
-    fn route_in_order(&mut self, pieces: &[PieceIndex]) -> bool {
+    pub(super) fn lift_each(&mut self, pieces: &[PieceIndex]) {
+        pieces.iter().for_each(|&piece| self.trial.lift(&mut self.routing, &Window::around(self.network, piece, 0)));
+    }
+
+    /// Routes and places lifted pieces, in no register that incurs one of the banned charges.
+    pub(super) fn route_in_order(&mut self, pieces: &[PieceIndex], banned_charges: u64) -> bool {
         let network = self.network;
-        let windows = || pieces.iter().map(|&piece| Window::around(network, piece, 0));
-        windows().for_each(|window| self.trial.lift(&mut self.routing, &window));
-        windows().all(|window| {
+        pieces.iter().map(|&piece| Window::around(network, piece, 0)).all(|window| {
             let charges = self.charges.terms(&self.routing, window.var);
-            let terms = Terms { pull: self.pull(), insertion: TIE_BREAK, ..charges };
+            let banned = network.tables_of(window.var).lanes_incurring(banned_charges);
+            let terms = Terms { pull: self.pull(), insertion: TIE_BREAK, banned, ..charges };
             self.route_and_place(&window, &terms) && self.routing.cost() <= self.limit
         })
     }

@@ -8,9 +8,10 @@ mod examples;
 use super::kernel::Simd;
 use super::network::Network;
 use super::relax::Relaxation;
-use super::{Progress, Settings, Solution, Solver, simultaneous, solve_observed};
+use super::router::{Router, Terms, Window};
+use super::{Bound, Progress, Settings, Solution, Solver, iterative, simultaneous, solve_analysed, solve_observed};
 use crate::check::check;
-use crate::model::problem::Problem;
+use crate::model::problem::{Analysis, BlockId, Problem};
 use crate::testing::{Features, Shape, random_problem};
 
 const HEURISTICS: [Solver; 4] = [Solver::Progressive, Solver::Hybrid, Solver::Iterative, Solver::Simultaneous];
@@ -118,4 +119,49 @@ fn the_simultaneous_allocator_leaves_little_to_the_iterative_one() {
         set_aside += simultaneous::sweep(&Network::new(&problem).unwrap(), &problem.cfg()).1.iter().count();
     }
     assert!(set_aside * 20 < variables, "{set_aside} of {variables} were set aside");
+}
+
+#[test]
+fn asking_for_the_bound_changes_no_allocation() {
+    let mut weaker = 0;
+    for problem in (0..30).map(random_problem) {
+        for iterations in [1, 7, 10, 11, 40] {
+            let (analysis, settings) = (Analysis::new(&problem), effort(Solver::Progressive, iterations));
+            let [asked, unasked] = [Bound::Wanted, Bound::Unwanted]
+                .map(|bound| solve_analysed(&problem, &analysis, &settings, bound, &mut |_| {}).unwrap());
+            assert!(asked.allocation == unasked.allocation, "{} at {iterations}", problem.name);
+            weaker += usize::from(unasked.lower_bound < asked.lower_bound);
+        }
+    }
+    assert!(weaker > 30, "the bound was left out only {weaker} times");
+}
+
+#[test]
+fn a_budget_that_the_best_route_keeps_to_is_enough_to_find_one_as_cheap() {
+    let (mut saved_work, mut full_work) = (0, 0);
+    for problem in (0..100).map(random_problem) {
+        let (network, mut router) = (Network::new(&problem).unwrap(), Router::new(Simd::default()));
+        let Ok(first) = iterative::allocate(&network, &mut router, None) else { continue };
+        // Separate webs can have different registers at no cost: those of several definitions, or of unreachable code.
+        let cfg = problem.cfg();
+        let is_reached = |block| block == BlockId::from_u32(0) || cfg.dominators()[block].is_some();
+        for (var, commodity) in &network.commodities {
+            let mut blocks = commodity.pieces.clone().map(|piece| network.pieces[piece as usize].block);
+            if commodity.definitions != 1 || !blocks.all(is_reached) {
+                continue;
+            }
+            let (window, mut searched) = (Window::whole(&network, var), first.clone());
+            window.pieces.clone().for_each(|piece| searched.lift(piece));
+            let (lifted, mut limited, start) = (searched.body_cost(), searched.clone(), router.work);
+            if router.route(&mut searched, &window, &Terms::default()) {
+                window.pieces.clone().for_each(|piece| searched.place(piece));
+                let (budget, middle) = (searched.body_cost() - lifted, router.work);
+                assert!(router.route_within(&mut limited, &window, &Terms::default(), budget), "{}", problem.name);
+                window.pieces.for_each(|piece| limited.place(piece));
+                assert!(limited.body_cost() <= searched.body_cost(), "{} {var}", problem.name);
+                (full_work, saved_work) = (full_work + middle - start, saved_work + router.work - middle);
+            }
+        }
+    }
+    assert!(saved_work < full_work, "the shortcut was never taken");
 }
