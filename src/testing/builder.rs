@@ -234,9 +234,7 @@ impl Builder {
         let forms = self.fixed_copy_forms(var, lane, STORE);
         let inst = self.push(InstKind::CopyFromFixed { lane }, &[(var, Role::Def)], forms);
         self.hold(held & !units);
-        let class = self.problem.class_of(var);
-        let taken = lanes_of(class.lanes()).filter(|&other| class.units(other) & held & !units != 0);
-        let taken = taken.fold(0, |set, other| set | 1 << other);
+        let taken = self.problem.class_of(var).lanes_touching(held & !units);
         let operand = self.problem.operands.last_mut().expect("just pushed");
         operand.allowed = operand.allowed.without(taken);
         inst

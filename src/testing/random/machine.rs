@@ -1,7 +1,7 @@
 //! The registers of a random problem. A general register has two units, so that it can have halves.
 
 use super::Shape;
-use crate::model::problem::{ClassId, Cost, Lanes, Transfer, lanes_of};
+use crate::model::problem::{ClassId, Cost, Lanes, Transfer};
 use crate::testing::Builder;
 
 /// A set of units in each of the two files.
@@ -74,6 +74,5 @@ impl Machine {
 
 pub fn lanes_touching(builder: &Builder, class: ClassId, units: Units) -> Lanes {
     let class = &builder.problem.classes[class];
-    let touches = |&lane: &u8| class.units(lane) & units[usize::from(class.file)] != 0;
-    lanes_of(class.lanes()).filter(touches).map(|lane| 1 << lane).sum()
+    class.lanes_touching(units[usize::from(class.file)])
 }
